@@ -1,0 +1,209 @@
+package cacher
+
+import (
+	"sync"
+	"time"
+
+	"github.com/benbjohnson/clock"
+)
+
+// loop is the state of the eviction loop. It has no goroutine of its own: one
+// timer aims at the next tick with anything due, and the timer's function is
+// the first worker of that pass. That function returns only when the pass is
+// over, which is what lets a fake clock wait for it.
+type loop struct {
+	timer    *clock.Timer
+	armedFor instant // never when the timer is not pending
+	lastTick instant // the last tick that a pass covered
+	limit    stamp   // the pass takes deadlines up to here, so none set during it
+	workers  int
+}
+
+// Sweep runs one pass of the eviction loop now, and returns when its callbacks
+// have. If every worker is busy, as when a timeout callback calls it, Sweep
+// leaves what is overdue to those workers and returns at once.
+func (c *Cache[K, V]) Sweep() {
+	c.mu.Lock()
+	now := c.now()
+	if !c.workerFree() {
+		c.loop.limit = stamp{now, c.seq.Load()}
+		c.unlock()
+		return
+	}
+	c.beginPass(now)
+	c.runPass(false)
+}
+
+// tick is the timer's function.
+func (c *Cache[K, V]) tick() {
+	c.mu.Lock()
+	c.loop.armedFor = never
+	if !c.workerFree() || !c.beginDuePass() {
+		c.rearm()
+		c.unlock()
+		return
+	}
+	c.runPass(true)
+}
+
+func (c *Cache[K, V]) workerFree() bool { return !c.closed && c.loop.workers < c.opts.Workers }
+
+func (c *Cache[K, V]) beginPass(upTo instant) {
+	c.loop.lastTick = c.tickAtOrBefore(upTo)
+	c.loop.limit = stamp{upTo, c.seq.Load()}
+	c.held.timeline.recall()
+}
+
+// beginDuePass begins a pass if a tick with anything due has come.
+func (c *Cache[K, V]) beginDuePass() bool {
+	now := c.now()
+	if now < c.nextTick() {
+		return false
+	}
+	c.beginPass(c.tickAtOrBefore(now))
+	return true
+}
+
+// crew is the workers that one tick or Sweep started.
+type crew struct {
+	sync.WaitGroup
+	catchUp bool // go on to any tick that passes meanwhile
+}
+
+// runPass releases the lock, works, and waits for the workers that joined in.
+func (c *Cache[K, V]) runPass(catchUp bool) {
+	crew := &crew{catchUp: catchUp}
+	c.enlist()
+	c.unlock()
+	c.work(crew)
+	crew.Wait()
+}
+
+func (c *Cache[K, V]) enlist() {
+	c.loop.workers++
+	c.running.Add(1)
+}
+
+func (c *Cache[K, V]) work(crew *crew) {
+	defer func() {
+		c.mu.Lock()
+		c.loop.workers--
+		c.rearm()
+		c.unlock()
+		c.running.Done()
+	}()
+	for more := true; more; {
+		more = c.step(crew)
+	}
+}
+
+// step deals with at most one item, so that writers never wait long. It
+// reports false when the pass is over.
+func (c *Cache[K, V]) step(crew *crew) bool {
+	c.mu.Lock()
+	defer c.unlock()
+	if c.closed {
+		return false
+	}
+	t := &c.held.timeline
+	if t.late.len == 0 && t.sealNext(c.loop.limit) && t.late.len == 0 {
+		return true // that only corrected a filing
+	}
+	from := &t.again
+	if t.late.top().before(from.top().stamp) {
+		from = &t.late
+	}
+	if from.len == 0 || from == &t.late && c.loop.limit.before(from.top().stamp) {
+		return crew.catchUp && c.beginDuePass()
+	}
+
+	it := from.top().item
+	if c.opts.OnTimeout == nil && it.hooks().onTimeout == nil {
+		c.drop(it, c.hash(it.key), Expired)
+		return true
+	}
+	s := from.remove(it)
+	t.asking.push(s)
+	c.counts.timeouts++
+	c.coverFor(crew)
+	c.timeOut(s)
+	return true
+}
+
+// coverFor sees that a callback which blocks holds up no other item: a free
+// worker takes over the rest of this pass, or the timer starts the next.
+func (c *Cache[K, V]) coverFor(crew *crew) {
+	t := &c.held.timeline
+	if c.workerFree() && (t.again.len > 0 || min(t.late.top().at, t.future.top().at) <= c.loop.limit.at) {
+		c.enlist()
+		crew.Go(func() { c.work(crew) })
+	} else {
+		c.rearm()
+	}
+}
+
+// timeOut asks for the item's verdict with the lock released, and applies it
+// unless a write came first.
+func (c *Cache[K, V]) timeOut(s slot[K, V]) {
+	it, own := s.item, s.item.hooks().onTimeout
+	var r ruling[K, V]
+	c.mu.Unlock()
+	defer func() { // deferred, so that runtime.Goexit in a callback means Expire
+		c.mu.Lock()
+		for i, asking := uint32(0), &c.held.timeline.asking; i < asking.len; i++ {
+			if *asking.at(i) == s {
+				c.apply(it, r)
+				return
+			}
+		}
+	}()
+	r = c.interpret(it.key, c.ask(own, Timeout[K, V]{it.key, it.value, c.timeOf(s.at), false}))
+}
+
+func (c *Cache[K, V]) tickAtOrBefore(i instant) instant {
+	return i - (i-origin)%instant(c.opts.Interval)
+}
+
+func (c *Cache[K, V]) tickAtOrAfter(i instant) instant {
+	if tick := c.tickAtOrBefore(i); tick < i {
+		return tick.add(c.opts.Interval)
+	}
+	return i
+}
+
+// nextTick returns the first tick without a pass that has anything due.
+func (c *Cache[K, V]) nextTick() instant {
+	return c.tickAtOrAfter(max(c.held.timeline.next(), c.loop.lastTick+1))
+}
+
+// rearm aims the timer at nextTick.
+func (c *Cache[K, V]) rearm() { c.arm(c.nextTick()) }
+
+// wakeFor sees that the loop wakes in time for a deadline that was just set.
+func (c *Cache[K, V]) wakeFor(deadline, now instant) {
+	if deadline < c.loop.armedFor {
+		c.arm(c.tickAtOrAfter(max(deadline, now+1)))
+	}
+}
+
+// arm brings the timer forward to tick. While no worker is free that is left
+// to the first one that finishes.
+func (c *Cache[K, V]) arm(tick instant) {
+	if tick >= c.loop.armedFor || !c.workerFree() {
+		return
+	}
+	c.loop.armedFor = tick
+	// A timer takes a duration. If a fake clock jumps between our reading it
+	// and setting the timer, the timer is late by that jump, so set it again.
+	for range 3 {
+		now := c.now()
+		if wait := time.Duration(tick - now); c.loop.timer == nil {
+			c.loop.timer = c.opts.Clock.AfterFunc(wait, c.tick)
+		} else {
+			c.loop.timer.Reset(wait)
+		}
+		if c.realTime || c.now() == now {
+			return
+		}
+	}
+}

@@ -1,0 +1,84 @@
+package cacher
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/benbjohnson/clock"
+
+	"github.com/cacherkit/cacherkit/policies"
+)
+
+// Options configures a [Cache]. The zero value is a cache without limits whose
+// items never expire.
+type Options[K comparable, V any] struct {
+	// Max is the exact limit on the number of items. 0 is unlimited.
+	Max int
+	// MaxCost is the exact limit on the items' total Cost. 0 is unlimited.
+	MaxCost int64
+	// Cost weighs a value as it is written. It goes together with MaxCost.
+	Cost func(K, V) int64
+	// MaxStrategy picks the item that makes room under either limit. The zero
+	// value, policies.NoAdd, refuses the write instead.
+	MaxStrategy policies.Strategy
+
+	// TTL is what DefaultTTL stands for in a write. 0 means Forever.
+	TTL time.Duration
+	// Sliding makes each Get that hits restart the item's TTL.
+	Sliding bool
+	// ServeStale keeps an overdue item that has a timeout callback visible to
+	// Get, Peek and GetOrLoad until its verdict.
+	ServeStale bool
+
+	// Interval is the period of the eviction loop. 0 is one second. Ticks with
+	// nothing due are slept through, so a short one costs nothing when idle.
+	Interval time.Duration
+	// Workers is how many timeout callbacks the loop may run at once. 0 is
+	// one, which calls back in deadline order.
+	Workers int
+	// Clock is the source of time. nil is real, monotonic time.
+	Clock clock.Clock
+
+	// OnTimeout is called for every item that times out, after its own hook.
+	OnTimeout func(Timeout[K, V]) Verdict
+	// OnKickout is called for every item that MaxStrategy kicks out, after
+	// its own hook.
+	OnKickout func(Entry[K, V])
+	// OnRemove is called exactly once for every stored value, after it has
+	// left. It is the place to release what a value holds.
+	OnRemove func(Entry[K, V], Reason)
+	// OnPanic is told of a panic in a callback for the key. The error carries
+	// the panic's value and stack. nil logs it with slog.
+	OnPanic func(K, error)
+}
+
+func (o Options[K, V]) validate() error {
+	errs := []error{
+		notNegative("Max", o.Max),
+		notNegative("MaxCost", o.MaxCost),
+		notNegative("TTL", o.TTL),
+		notNegative("Interval", o.Interval),
+		notNegative("Workers", o.Workers),
+	}
+	if _, err := o.MaxStrategy.MarshalText(); err != nil {
+		errs = append(errs, fmt.Errorf("cacher: Options.MaxStrategy: %w", err))
+	}
+	if o.MaxCost > 0 && o.Cost == nil {
+		errs = append(errs, errors.New("cacher: Options.MaxCost needs Options.Cost"))
+	}
+	if o.MaxCost == 0 && o.Cost != nil {
+		errs = append(errs, errors.New("cacher: Options.Cost needs Options.MaxCost"))
+	}
+	if o.Interval == Forever {
+		errs = append(errs, errors.New("cacher: Options.Interval is Forever, so nothing would ever time out"))
+	}
+	return errors.Join(errs...)
+}
+
+func notNegative[N ~int | ~int64](field string, n N) error {
+	if n < 0 {
+		return fmt.Errorf("cacher: Options.%s is %v, and must not be negative", field, n)
+	}
+	return nil
+}

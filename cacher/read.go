@@ -1,0 +1,155 @@
+package cacher
+
+import (
+	"iter"
+	"time"
+
+	"github.com/cacherkit/cacherkit/policies"
+)
+
+// Get returns the value of a live item. It counts as a use for the strategy,
+// and with [Options.Sliding] it restarts the item's TTL.
+//
+// Get takes no lock, except under LRU and to restart the TTL of a kept item.
+func (c *Cache[K, V]) Get(key K) (V, bool) {
+	for {
+		index := c.index.Load()
+		it, due := c.lookup(index, key)
+		if it == nil {
+			c.reads.count(false)
+			var zero V
+			return zero, false
+		}
+		if c.opts.Sliding && !c.slide(it, due) {
+			continue
+		}
+		switch c.opts.MaxStrategy {
+		case policies.S3FIFO:
+			it.Hit()
+		case policies.LRU:
+			c.mu.Lock()
+			if c.held.table == index {
+				c.held.policy.Use(&it.Node)
+			}
+			c.mu.Unlock()
+		default:
+		}
+		c.reads.count(true)
+		return it.value, true
+	}
+}
+
+// Peek returns the entry that Get would find, and changes no order, deadline
+// or statistic.
+func (c *Cache[K, V]) Peek(key K) (Entry[K, V], bool) {
+	it, _ := c.lookup(c.index.Load(), key)
+	if it == nil {
+		return Entry[K, V]{}, false
+	}
+	return Entry[K, V]{it.key, it.value, c.timeOf(it.deadline())}, true
+}
+
+// lookup returns the readable item for key, with the due word that it saw.
+func (c *Cache[K, V]) lookup(index *table[K, V], key K) (*item[K, V], instant) {
+	hash := c.hash(key)
+	for it := index.find(key, hash); it != nil; {
+		due := instant(it.due.Load())
+		if due == never || c.now() < due || it.kept() || c.servedStale(it) {
+			return it, due
+		}
+		// It is a miss only if no write extended the key's life while we read
+		// the clock.
+		current := c.index.Load().find(key, hash)
+		if current == it && instant(it.due.Load()) == due {
+			break
+		}
+		it = current
+	}
+	return nil, 0
+}
+
+func (c *Cache[K, V]) servedStale(it *item[K, V]) bool {
+	if !c.opts.ServeStale {
+		return false
+	}
+	x := it.more.Load()
+	if x == nil {
+		return c.opts.OnTimeout != nil
+	}
+	return !x.hidden.Load() && (c.opts.OnTimeout != nil || x.hooked.Load())
+}
+
+// slide restarts the TTL of an item that lookup found. It reports false if the
+// item changed meanwhile, and must be looked up again.
+func (c *Cache[K, V]) slide(it *item[K, V], due instant) bool {
+	if due == never {
+		return true
+	}
+	if it.kept() {
+		c.mu.Lock()
+		defer c.unlock()
+		if c.held.table.find(it.key, c.hash(it.key)) != it {
+			return false
+		}
+		if it.kept() {
+			c.restart(it, DefaultTTL, nil, c.now())
+		}
+		return true
+	}
+	now := c.now()
+	if now >= due {
+		return c.servedStale(it) // a stale hit must not cancel the timeout
+	}
+	// The timeline learns of the later deadline when the earlier one comes up.
+	it.more.Load().slid.Store(c.seq.Add(1))
+	later := max(due, now.after(time.Duration(it.ttl.Load())))
+	return it.due.CompareAndSwap(int64(due), int64(later))
+}
+
+// All yields the live items in random order, and counts as no use. The loop
+// body may call any method. An item that stays put meanwhile is yielded exactly
+// once; one that is added or removed may or may not be.
+func (c *Cache[K, V]) All() iter.Seq2[K, V] {
+	return func(yield func(K, V) bool) {
+		for it := range c.liveItems {
+			if !yield(it.key, it.value) {
+				return
+			}
+		}
+	}
+}
+
+func (c *Cache[K, V]) liveItems(yield func(*item[K, V]) bool) {
+	for seen := range c.index.Load().all {
+		// The walk may be over buckets that a resize has since retired.
+		it, _ := c.lookup(c.index.Load(), seen.key)
+		if it != nil && c.opts.ServeStale && !it.live(c.now()) {
+			continue
+		}
+		if it != nil && !yield(it) {
+			return
+		}
+	}
+}
+
+// Len returns the number of live items.
+func (c *Cache[K, V]) Len() int {
+	c.lockAndSeal()
+	defer c.unlock()
+	return c.held.len - c.held.timeline.overdue()
+}
+
+// lockAndSeal takes the lock with every overdue item sealed, so that they can
+// be counted. Each is sealed once, and writers get their turns meanwhile.
+func (c *Cache[K, V]) lockAndSeal() {
+	for {
+		c.mu.Lock()
+		limit := through(c.now())
+		for range 64 {
+			if !c.held.timeline.sealNext(limit) {
+				return
+			}
+		}
+		c.mu.Unlock()
+	}
+}

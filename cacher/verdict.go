@@ -1,0 +1,136 @@
+package cacher
+
+import (
+	"slices"
+	"time"
+)
+
+// Timeout is what a timeout callback is told. Its methods make the verdict.
+type Timeout[K comparable, V any] struct {
+	Key      K
+	Value    V
+	Deadline time.Time
+	// Final means that a write has displaced the item already, so the verdict
+	// will be ignored.
+	Final bool
+}
+
+// Verdict is a timeout callback's answer. The zero Verdict lets the item expire.
+//
+// When an item has two callbacks, its own Renew or Refresh wins, then the
+// global one's. Otherwise it is kept if either says Keep. A verdict is dropped
+// if the key is written, removed or displaced while the callbacks run.
+type Verdict struct {
+	kind verdictKind
+	ttl  time.Duration
+	with typedPart
+}
+
+type verdictKind uint8
+
+const (
+	expire verdictKind = iota
+	keep
+	renew
+	refresh
+)
+
+// typedPart hides the type parameters of a renewal, which Verdict lacks.
+type typedPart interface{ isRenewal() }
+
+type renewal[K comparable, V any] struct {
+	value V
+	hooks []Hook[K, V]
+}
+
+func (*renewal[K, V]) isRenewal() {}
+
+// Expire lets the item go.
+func (Timeout[K, V]) Expire() Verdict { return Verdict{} }
+
+// Keep makes the item live again, and asks again on every tick until a verdict
+// or a write says otherwise. Its Deadline stays in the past.
+func (Timeout[K, V]) Keep() Verdict { return Verdict{kind: keep} }
+
+// Renew gives the item a new TTL, counted from the verdict, and replaces the
+// hooks that it is given. DefaultTTL is the item's own TTL.
+//
+// Reads miss the item between its deadline and its renewal, unless
+// [Options.ServeStale] is set.
+func (Timeout[K, V]) Renew(ttl time.Duration, hooks ...Hook[K, V]) Verdict {
+	v := Verdict{kind: renew, ttl: ttl}
+	if len(hooks) > 0 {
+		v.with = &renewal[K, V]{hooks: slices.Clone(hooks)}
+	}
+	return v
+}
+
+// Refresh is Renew with a new value. The item keeps its hooks, and the old value
+// leaves as Replaced. If a cost limit leaves no room for the new value, it is
+// not stored and the item expires.
+func (Timeout[K, V]) Refresh(value V, ttl time.Duration) Verdict {
+	return Verdict{kind: refresh, ttl: ttl, with: &renewal[K, V]{value: value}}
+}
+
+// ruling is a Verdict with its types restored.
+type ruling[K comparable, V any] struct {
+	kind  verdictKind
+	ttl   time.Duration
+	hooks []Hook[K, V]
+	fresh *item[K, V] // for refresh
+}
+
+// ask runs the item's timeout callback and then the global one, and returns the
+// verdict that prevails. It must not hold the lock.
+func (c *Cache[K, V]) ask(own func(Timeout[K, V]) Verdict, t Timeout[K, V]) Verdict {
+	var first, second Verdict
+	if own != nil {
+		c.guard(t.Key, func() { first = own(t) })
+	}
+	if c.opts.OnTimeout != nil {
+		c.guard(t.Key, func() { second = c.opts.OnTimeout(t) })
+	}
+	if first.kind >= renew || second.kind == expire {
+		return first
+	}
+	return second
+}
+
+// interpret must not hold the lock either, since it may call Options.Cost.
+func (c *Cache[K, V]) interpret(key K, v Verdict) (r ruling[K, V]) {
+	if v.with == nil {
+		return ruling[K, V]{kind: v.kind, ttl: v.ttl}
+	}
+	c.guard(key, func() {
+		with, ok := v.with.(*renewal[K, V])
+		if !ok {
+			panic("the verdict was made by a Timeout of other key or value types")
+		}
+		if v.kind == renew {
+			r = ruling[K, V]{kind: renew, ttl: v.ttl, hooks: with.hooks}
+		} else if fresh, err := c.newItem(key, with.value, v.ttl, nil); err == nil {
+			r = ruling[K, V]{kind: refresh, ttl: v.ttl, fresh: fresh}
+		}
+	})
+	return r
+}
+
+// apply carries out the ruling on an item that is still in the asking lane.
+func (c *Cache[K, V]) apply(it *item[K, V], r ruling[K, V]) {
+	switch r.kind {
+	case keep:
+		c.held.timeline.keep(it)
+		return
+	case renew:
+		c.restart(it, r.ttl, r.hooks, c.now())
+		return
+	case refresh:
+		r.fresh.ttl.Store(int64(it.ttlOr(r.ttl)))
+		r.fresh.setHooks(it.hooks())
+		if c.put(it, r.fresh, c.hash(it.key), c.now(), refreshing) == nil {
+			return
+		}
+	case expire:
+	}
+	c.drop(it, c.hash(it.key), Expired)
+}
