@@ -1,0 +1,28 @@
+module github.com/cacherkit/cacherkit/bench
+
+go 1.26.0
+
+require (
+	github.com/Yiling-J/theine-go v0.6.3
+	github.com/benbjohnson/clock v1.3.5
+	github.com/dgraph-io/ristretto/v2 v2.4.2
+	github.com/jellydator/ttlcache/v3 v3.4.1
+	github.com/maypok86/otter/v2 v2.4.0
+	github.com/patrickmn/go-cache v2.1.0+incompatible
+	github.com/puzpuzpuz/xsync/v4 v4.5.0
+	github.com/cacherkit/cacherkit v0.0.0
+	github.com/stretchr/testify v1.12.1
+	go.uber.org/goleak v1.3.0
+)
+
+require (
+	github.com/cespare/xxhash/v2 v2.3.0 // indirect
+	github.com/dustin/go-humanize v1.0.1 // indirect
+	github.com/klauspost/cpuid/v2 v2.0.9 // indirect
+	github.com/zeebo/xxh3 v1.0.2 // indirect
+	go.yaml.in/yaml/v3 v3.0.6 // indirect
+	golang.org/x/sync v0.16.0 // indirect
+	golang.org/x/sys v0.36.0 // indirect
+)
+
+replace github.com/cacherkit/cacherkit => ../

@@ -1,0 +1,54 @@
+package main
+
+import (
+	"fmt"
+	"runtime"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/cacherkit/cacherkit/bench/internal/report"
+)
+
+// latenessP99 writes 100,000 items over a second, and returns how many
+// milliseconds after its deadline the 99th percentile was called back.
+func latenessP99(s subject, keys []string) float64 {
+	const ttl, patience = 1500 * time.Millisecond, 15 * time.Second
+	written, called := make([]time.Duration, len(keys)), make([]atomic.Int64, len(keys))
+	var count atomic.Int64
+	runtime.GC()
+	start := time.Now()
+	c := s.open(setup{slots: 2 * len(keys), ttl: ttl, onExpiry: func(i int) {
+		called[i].Store(int64(time.Since(start)))
+		count.Add(1)
+	}})
+	defer c.close()
+	for i, key := range keys {
+		for written[i] = time.Since(start); written[i] < time.Duration(i)*10*time.Microsecond; {
+			written[i] = time.Since(start)
+		}
+		c.set(key, i)
+	}
+	for int(count.Load()) < len(keys) && time.Since(start) < patience {
+		time.Sleep(100 * time.Millisecond)
+	}
+	late := make([]float64, len(keys))
+	for i := range late {
+		at := time.Duration(called[i].Load())
+		if at == 0 {
+			at = patience // never called back: at least this late
+		}
+		late[i] = (at - written[i] - ttl).Seconds() * 1000
+	}
+	return report.Quantile(late, 0.99)
+}
+
+func lateness(subjects []subject) {
+	keys := makeKeys(100_000)
+	subjects = slices.DeleteFunc(slices.Clone(subjects), func(s subject) bool { return !s.expires })
+	samples := report.Interleave(len(subjects), min(*rounds, 3), func(i int) float64 { return latenessP99(subjects[i], keys) })
+	report.Table("Callback lateness, 100,000 timeouts over a second", "", "p99 ms")
+	for i, s := range subjects {
+		report.Row(s.name, fmt.Sprintf("%.2f", report.Median(samples[i])))
+	}
+}
