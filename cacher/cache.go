@@ -32,12 +32,17 @@ type Cache[K comparable, V any] struct {
 	index    atomic.Pointer[table[K, V]] // held.table, for those without the lock
 	reads    *readCounters
 
+	_ [cacheLine]byte
+
+	burst burst[K, V]
+
 	_ [cacheLine]byte // writers must not dirty the readers' cache lines
 
-	seq     atomic.Uint64  // numbers writes and deadlines in order
 	running sync.WaitGroup // workers and loads, for Close
+	seq     atomic.Uint64  // numbers writes and deadlines in order
 
-	mu      sync.Mutex // guards the fields below; release it with unlock
+	mu      sync.Mutex // guards the fields below; see lock and unlock
+	streak  streak
 	closed  bool
 	held    *contents[K, V]
 	left    []departure[K, V] // callbacks that the lock's holder owes
@@ -81,7 +86,7 @@ func New[K comparable, V any](opts Options[K, V]) (*Cache[K, V], error) {
 // [Cache.RemoveAll] first for that. It may be called twice, but not from a
 // callback.
 func (c *Cache[K, V]) Close() {
-	c.mu.Lock()
+	c.lock()
 	c.closed = true
 	if c.loop.timer != nil {
 		c.loop.timer.Stop()
@@ -93,7 +98,7 @@ func (c *Cache[K, V]) Close() {
 
 	c.running.Wait()
 
-	c.mu.Lock()
+	c.lock()
 	c.install(c.newContents())
 	c.unlock()
 }

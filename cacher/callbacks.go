@@ -40,27 +40,6 @@ func (c *Cache[K, V]) depart(it *item[K, V], reason Reason) {
 	}
 }
 
-// unlock releases the lock, then runs the callbacks for what left under it.
-func (c *Cache[K, V]) unlock() {
-	if len(c.left) == 0 {
-		c.mu.Unlock()
-		return
-	}
-	var few [2]departure[K, V]
-	left := c.left
-	if len(left) <= len(few) { // the usual case, which reuses c.left
-		left = few[:copy(few[:], left)]
-		clear(c.left)
-		c.left = c.left[:0]
-	} else {
-		c.left = nil
-	}
-	c.mu.Unlock()
-	for _, d := range left {
-		c.announce(d)
-	}
-}
-
 func (c *Cache[K, V]) announce(d departure[K, V]) {
 	e := Entry[K, V]{d.item.key, d.item.value, c.timeOf(d.deadline)}
 	hooks := d.item.hooks()

@@ -166,12 +166,16 @@ func perform(c *cacher.Cache[int, int], in call) (out int) {
 func TestSetGetPopAddAndUpdateAreLinearizable(t *testing.T) {
 	const clients, each = 4, 400
 	for _, s := range strategies {
-		c := open(t, cacher.Options[int, int]{Max: 2, MaxStrategy: s, TTL: time.Hour})
+		c := open(t, cacher.Options[int, int]{Max: 2, MaxStrategy: s, TTL: time.Hour, Clock: clocktest.New()})
 		var order atomic.Int64
 		history := make([]porcupine.Operation, clients*each)
 		inParallel(clients, func(id int, rnd *rand.Rand) {
 			for i := id * each; i < (id+1)*each; i++ {
-				in := call{[]string{"Set", "Get", "Pop", "Add", "Update"}[rnd.IntN(5)], rnd.IntN(2), (i + 1) * 10_000}
+				methods := []string{"Set", "Get", "Pop", "Add", "Update"}
+				if i%200 < 150 {
+					methods = methods[:2] // long enough for a burst to start
+				}
+				in := call{methods[rnd.IntN(len(methods))], rnd.IntN(2), (i + 1) * 10_000}
 				began := order.Add(1)
 				out := perform(c, in)
 				history[i] = porcupine.Operation{ClientId: id, Input: in, Call: began, Output: out, Return: order.Add(1)}

@@ -38,9 +38,9 @@ func (h *contents[K, V]) add(it *item[K, V], hash uint64) {
 	h.cost += it.cost()
 }
 
-// replace puts it in the place of old. The caller sees to the timeline.
+// replace puts it in the place of old. The caller sees to the timeline and
+// the policy.
 func (h *contents[K, V]) replace(old, it *item[K, V], hash uint64) {
-	h.policy.Replace(&old.Node, &it.Node)
 	h.table.replace(old, it, hash)
 	h.cost += it.cost() - old.cost()
 }

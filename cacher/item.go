@@ -13,13 +13,17 @@ import (
 type item[K comparable, V any] struct {
 	eviction.Node // first, for itemOf; Pos is the item's place in its lane
 
-	key K
+	_ [0]atomic.Int64 // aligns ttl and due on 32-bit machines
+
+	seq uint64 // the place in write order
+	// Once the item is stored, ttl and due are accessed atomically. They are
+	// plain integers because an atomic store before that is slow and needless.
+	ttl int64
 	// due is the deadline, or its complement once the item is sealed: known to
 	// be overdue, and beyond the reach of a sliding Get that is under way.
-	due   atomic.Int64
+	due   int64
+	key   K
 	value V
-	ttl   atomic.Int64
-	seq   uint64 // the place in write order
 	more  atomic.Pointer[extra[K, V]]
 }
 
@@ -57,16 +61,22 @@ func (it *item[K, V]) extra() *extra[K, V] {
 }
 
 func (it *item[K, V]) deadline() instant {
-	due := it.due.Load()
-	if due < 0 {
-		return instant(^due)
-	}
-	return instant(due)
+	due := it.dueWord()
+	return max(due, ^due)
 }
+
+// dueWord is the deadline, but negative, and so long past, if the item is sealed.
+func (it *item[K, V]) dueWord() instant { return instant(atomic.LoadInt64(&it.due)) }
+
+func (it *item[K, V]) swapDue(from, to instant) bool {
+	return atomic.CompareAndSwapInt64(&it.due, int64(from), int64(to))
+}
+
+func (it *item[K, V]) ownTTL() time.Duration { return time.Duration(atomic.LoadInt64(&it.ttl)) }
 
 // live reports whether there is an item and it is not overdue.
 func (it *item[K, V]) live(now instant) bool {
-	return it != nil && (now < instant(it.due.Load()) || it.kept())
+	return it != nil && (now < it.dueWord() || it.kept())
 }
 
 func (it *item[K, V]) kept() bool {
@@ -100,7 +110,7 @@ func (it *item[K, V]) setHooks(hooks hookSet[K, V]) {
 // ttlOr resolves DefaultTTL to the item's own TTL.
 func (it *item[K, V]) ttlOr(ttl time.Duration) time.Duration {
 	if ttl == DefaultTTL {
-		return time.Duration(it.ttl.Load())
+		return it.ownTTL()
 	}
 	return ttl
 }

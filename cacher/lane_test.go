@@ -1,27 +1,34 @@
 package cacher
 
 import (
+	"math"
 	"math/rand/v2"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 )
 
-func TestLaneStaysSortedAcrossChunksAndGivesThemBack(t *testing.T) {
-	var l lane[int, int]
-	items := make([]item[int, int], 3*chunkSize+5)
-	rnd := rand.New(rand.NewPCG(1, 1))
-	for i := range items {
-		l.push(slot[int, int]{stamp{instant(rnd.IntN(100)), uint64(i)}, &items[i]})
+func TestLaneStaysSortedAndGivesMemoryBack(t *testing.T) {
+	for _, jitter := range []int{1, 5, 100_000} { // sorted, nearly sorted, random
+		var l lane[int, int]
+		l.run.first = math.MaxUint32 - chunkSize + 1 // so that positions wrap
+		items := make([]item[int, int], 4*chunkSize)
+		rnd := rand.New(rand.NewPCG(1, 1))
+		for i := range items {
+			l.push(slot[int, int]{stamp{instant(i + rnd.IntN(jitter)), uint64(i)}, &items[i]})
+		}
+		for _, i := range rnd.Perm(len(items)) {
+			if i%8 != 0 {
+				require.EqualValues(t, i, l.remove(&items[i]).seq)
+				require.False(t, l.holds(&items[i]))
+			}
+		}
+		require.LessOrEqual(t, l.run.len+l.heap.len, 3*l.len, "holes")
+		for last := (stamp{-1, 0}); l.len > 0; {
+			s := l.remove(l.top().item)
+			require.True(t, last.before(s.stamp) && s.seq%8 == 0)
+			last = s.stamp
+		}
+		require.LessOrEqual(t, len(l.run.chunks)+len(l.heap.chunks), 4)
 	}
-	for i := 0; i < len(items); i += 3 {
-		l.remove(&items[i])
-		require.False(t, l.holds(&items[i]))
-	}
-	for last := (stamp{}); l.len > 0; {
-		s := l.remove(l.top().item)
-		require.True(t, last.before(s.stamp) && s.seq%3 != 0)
-		last = s.stamp
-	}
-	require.Len(t, l.chunks, 2)
 }

@@ -41,7 +41,7 @@ func (c *Cache[K, V]) GetOrLoad(ctx context.Context, key K, ttl time.Duration, l
 		return zero, errNaNKey
 	}
 	for ctx.Err() == nil {
-		c.mu.Lock()
+		c.lock()
 		if c.closed {
 			c.unlock()
 			return zero, ErrClosed
@@ -65,7 +65,7 @@ func (c *Cache[K, V]) GetOrLoad(ctx context.Context, key K, ttl time.Duration, l
 		if f.wait(ctx) {
 			return f.value, f.err
 		}
-		c.mu.Lock()
+		c.lock()
 		if f.waiters--; f.waiters == 0 {
 			f.cancel()
 		}
@@ -110,7 +110,7 @@ func (c *Cache[K, V]) launch(ctx context.Context, key K, ttl time.Duration, load
 // land ends the flight and stores it, which is nil if the load failed.
 func (c *Cache[K, V]) land(key K, f *flight[V], it *item[K, V]) {
 	hash := c.hash(key)
-	c.mu.Lock()
+	c.lock()
 	defer c.unlock()
 	delete(c.flights, key)
 	old, now := c.held.table.find(key, hash), c.now()

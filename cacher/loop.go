@@ -23,7 +23,7 @@ type loop struct {
 // have. If every worker is busy, as when a timeout callback calls it, Sweep
 // leaves what is overdue to those workers and returns at once.
 func (c *Cache[K, V]) Sweep() {
-	c.mu.Lock()
+	c.lock()
 	now := c.now()
 	if !c.workerFree() {
 		c.loop.limit = stamp{now, c.seq.Load()}
@@ -36,7 +36,7 @@ func (c *Cache[K, V]) Sweep() {
 
 // tick is the timer's function.
 func (c *Cache[K, V]) tick() {
-	c.mu.Lock()
+	c.lock()
 	c.loop.armedFor = never
 	if !c.workerFree() || !c.beginDuePass() {
 		c.rearm()
@@ -86,7 +86,7 @@ func (c *Cache[K, V]) enlist() {
 
 func (c *Cache[K, V]) work(crew *crew) {
 	defer func() {
-		c.mu.Lock()
+		c.lock()
 		c.loop.workers--
 		c.rearm()
 		c.unlock()
@@ -100,7 +100,7 @@ func (c *Cache[K, V]) work(crew *crew) {
 // step deals with at most one item, so that writers never wait long. It
 // reports false when the pass is over.
 func (c *Cache[K, V]) step(crew *crew) bool {
-	c.mu.Lock()
+	c.lock()
 	defer c.unlock()
 	if c.closed {
 		return false
@@ -149,12 +149,10 @@ func (c *Cache[K, V]) timeOut(s slot[K, V]) {
 	var r ruling[K, V]
 	c.mu.Unlock()
 	defer func() { // deferred, so that runtime.Goexit in a callback means Expire
-		c.mu.Lock()
-		for i, asking := uint32(0), &c.held.timeline.asking; i < asking.len; i++ {
-			if *asking.at(i) == s {
-				c.apply(it, r)
-				return
-			}
+		c.lock()
+		// The stamp tells this timeout from a later one of the same item.
+		if asking := c.held.timeline.asking.find(it); asking != nil && *asking == s {
+			c.apply(it, r)
 		}
 	}()
 	r = c.interpret(it.key, c.ask(own, Timeout[K, V]{it.key, it.value, c.timeOf(s.at), false}))

@@ -15,7 +15,7 @@ import (
 )
 
 func init() { // defaults, which -rapid.seed and the like override
-	for name, value := range map[string]string{"rapid.seed": "1", "rapid.steps": "80", "rapid.nofailfile": "true"} {
+	for name, value := range map[string]string{"rapid.seed": "1", "rapid.steps": "60", "rapid.nofailfile": "true"} {
 		if err := flag.Set(name, value); err != nil {
 			panic(err)
 		}
@@ -116,6 +116,16 @@ func pair(value int, ok bool) string { return fmt.Sprint(value, ok) }
 func (m *machine) Set(t *rapid.T) {
 	key, value, ttl, hooks := m.drawWrite(t)
 	require.Equal(t, m.model.set(key, value, ttl, hooks != nil), m.cache.Set(key, value, ttl, hooks...) == nil)
+}
+
+// Burst overwrites often enough to take the path without the lock.
+func (m *machine) Burst(t *rapid.T) {
+	key, value, ttl, hooks := m.drawWrite(t)
+	keys := append(rapid.SliceOfN(anyKey, 0, 2).Draw(t, "keys"), key)
+	for i := range rapid.SampledFrom([]int{40, 41, 42, 170}).Draw(t, "writes") {
+		key := keys[i%len(keys)]
+		require.Equal(t, m.model.set(key, value, ttl, hooks != nil), m.cache.Set(key, value, ttl, hooks...) == nil)
+	}
 }
 
 func (m *machine) AddOrReplace(t *rapid.T) {

@@ -2,7 +2,6 @@ package cacher
 
 import (
 	"iter"
-	"time"
 
 	"github.com/cacherkit/cacherkit/policies"
 )
@@ -27,7 +26,7 @@ func (c *Cache[K, V]) Get(key K) (V, bool) {
 		case policies.S3FIFO:
 			it.Hit()
 		case policies.LRU:
-			c.mu.Lock()
+			c.lock()
 			if c.held.table == index {
 				c.held.policy.Use(&it.Node)
 			}
@@ -53,14 +52,14 @@ func (c *Cache[K, V]) Peek(key K) (Entry[K, V], bool) {
 func (c *Cache[K, V]) lookup(index *table[K, V], key K) (*item[K, V], instant) {
 	hash := c.hash(key)
 	for it := index.find(key, hash); it != nil; {
-		due := instant(it.due.Load())
+		due := it.dueWord()
 		if due == never || c.now() < due || it.kept() || c.servedStale(it) {
 			return it, due
 		}
 		// It is a miss only if no write extended the key's life while we read
 		// the clock.
 		current := c.index.Load().find(key, hash)
-		if current == it && instant(it.due.Load()) == due {
+		if current == it && it.dueWord() == due {
 			break
 		}
 		it = current
@@ -86,7 +85,7 @@ func (c *Cache[K, V]) slide(it *item[K, V], due instant) bool {
 		return true
 	}
 	if it.kept() {
-		c.mu.Lock()
+		c.lock()
 		defer c.unlock()
 		if c.held.table.find(it.key, c.hash(it.key)) != it {
 			return false
@@ -102,8 +101,8 @@ func (c *Cache[K, V]) slide(it *item[K, V], due instant) bool {
 	}
 	// The timeline learns of the later deadline when the earlier one comes up.
 	it.more.Load().slid.Store(c.seq.Add(1))
-	later := max(due, now.after(time.Duration(it.ttl.Load())))
-	return it.due.CompareAndSwap(int64(due), int64(later))
+	later := max(due, now.after(it.ownTTL()))
+	return it.swapDue(due, later)
 }
 
 // All yields the live items in random order, and counts as no use. The loop
@@ -143,7 +142,7 @@ func (c *Cache[K, V]) Len() int {
 // be counted. Each is sealed once, and writers get their turns meanwhile.
 func (c *Cache[K, V]) lockAndSeal() {
 	for {
-		c.mu.Lock()
+		c.lock()
 		limit := through(c.now())
 		for range 64 {
 			if !c.held.timeline.sealNext(limit) {

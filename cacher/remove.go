@@ -9,7 +9,7 @@ import (
 // counts as absent, but leaves too, with a final timeout.
 func (c *Cache[K, V]) Remove(key K) (V, bool) {
 	hash := c.hash(key)
-	c.mu.Lock()
+	c.lock()
 	defer c.unlock()
 	if !c.closed {
 		if it := c.take(key, hash, c.now()); it != nil {
@@ -70,7 +70,7 @@ func (c *Cache[K, V]) RemoveAll() {
 
 // exchange replaces all items with those of next.
 func (c *Cache[K, V]) exchange(next *contents[K, V]) error {
-	c.mu.Lock()
+	c.lock()
 	if c.closed {
 		c.unlock()
 		return ErrClosed
@@ -99,7 +99,7 @@ func (c *Cache[K, V]) exchange(next *contents[K, V]) error {
 	}
 	slices.SortFunc(left, func(a, b departure[K, V]) int { return cmp.Compare(a.item.seq, b.item.seq) })
 
-	c.mu.Lock()
+	c.lock()
 	c.counts.timeouts += timeouts
 	c.left = left
 	c.unlock()

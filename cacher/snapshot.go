@@ -32,19 +32,19 @@ type record[K comparable, V any] struct {
 // timeouts are not lost. Reads go on meanwhile, and writes wait only while a
 // pointer per item is copied.
 func (c *Cache[K, V]) Snapshot() *Snapshot[K, V] {
-	c.mu.Lock()
+	c.lock()
 	n := c.held.len
 	c.unlock()
 	items := make([]*item[K, V], 0, n+n/16)
 
-	c.mu.Lock()
+	c.lock()
 	items = slices.AppendSeq(items, c.held.table.all)
 	c.unlock()
 
 	s := &Snapshot[K, V]{taken: c.opts.Clock.Now(), records: make([]record[K, V], len(items))}
 	taken := origin.add(s.taken.Sub(c.start))
 	for i, it := range items {
-		s.records[i] = record[K, V]{it.key, it.value, Forever, time.Duration(it.ttl.Load()), it.seq}
+		s.records[i] = record[K, V]{it.key, it.value, Forever, it.ownTTL(), it.seq}
 		if deadline := it.deadline(); deadline != never {
 			s.records[i].remaining = time.Duration(deadline - taken)
 		}
@@ -107,7 +107,7 @@ func (c *Cache[K, V]) Restore(s *Snapshot[K, V]) error {
 			it.extra().hidden.Store(true)
 		}
 		it.seq = seq + uint64(i) + 1
-		it.due.Store(int64(deadline))
+		it.due = int64(deadline)
 		next.add(it, hash)
 		for !c.fits(next, 0, 0) || next.cost < 0 {
 			late := next.timeline.firstOverdue(now)
@@ -122,7 +122,7 @@ func (c *Cache[K, V]) Restore(s *Snapshot[K, V]) error {
 	if err := c.exchange(next); err != nil {
 		return err
 	}
-	c.mu.Lock()
+	c.lock()
 	c.counts.timeouts += uint64(len(unseated))
 	c.left = unseated
 	c.unlock()

@@ -51,13 +51,17 @@ type readCounters [1 << stripeBits]struct {
 }
 
 func (r *readCounters) count(hit bool) {
-	// Each goroutine has its own stack, so a local's address tells them apart.
-	var local byte
-	stack := uint64(uintptr(unsafe.Pointer(&local)) >> 11)
-	stripe := &r[stack*0x9e3779b97f4a7c15>>(64-stripeBits)]
+	stripe := &r[goroutineHash(stripeBits)]
 	if hit {
 		stripe.hits.Add(1)
 	} else {
 		stripe.misses.Add(1)
 	}
+}
+
+// goroutineHash returns a number of that many bits that tends to differ between
+// goroutines: each has its own stack, so a local's address tells them apart.
+func goroutineHash(bits int) uint64 {
+	var local byte
+	return uint64(uintptr(unsafe.Pointer(&local))>>11) * 0x9e3779b97f4a7c15 >> (64 - bits)
 }

@@ -92,15 +92,22 @@ func (t *table[K, V]) find(key K, hash uint64) *item[K, V] {
 	return nil
 }
 
-// locate returns the bucket and slot of an item that the table holds.
+// locate returns the item's bucket and slot, or -1 for both.
 func locate[K comparable, V any](buckets []bucket[K, V], it *item[K, V], hash uint64) (int, int) {
-	for i := home(hash, len(buckets)); ; i = following(i, len(buckets)) {
-		for m := matches(buckets[i].tags.Load(), tagOf(hash)); m != 0; m &= m - 1 {
+	i := home(hash, len(buckets))
+	for range buckets {
+		tags := buckets[i].tags.Load()
+		for m := matches(tags, tagOf(hash)); m != 0; m &= m - 1 {
 			if j := firstMatch(m); buckets[i].slots[j].Load() == it {
 				return i, j
 			}
 		}
+		if tags < passedBy {
+			break
+		}
+		i = following(i, len(buckets))
 	}
+	return -1, -1
 }
 
 func (t *table[K, V]) insert(it *item[K, V], hash uint64) {
@@ -128,10 +135,12 @@ func occupy[K comparable, V any](buckets []bucket[K, V], it *item[K, V], hash ui
 	}
 }
 
-func (t *table[K, V]) replace(old, it *item[K, V], hash uint64) {
+// replace reports whether the table held old. Calls of it may run at once, but
+// not beside insert or remove.
+func (t *table[K, V]) replace(old, it *item[K, V], hash uint64) bool {
 	buckets := t.buckets(hash)
 	i, j := locate(buckets, old, hash)
-	buckets[i].slots[j].Store(it)
+	return i >= 0 && buckets[i].slots[j].CompareAndSwap(old, it)
 }
 
 func (t *table[K, V]) remove(it *item[K, V], hash uint64) {

@@ -52,19 +52,17 @@ func (t *timeline[K, V]) setAside(it *item[K, V]) (putBack func()) {
 // succeed files it, which has a deadline of its own, in place of old.
 func (t *timeline[K, V]) succeed(old, it *item[K, V], lazily bool) {
 	s := stamp{it.deadline(), it.seq}
-	if s.at == never || !t.future.holds(old) {
-		t.unfile(old)
-		t.file(it, s)
-	} else if filed := t.future.at(old.Pos); lazily && filed.at < s.at {
+	if filed := t.future.find(old); lazily && filed != nil && filed.at < s.at && s.at != never {
 		filed.item, it.Pos = it, old.Pos
-	} else {
-		t.future.settle(old.Pos, slot[K, V]{s, it})
+		return
 	}
+	t.unfile(old)
+	t.file(it, s)
 }
 
 // inherit gives it the deadline of old, which is live, and old's place in line.
 func (t *timeline[K, V]) inherit(old, it *item[K, V]) {
-	it.due.Store(old.due.Load())
+	it.due = int64(old.dueWord())
 	l := t.laneOf(old)
 	if l == nil {
 		return
@@ -97,10 +95,9 @@ func (s slot[K, V]) actual() stamp {
 func (t *timeline[K, V]) correctTop() bool {
 	top := t.future.top()
 	actual := top.actual()
-	if actual.at == never {
+	if actual != top.stamp {
 		t.future.remove(top.item)
-	} else if actual != top.stamp {
-		t.future.settle(0, slot[K, V]{actual, top.item})
+		t.file(top.item, actual)
 	}
 	return actual != top.stamp
 }
@@ -112,7 +109,7 @@ func (t *timeline[K, V]) sealNext(limit stamp) bool {
 	if limit.before(top.stamp) {
 		return false
 	}
-	if !t.correctTop() && top.item.due.CompareAndSwap(int64(top.at), ^int64(top.at)) {
+	if !t.correctTop() && top.item.swapDue(top.at, ^top.at) {
 		t.late.push(t.future.remove(top.item))
 	}
 	return true
@@ -143,11 +140,11 @@ func (t *timeline[K, V]) next() instant {
 // how many such slots there are.
 func (t *timeline[K, V]) asked(kept bool) (first slot[K, V], count int) {
 	first.stamp = through(never)
-	for i := range t.asking.len {
-		if s := t.asking.at(i); s.item.kept() == kept {
+	for s := range t.asking.all {
+		if s.item.kept() == kept {
 			count++
 			if s.before(first.stamp) {
-				first = *s
+				first = s
 			}
 		}
 	}
@@ -162,8 +159,10 @@ func (t *timeline[K, V]) overdue() int {
 
 // firstOverdue returns the overdue item with the earliest deadline, or nil.
 func (t *timeline[K, V]) firstOverdue(now instant) *item[K, V] {
-	if first, n := t.asked(false); n > 0 {
-		return first.item
+	if t.asking.len > 0 {
+		if first, n := t.asked(false); n > 0 {
+			return first.item
+		}
 	}
 	for t.late.len == 0 {
 		if !t.sealNext(through(now)) {

@@ -64,7 +64,7 @@ func (c *Cache[K, V]) Update(key K, ttl time.Duration, fn func(old V, found bool
 
 // commit carries out the action, unless the key's live item is no longer seen.
 func (c *Cache[K, V]) commit(key K, hash uint64, seen, it *item[K, V], action Action) (bool, error) {
-	c.mu.Lock()
+	c.lock()
 	defer c.unlock()
 	if c.closed {
 		return false, ErrClosed
@@ -80,7 +80,7 @@ func (c *Cache[K, V]) commit(key K, hash uint64, seen, it *item[K, V], action Ac
 		c.take(key, hash, now)
 		return true, nil
 	case action == StoreKeepDeadline && seen != nil:
-		it.ttl.Store(old.ttl.Load())
+		it.ttl = int64(old.ownTTL())
 		it.setHooks(old.hooks())
 		return true, c.put(old, it, hash, now, inheriting)
 	default:

@@ -125,7 +125,7 @@ func (c *Cache[K, V]) apply(it *item[K, V], r ruling[K, V]) {
 		c.restart(it, r.ttl, r.hooks, c.now())
 		return
 	case refresh:
-		r.fresh.ttl.Store(int64(it.ttlOr(r.ttl)))
+		r.fresh.ttl = int64(it.ttlOr(r.ttl))
 		r.fresh.setHooks(it.hooks())
 		if c.put(it, r.fresh, c.hash(it.key), c.now(), refreshing) == nil {
 			return

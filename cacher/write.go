@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/cacherkit/cacherkit/policies"
@@ -41,8 +42,11 @@ func (c *Cache[K, V]) setIf(cond condition, key K, value V, ttl time.Duration, h
 		return false, err
 	}
 	hash := c.hash(key)
+	if cond != absent && c.overwriteInBurst(it, hash) {
+		return true, nil
+	}
 
-	c.mu.Lock()
+	c.lock()
 	defer c.unlock()
 	if c.closed {
 		return false, ErrClosed
@@ -52,6 +56,9 @@ func (c *Cache[K, V]) setIf(cond condition, key K, value V, ttl time.Duration, h
 		return false, nil
 	}
 	err = c.put(old, it, hash, now, restarting)
+	if old != nil {
+		c.noteOverwrite(now)
+	}
 	return err == nil, err
 }
 
@@ -61,7 +68,7 @@ func (c *Cache[K, V]) setIf(cond condition, key K, value V, ttl time.Duration, h
 // there was such an item.
 func (c *Cache[K, V]) Touch(key K, ttl time.Duration, hooks ...Hook[K, V]) bool {
 	hash := c.hash(key)
-	c.mu.Lock()
+	c.lock()
 	defer c.unlock()
 	it, now := c.held.table.find(key, hash), c.now()
 	if c.closed || !it.live(now) {
@@ -76,8 +83,8 @@ func (c *Cache[K, V]) Touch(key K, ttl time.Duration, hooks ...Hook[K, V]) bool 
 func (c *Cache[K, V]) restart(it *item[K, V], ttl time.Duration, hooks []Hook[K, V], now instant) {
 	ttl = it.ttlOr(ttl)
 	deadline := now.after(ttl)
-	it.ttl.Store(int64(ttl))
-	it.due.Store(int64(deadline))
+	atomic.StoreInt64(&it.ttl, int64(ttl))
+	atomic.StoreInt64(&it.due, int64(deadline))
 	if x := it.more.Load(); x != nil {
 		x.kept.Store(false)
 		x.hidden.Store(false)
@@ -95,8 +102,7 @@ func (c *Cache[K, V]) newItem(key K, value V, ttl time.Duration, hooks []Hook[K,
 	if key != key { //nolint:staticcheck // true for NaN
 		return nil, errNaNKey
 	}
-	it := &item[K, V]{key: key, value: value}
-	it.ttl.Store(int64(cmp.Or(ttl, c.opts.TTL)))
+	it := &item[K, V]{key: key, value: value, ttl: int64(cmp.Or(ttl, c.opts.TTL))}
 	if len(hooks) > 0 {
 		it.setHooks(hookSet[K, V]{}.with(hooks))
 	}
@@ -132,12 +138,13 @@ func (c *Cache[K, V]) put(old, it *item[K, V], hash uint64, now instant, mode pu
 	if mode == inheriting {
 		c.depart(old, Replaced)
 		c.held.timeline.inherit(old, it)
+		c.held.policy.Replace(&old.Node, &it.Node)
 		c.held.replace(old, it, hash)
 		return nil
 	}
 
-	deadline := now.after(time.Duration(it.ttl.Load()))
-	it.due.Store(int64(deadline))
+	deadline := now.after(it.ownTTL())
+	it.due = int64(deadline)
 	if old == nil {
 		c.held.add(it, hash)
 	} else {
@@ -146,11 +153,18 @@ func (c *Cache[K, V]) put(old, it *item[K, V], hash uint64, now instant, mode pu
 		} else {
 			c.depart(old, Expired)
 		}
-		// ClosestTTL consults the timeline on every kickout, and must not find
-		// a backlog of outdated entries there.
-		c.held.timeline.succeed(old, it, c.opts.MaxStrategy != policies.ClosestTTL)
+		c.succeed(old, it)
 		c.held.replace(old, it, hash)
 	}
 	c.wakeFor(deadline, now)
 	return nil
+}
+
+// succeed gives it, which has a deadline of its own, the places of old on the
+// timeline and in the strategy's order.
+func (c *Cache[K, V]) succeed(old, it *item[K, V]) {
+	// ClosestTTL consults the timeline on every kickout, and must not find a
+	// pile of outdated filings there.
+	c.held.timeline.succeed(old, it, c.opts.MaxStrategy != policies.ClosestTTL)
+	c.held.policy.Replace(&old.Node, &it.Node)
 }

@@ -1,35 +1,59 @@
 package eviction
 
-// ghost remembers the hashes of the keys that S3-FIFO evicted last.
+import "math/bits"
+
+// ghost remembers the keys that S3-FIFO evicted last. As in the paper, it is a
+// table of fingerprints and insertion times rather than a queue, so old entries
+// need no removal. A crowded bucket may forget a key early.
 type ghost struct {
-	order   []uint64          // hashes, oldest first
-	added   uint64            // how many were ever added
-	ordinal map[uint64]uint64 // the value of added when each hash came in
+	buckets       [][8]ghostEntry
+	oldest, added uint32 // the entries numbered from oldest up to added count
 }
 
-func (g *ghost) len() int { return len(g.order) }
+type ghostEntry struct{ fingerprint, number uint32 }
+
+const minGhostBuckets = 16
+
+func (g *ghost) len() int { return int(g.added - g.oldest) }
+
+func (g *ghost) bucket(hash uint64) (*[8]ghostEntry, uint32) {
+	return &g.buckets[hash&uint64(len(g.buckets)-1)], uint32(hash>>32) | 1
+}
 
 // add remembers hash, and forgets all but the last limit additions.
 func (g *ghost) add(hash uint64, limit int) {
-	if g.ordinal == nil {
-		g.ordinal = map[uint64]uint64{}
+	if len(g.buckets)*4 < limit {
+		*g = ghost{buckets: make([][8]ghostEntry, max(minGhostBuckets, 1<<bits.Len(uint(limit/4))))}
 	}
-	g.order = append(g.order, hash)
-	g.ordinal[hash] = g.added
-	g.added++
-	for len(g.order) > limit {
-		if oldest := g.order[0]; g.ordinal[oldest] == g.added-uint64(len(g.order)) {
-			delete(g.ordinal, oldest)
+	bucket, fingerprint := g.bucket(hash)
+	stalest := &bucket[0]
+	for i := range bucket {
+		e := &bucket[i]
+		if e.fingerprint == 0 {
+			stalest = e
+			break
 		}
-		g.order = g.order[1:]
+		if g.added-e.number > g.added-stalest.number {
+			stalest = e
+		}
+	}
+	*stalest = ghostEntry{fingerprint, g.added}
+	if g.added++; g.len() > limit {
+		g.oldest = g.added - uint32(limit)
 	}
 }
 
 // take reports whether hash is remembered, and forgets it.
 func (g *ghost) take(hash uint64) bool {
-	_, found := g.ordinal[hash]
-	if found {
-		delete(g.ordinal, hash)
+	if g.buckets == nil {
+		return false
 	}
-	return found
+	bucket, fingerprint := g.bucket(hash)
+	for i := range bucket {
+		if e := bucket[i]; e.fingerprint == fingerprint {
+			bucket[i] = ghostEntry{}
+			return int(e.number-g.oldest) < g.len()
+		}
+	}
+	return false
 }

@@ -44,8 +44,8 @@ func (p *s3FIFO) Add(n *Node, hash uint64) {
 
 // Replace counts an overwrite as a hit, and keeps the key's place in its queue.
 func (p *s3FIFO) Replace(old, n *Node) {
-	old.Hit()
-	n.mark.Store(old.mark.Load())
+	was, hits := old.mark.Load(), n.mark.Load() // n may have been read already
+	n.mark.Store(was&inMain | min(was&maxHits+1+hits, maxHits))
 	p.queueOf(old).substitute(old, n)
 }
 

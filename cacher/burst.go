@@ -1,0 +1,174 @@
+package cacher
+
+import (
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// burst lets a run of overwrites, such as heartbeats, use every core. One lock
+// would halve their rate, as its cache line travels between the cores.
+//
+// While a burst is on, an overwrite that needs no room and moves no deadline
+// closer only swaps the item in the table, and logs that in its goroutine's
+// stripe. The logs are merged and applied to the timeline and the policy in
+// batches. Cache.lock ends the burst and applies what is left, so no other code
+// ever sees one.
+type burst[K comparable, V any] struct {
+	on      atomic.Bool
+	applied atomic.Int64                        // the instant of the last batch
+	stripes *[1 << burstStripeBits]stripe[K, V] // made before the first burst
+	// fineClock says that no two clock readings in a row are equal, so that the
+	// time can order overwrites where otherwise a shared counter has to.
+	fineClock bool
+}
+
+type stripe[K comparable, V any] struct {
+	mu    sync.Mutex
+	log   []swap[K, V] // guarded by mu
+	spare []swap[K, V] // guarded by Cache.mu
+	_     [2*cacheLine - 56]byte
+}
+
+// lock spins for some microseconds before it sleeps. That is far longer than a
+// stripe is held, and far shorter than it takes to wake a thread.
+func (s *stripe[K, V]) lock() {
+	for range 10_000 {
+		if s.mu.TryLock() {
+			return
+		}
+	}
+	s.mu.Lock()
+}
+
+type swap[K comparable, V any] struct {
+	order    uint64
+	old, new *item[K, V]
+}
+
+// streak counts the overwrites since anything else took the lock.
+type streak struct {
+	locks, lastLock uint64
+	len             int
+	began           instant
+}
+
+const (
+	burstStripeBits = 5
+	burstAfter      = 32 // overwrites in a row
+	batchSize       = 128
+	// burstPause is how long a log may wait for its batch before the next write
+	// ends the burst. It keeps slow writers from piling up their old values.
+	burstPause = instant(time.Millisecond)
+)
+
+// noteOverwrite starts a burst if this overwrite completes a quick streak.
+func (c *Cache[K, V]) noteOverwrite(now instant) {
+	s := &c.streak
+	if s.locks != s.lastLock+1 || now-s.began > burstPause {
+		s.len, s.began = 0, now
+	}
+	s.lastLock = s.locks
+	// Sliding reads number their deadlines at once, which a log could not match.
+	if s.len++; s.len < burstAfter || c.opts.Sliding {
+		return
+	}
+	if c.burst.stripes == nil {
+		c.burst.stripes = new([1 << burstStripeBits]stripe[K, V])
+		c.burst.fineClock = c.realTime
+		for range 100 {
+			first := c.now()
+			c.burst.fineClock = c.burst.fineClock && first < c.now()
+		}
+	}
+	c.burst.applied.Store(int64(now))
+	c.burst.on.Store(true)
+}
+
+// overwriteInBurst reports false, having stored nothing, if the write needs the
+// lock.
+func (c *Cache[K, V]) overwriteInBurst(it *item[K, V], hash uint64) bool {
+	if !c.burst.on.Load() {
+		return false
+	}
+	old, logged := c.swapAndLog(&c.burst.stripes[goroutineHash(burstStripeBits)], it, hash)
+	if old == nil {
+		return false
+	}
+	if logged%batchSize == 0 && c.mu.TryLock() {
+		c.burst.applied.Store(int64(c.now()))
+		c.applyLogs()
+		c.mu.Unlock()
+	}
+	if c.opts.OnRemove != nil {
+		c.announce(departure[K, V]{item: old, deadline: old.deadline(), reason: Replaced})
+	}
+	return true
+}
+
+// swapAndLog returns the item that it replaced, or nil, and the log's length.
+func (c *Cache[K, V]) swapAndLog(s *stripe[K, V], it *item[K, V], hash uint64) (*item[K, V], int) {
+	s.lock()
+	defer s.mu.Unlock()
+	for c.burst.on.Load() && len(s.log) < 4*batchSize {
+		index := c.index.Load()
+		old := index.find(it.key, hash)
+		if old == nil || c.opts.Cost != nil && old.cost() != it.cost() {
+			break
+		}
+		now := c.now()
+		deadline := now.after(it.ownTTL())
+		if due := old.dueWord(); due <= now || deadline < due || now-instant(c.burst.applied.Load()) > burstPause {
+			break
+		}
+		order := uint64(now)
+		if !c.burst.fineClock {
+			order = c.seq.Add(1)
+		}
+		if it.due = int64(deadline); index.replace(old, it, hash) {
+			s.log = append(s.log, swap[K, V]{order, old, it})
+			return old, len(s.log)
+		}
+	}
+	return nil, 0
+}
+
+func (c *Cache[K, V]) endBurst() {
+	c.burst.on.Store(false)
+	c.applyLogs()
+}
+
+func (c *Cache[K, V]) applyLogs() {
+	// Take all logs at one moment, so that no swap comes without those before it.
+	stripes := c.burst.stripes
+	logs := make([][]swap[K, V], 0, len(stripes))
+	for i := range stripes {
+		stripes[i].lock()
+	}
+	var count uint64
+	for i := range stripes {
+		s := &stripes[i]
+		if len(s.log) > 0 {
+			count += uint64(len(s.log))
+			logs = append(logs, s.log)
+			s.log, s.spare = s.spare[:0], s.log
+		}
+		s.mu.Unlock()
+	}
+	for seq := c.seq.Add(count) - count + 1; len(logs) > 0; seq++ {
+		first := 0
+		for i := range logs {
+			if logs[i][0].order < logs[first][0].order {
+				first = i
+			}
+		}
+		next := &logs[first][0]
+		next.new.seq = seq
+		c.succeed(next.old, next.new)
+		*next = swap[K, V]{}
+		if logs[first] = logs[first][1:]; len(logs[first]) == 0 {
+			logs[first] = logs[len(logs)-1]
+			logs = logs[:len(logs)-1]
+		}
+	}
+}

@@ -1,0 +1,87 @@
+package cacher_test
+
+import (
+	"math/rand/v2"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/benbjohnson/clock"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/cacherkit/cacherkit/cacher"
+	"github.com/cacherkit/cacherkit/clocktest"
+	"github.com/cacherkit/cacherkit/policies"
+)
+
+func TestWriteOrderHoldsAcrossTheGoroutinesOfABurst(t *testing.T) {
+	for _, clk := range []clock.Clock{clocktest.New(), nil} {
+		const keys = 20
+		c := open(t, cacher.Options[int, int]{Clock: clk, Max: keys, MaxStrategy: policies.OldestFirst, TTL: time.Hour})
+		for range 3 * keys {
+			for key := range keys {
+				require.NoError(t, c.Set(key, 0, cacher.DefaultTTL))
+			}
+		}
+		require.True(t, c.InBurst() || clk == nil)
+		turns := make([]chan struct{}, keys+1)
+		for i := range turns {
+			turns[i] = make(chan struct{})
+		}
+		close(turns[keys])
+		inParallel(keys, func(key int, _ *rand.Rand) { // from the last key to the first
+			<-turns[key+1]
+			assert.NoError(t, c.Set(key, 1, cacher.DefaultTTL))
+			close(turns[key])
+		})
+		for key := keys - 1; key >= 0; key-- {
+			require.True(t, found(c.Peek(key)))
+			require.NoError(t, c.Set(keys+key, 0, cacher.DefaultTTL))
+			require.False(t, found(c.Peek(key)))
+		}
+	}
+}
+
+func TestEveryValueOfConcurrentBurstsLeavesOnce(t *testing.T) {
+	const writers, each = 4, 2000
+	for _, s := range strategies {
+		var left [writers * each]atomic.Int32
+		var inBurst atomic.Bool
+		clk := clocktest.New()
+		c := open(t, cacher.Options[int, int]{Clock: clk, Max: 8, MaxStrategy: s, TTL: sec,
+			OnRemove: func(e cacher.Entry[int, int], _ cacher.Reason) { left[e.Value].Add(1) }})
+		inParallel(writers, func(id int, rnd *rand.Rand) {
+			for value := id * each; value < (id+1)*each; value++ {
+				assert.NoError(t, c.Set(rnd.IntN(8), value, cacher.DefaultTTL))
+				if c.InBurst() {
+					inBurst.Store(true)
+				}
+				switch rnd.IntN(600) {
+				case 0:
+					c.Remove(rnd.IntN(8))
+				case 1:
+					clk.Advance(sec / 2)
+				}
+			}
+		})
+		clk.Advance(time.Minute)
+		assert.True(t, inBurst.Load())
+		for value := range left {
+			if left[value].Load() != 1 {
+				t.Fatalf("%v: value %d left %d times", s, value, left[value].Load())
+			}
+		}
+	}
+}
+
+func TestSlowWriterEndsTheBurstSoThatOldValuesDoNotPileUp(t *testing.T) {
+	r := newRig(t, options{})
+	for i := range 40 {
+		r.set("a", i, time.Hour)
+	}
+	require.True(t, r.InBurst())
+	r.clock.Advance(sec)
+	r.set("a", 0, time.Hour)
+	assert.False(t, r.InBurst())
+}
