@@ -1,0 +1,107 @@
+package snapshot
+
+import (
+	"bufio"
+	"bytes"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"reflect"
+	"time"
+)
+
+// Read streams the records in r to each. They may be used only if Read returns
+// no error: the checksum comes last.
+func Read[K comparable, V any](r io.Reader, each func(taken time.Time, r Record[K, V])) error {
+	lines := lineReader{in: bufio.NewReaderSize(r, bufferSize)}
+	text, err := lines.next()
+	if err != nil {
+		return err
+	}
+	text = bytes.TrimPrefix(text, []byte("\ufeff"))
+	var h header
+	if json.Unmarshal(text, &h) != nil || h.Format != formatName {
+		return lines.bad("not a snapshot header")
+	}
+	if h.Version != formatVersion {
+		return lines.bad(fmt.Sprintf("version %d, and this release reads version %d", h.Version, formatVersion))
+	}
+
+	var record Record[K, V]
+	var line itemLine[K, V]
+	for count, sum := 0, sha256.New(); ; count++ {
+		sum.Write(text)
+		if text, err = lines.next(); err != nil {
+			return err
+		}
+		if bytes.HasPrefix(text, []byte(trailerPrefix)) {
+			if string(text) != trailer(count, sum) {
+				return lines.bad("the checksum does not match")
+			}
+			return lines.end()
+		}
+		if err := parse(text, &line, &record); err != nil {
+			return lines.bad(err.Error())
+		}
+		each(h.Taken, record)
+	}
+}
+
+// parse fills r. The caller supplies line as well, so that one serves all items.
+func parse[K comparable, V any](text []byte, line *itemLine[K, V], r *Record[K, V]) error {
+	*r = Record[K, V]{}
+	*line = itemLine[K, V]{Key: &r.Key, Value: &r.Value}
+	if err := json.Unmarshal(text, line); err != nil {
+		return err
+	}
+	if !reflect.ValueOf(&r.Key).Elem().Comparable() {
+		return errors.New("the key is not comparable")
+	}
+	r.Deadline, r.TTL = line.Deadline, line.TTL
+	return errors.Join(joinBinary(&r.Key, line.KeyBase64), joinBinary(&r.Value, line.ValueBase64))
+}
+
+type lineReader struct {
+	in     *bufio.Reader
+	line   []byte
+	number int
+}
+
+// next returns a line that ends in LF, even if the file has CRLF. It is valid
+// until the next call.
+func (l *lineReader) next() ([]byte, error) {
+	l.number++
+	l.line = l.line[:0]
+	for {
+		part, err := l.in.ReadSlice('\n')
+		l.line = append(l.line, part...)
+		switch {
+		case err == nil:
+			if text, crlf := bytes.CutSuffix(l.line, []byte("\r\n")); crlf {
+				return append(text, '\n'), nil
+			}
+			return l.line, nil
+		case errors.Is(err, io.EOF):
+			return nil, l.bad("truncated")
+		case !errors.Is(err, bufio.ErrBufferFull):
+			return nil, fmt.Errorf("cacher: reading a snapshot: %w", err)
+		}
+	}
+}
+
+func (l *lineReader) end() error {
+	switch _, err := l.in.ReadByte(); {
+	case err == nil:
+		return l.bad("data follows the checksum")
+	case errors.Is(err, io.EOF):
+		return nil
+	default:
+		return fmt.Errorf("cacher: reading a snapshot: %w", err)
+	}
+}
+
+func (l *lineReader) bad(cause string) error {
+	return fmt.Errorf("%w: line %d: %s", ErrBad, l.number, cause)
+}

@@ -1,0 +1,80 @@
+// Command cacherctl runs one command against cacherd, or opens a shell.
+package main
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"time"
+
+	"github.com/alecthomas/kong"
+	"golang.org/x/term"
+
+	"github.com/cacherkit/cacherkit/restserver/client"
+	"github.com/cacherkit/cacherkit/restserver/internal/version"
+)
+
+type flags struct {
+	URL       string           `env:"CACHER_URL" default:"http://127.0.0.1:8080" help:"The server."`
+	Token     string           `env:"CACHER_TOKEN" help:"The server's token."`
+	Namespace string           `short:"n" env:"CACHER_NAMESPACE" placeholder:"NAME" help:"The namespace to start in, if not the server's choice."`
+	CA        string           `name:"ca" env:"CACHER_CA" placeholder:"FILE" help:"PEM certificate to trust for HTTPS."`
+	Timeout   time.Duration    `default:"30s" help:"Timeout of a command."`
+	History   string           `env:"CACHER_HISTORY" placeholder:"FILE" help:"Keep the shell's history in this file. It will hold the values that you type."`
+	Version   kong.VersionFlag `help:"Print the version."`
+	Command   []string         `arg:"" optional:"" passthrough:"partial" help:"One command. Without it, commands come from the terminal or a pipe."`
+}
+
+func main() {
+	var f flags
+	kong.Parse(&f, kong.Name("cacherctl"), kong.Description("A client for cacherd. Its commands:\n\n"+usage("\t")),
+		kong.Vars{"version": "cacherctl " + version.String()})
+	if err := run(context.Background(), f, os.Stdin, os.Stdout, os.Stderr); err != nil {
+		fmt.Fprintln(os.Stderr, "cacherctl:", printable(err.Error()))
+		os.Exit(1)
+	}
+}
+
+func run(ctx context.Context, f flags, in io.Reader, out, errOut io.Writer) error {
+	transport, err := transportFor(f.CA)
+	if err != nil {
+		return err
+	}
+	defer transport.CloseIdleConnections()
+	server, err := client.New(f.URL, client.Options{Token: f.Token, HTTPClient: &http.Client{Transport: transport}})
+	if err != nil {
+		return err
+	}
+	s := &session{server: server, namespace: f.Namespace, timeout: cmp.Or(f.Timeout, time.Minute), out: out, errOut: errOut}
+	if file, ok := out.(*os.File); ok {
+		s.terminal = term.IsTerminal(int(file.Fd()))
+	}
+	if len(f.Command) > 0 {
+		return s.execute(ctx, wordsOf(f.Command))
+	}
+	if file, ok := in.(*os.File); ok && s.terminal && term.IsTerminal(int(file.Fd())) {
+		return s.shell(ctx, file, f.History)
+	}
+	return s.script(ctx, in)
+}
+
+func transportFor(ca string) (*http.Transport, error) {
+	transport := &http.Transport{Proxy: http.ProxyFromEnvironment}
+	if ca == "" {
+		return transport, nil
+	}
+	pem, err := os.ReadFile(ca)
+	if err != nil {
+		return nil, err
+	}
+	transport.TLSClientConfig = &tls.Config{RootCAs: x509.NewCertPool(), MinVersion: tls.VersionTLS12}
+	if !transport.TLSClientConfig.RootCAs.AppendCertsFromPEM(pem) {
+		return nil, fmt.Errorf("%s holds no PEM certificate", ca)
+	}
+	return transport, nil
+}

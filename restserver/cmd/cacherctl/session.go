@@ -1,0 +1,85 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/cacherkit/cacherkit/restserver/client"
+	"github.com/cacherkit/cacherkit/restserver/internal/textfile"
+)
+
+// session is the state that commands share.
+type session struct {
+	server      *client.Client
+	namespace   string // "" until the server has been asked
+	namespaces  []string
+	timeout     time.Duration
+	out, errOut io.Writer
+	terminal    bool // out is one
+	done        bool
+}
+
+func (s *session) client() *client.Client { return s.server.Namespace(s.namespace) }
+
+// learnNamespaces also settles which one to start in.
+func (s *session) learnNamespaces(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, s.timeout)
+	defer cancel()
+	names, initial, err := s.server.Namespaces(ctx)
+	if err != nil {
+		return err
+	}
+	if s.namespaces = names; s.namespace == "" {
+		s.namespace = initial
+	}
+	return nil
+}
+
+// execute runs one command, which Ctrl-C cancels.
+func (s *session) execute(ctx context.Context, words []word) error {
+	if len(words) == 0 || strings.HasPrefix(words[0].text, "#") {
+		return nil
+	}
+	all := commands()
+	i := slices.IndexFunc(all, func(c command) bool { return slices.Contains(c.names, strings.ToLower(words[0].text)) })
+	if i < 0 {
+		return fmt.Errorf("unknown command %q; try help", words[0].text)
+	}
+	c, args := all[i], words[1:]
+	if len(args) < c.least || c.most >= 0 && len(args) > c.most {
+		return errors.New(strings.TrimSpace("usage: " + c.names[0] + " " + c.args))
+	}
+	ctx, stop := signal.NotifyContext(ctx, os.Interrupt)
+	defer stop()
+	if s.namespace == "" && !c.local {
+		if err := s.learnNamespaces(ctx); err != nil {
+			return err
+		}
+	}
+	if !c.endless {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, s.timeout)
+		defer cancel()
+	}
+	return c.run(s, ctx, args)
+}
+
+// script runs piped commands, and stops at the first that fails.
+func (s *session) script(ctx context.Context, in io.Reader) error {
+	lines := bufio.NewScanner(textfile.NewReader(in))
+	lines.Buffer(nil, 64<<20)
+	for n := 1; !s.done && lines.Scan(); n++ {
+		if err := s.execute(ctx, split(lines.Text())); err != nil {
+			return fmt.Errorf("line %d: %w", n, err)
+		}
+	}
+	return lines.Err()
+}

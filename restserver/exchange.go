@@ -1,0 +1,159 @@
+package restserver
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"net/http"
+	"net/url"
+	"os"
+	"strings"
+
+	"github.com/go-chi/chi/v5"
+
+	"github.com/cacherkit/cacherkit/restserver/internal/store"
+	"github.com/cacherkit/cacherkit/restserver/internal/wire"
+)
+
+// exchange is one request and its response.
+type exchange struct {
+	http.ResponseWriter
+	status int // 0 until the response has begun
+	r      *http.Request
+	ns     *namespace
+	limits *Limits
+}
+
+func (x *exchange) WriteHeader(status int) {
+	x.status = status
+	x.ResponseWriter.WriteHeader(status)
+}
+
+func (x *exchange) Write(p []byte) (int, error) {
+	x.status = max(x.status, http.StatusOK)
+	return x.ResponseWriter.Write(p)
+}
+
+// Unwrap is for http.ResponseController.
+func (x *exchange) Unwrap() http.ResponseWriter { return x.ResponseWriter }
+
+// Header values that never change, so that responses can share them.
+var (
+	jsonType = []string{store.JSON}
+	textType = []string{store.Text}
+	noSniff  = []string{"nosniff"}
+	noStore  = []string{"no-store"}
+)
+
+// begin starts a response of the server's own making.
+func (x *exchange) begin(status int, contentType []string) {
+	h := x.Header()
+	h["Content-Type"], h["X-Content-Type-Options"], h["Cache-Control"] = contentType, noSniff, noStore
+	x.WriteHeader(status)
+}
+
+// send writes a whole response. If that fails, there is nobody left to tell.
+func (x *exchange) send(status int, contentType []string, body []byte) {
+	x.begin(status, contentType)
+	_, _ = x.Write(body)
+}
+
+// param decodes a path parameter exactly once: chi matches the raw path if there
+// is one, and the decoded path otherwise.
+func (x *exchange) param(name string) string {
+	value := chi.URLParam(x.r, name)
+	if x.r.URL.RawPath != "" {
+		if decoded, err := url.PathUnescape(value); err == nil {
+			return decoded
+		}
+	}
+	return value
+}
+
+func (x *exchange) checkKey(key string) error {
+	if key == "" {
+		return failf(http.StatusBadRequest, "the key is empty")
+	}
+	if len(key) > x.limits.KeyBytes {
+		return failf(http.StatusRequestURITooLong, "the key has %d bytes, and the limit is %d", len(key), x.limits.KeyBytes)
+	}
+	return nil
+}
+
+// key returns the rest of the path. A write clones it, or the stored key would
+// keep the whole request line in memory.
+func (x *exchange) key() (string, error) {
+	key := x.param("*")
+	if x.r.Method != http.MethodGet {
+		key = strings.Clone(key)
+	}
+	return key, x.checkKey(key)
+}
+
+// query refuses what url.URL.Query would drop in silence.
+func (x *exchange) query() (url.Values, error) {
+	if x.r.URL.RawQuery == "" {
+		return nil, nil
+	}
+	query, err := url.ParseQuery(x.r.URL.RawQuery)
+	if err != nil {
+		return nil, failf(http.StatusBadRequest, "the query is malformed: %v", err)
+	}
+	return query, nil
+}
+
+// trustedLength is the most that is allocated on a client's word alone.
+const trustedLength = 64 << 10
+
+// body returns the request's body, in a slice without spare capacity.
+func (x *exchange) body() (data []byte, err error) {
+	length, limit := x.r.ContentLength, x.limits.BodyBytes
+	if encoding := x.r.Header.Get("Content-Encoding"); encoding != "" && !strings.EqualFold(encoding, "identity") {
+		return nil, failf(http.StatusUnsupportedMediaType, "the Content-Encoding %.20q is not supported", encoding)
+	}
+	switch {
+	case length > limit:
+		err = &http.MaxBytesError{}
+	case x.r.Body == nil || x.r.Body == http.NoBody:
+	case length > 0 && length <= trustedLength:
+		data = make([]byte, length)
+		_, err = io.ReadFull(x.r.Body, data)
+	default:
+		if data, err = io.ReadAll(http.MaxBytesReader(x.ResponseWriter, x.r.Body, limit)); cap(data) > len(data)+len(data)/8 {
+			data = bytes.Clone(data)
+		}
+	}
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+		x.Header().Set("Connection", "close")
+		return nil, failf(http.StatusRequestEntityTooLarge, "the body is larger than the limit of %d bytes", limit)
+	} else if errors.Is(err, os.ErrDeadlineExceeded) {
+		return nil, failf(http.StatusRequestTimeout, "the body came too slowly")
+	} else if err != nil {
+		return nil, failf(http.StatusBadRequest, "the body is incomplete: %v", err)
+	}
+	return data, nil
+}
+
+// args returns the arguments of the given query, then those of the body.
+func (x *exchange) args(query string) ([]wire.Arg, error) {
+	body, err := x.body()
+	if err != nil {
+		return nil, err
+	}
+	args, err := wire.ParseArgs(query, body, x.r.Header.Get("Content-Type"), wire.ArgLimits{Keys: x.limits.CommandKeys, Depth: x.limits.JSONDepth})
+	if errors.Is(err, wire.ErrMediaType) {
+		return nil, &failure{http.StatusUnsupportedMediaType, err.Error()}
+	} else if err != nil {
+		return nil, &failure{http.StatusBadRequest, err.Error()}
+	}
+	return args, nil
+}
+
+// hooks returns the webhooks that a write names for its item.
+func (s *Server) hooks(query url.Values) (store.Hooks, error) {
+	hooks := store.Hooks{OnTimeout: strings.Clone(query.Get("on_timeout")), OnKickout: strings.Clone(query.Get("on_kickout"))}
+	if err := errors.Join(s.opts.checkHook(hooks.OnTimeout), s.opts.checkHook(hooks.OnKickout)); err != nil {
+		return hooks, &failure{http.StatusBadRequest, err.Error()}
+	}
+	return hooks, nil
+}

@@ -1,0 +1,47 @@
+package restserver
+
+import (
+	"crypto/sha256"
+	"crypto/subtle"
+	"net/http"
+	"net/url"
+	"strings"
+)
+
+// guard refuses cross-site requests, and those without the token.
+func (s *Server) guard(x *exchange) error {
+	if crossSite(x.r) {
+		return failf(http.StatusForbidden, "cross-site browser requests are refused")
+	}
+	if s.opts.Token != "" && !hasToken(x.r, s.opts.Token) {
+		// No Basic challenge: a browser would store the answer, and send it along
+		// with any page's requests.
+		x.Header().Set("WWW-Authenticate", `Bearer realm="cacher"`)
+		return failf(http.StatusUnauthorized, "the token is missing or wrong")
+	}
+	return nil
+}
+
+// crossSite applies to every method, because commands change state by GET.
+// Browsers send Sec-Fetch-Site only over HTTPS and to loopback, so elsewhere the
+// Origin has to do.
+func crossSite(r *http.Request) bool {
+	if site := r.Header["Sec-Fetch-Site"]; len(site) > 0 {
+		return site[0] == "cross-site"
+	}
+	if origin := r.Header["Origin"]; len(origin) > 0 {
+		u, err := url.Parse(origin[0])
+		return err != nil || u.Host != r.Host
+	}
+	return false
+}
+
+func hasToken(r *http.Request, token string) bool {
+	scheme, given, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	if !strings.EqualFold(scheme, "Bearer") {
+		_, given, _ = r.BasicAuth()
+	}
+	// Hashed, so that the time taken does not give away the length either.
+	a, b := sha256.Sum256([]byte(strings.TrimSpace(given))), sha256.Sum256([]byte(token))
+	return subtle.ConstantTimeCompare(a[:], b[:]) == 1
+}

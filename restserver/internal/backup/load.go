@@ -1,0 +1,155 @@
+package backup
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+
+	"github.com/cacherkit/cacherkit/restserver/internal/memstore"
+	"github.com/cacherkit/cacherkit/restserver/internal/store"
+	"github.com/cacherkit/cacherkit/restserver/internal/textfile"
+	"github.com/cacherkit/cacherkit/restserver/internal/wire"
+)
+
+// loadAtStart loads the newest whole backup, and over it each *.rc.bak file that
+// was put there since. Older ones are in the backup already, or were removed
+// from the cache on purpose.
+func (m *Manager) loadAtStart() error {
+	backups, err := m.scan(ownName.MatchString)
+	if err != nil {
+		return err
+	}
+	draft, newest, err := m.newestWhole(backups)
+	if err != nil {
+		return err
+	}
+	var loaded []string
+	if newest.Name != "" {
+		loaded = append(loaded, m.path(newest.Name))
+	}
+	prewarms, _ := m.scan(isPrewarm)
+	slices.SortFunc(prewarms, byAge)
+	prewarmed := false
+	for _, f := range prewarms {
+		if f.Modified.Before(newest.Modified) {
+			m.Logger.Info("skipping a pre-warm file older than the newest backup; touch it to load it", "file", m.path(f.Name))
+		} else if err := m.fill(draft, f.Name, false); err != nil {
+			m.Logger.Error("PRE-WARM FILE IS DAMAGED, and was not loaded", "file", m.path(f.Name), "error", err)
+		} else {
+			loaded, prewarmed = append(loaded, m.path(f.Name)), true
+		}
+	}
+	if err := draft.Commit(); err != nil {
+		return fmt.Errorf("cannot load %v: %w; raise the limit or move the file away", loaded, err)
+	}
+	if len(loaded) > 0 {
+		m.Logger.Info("restored", "files", loaded)
+	}
+	if !prewarmed {
+		m.saved = 1 // the change that Commit was; any timeouts that it found count on top
+	}
+	return nil
+}
+
+// newestWhole returns an empty draft if there is no whole backup.
+func (m *Manager) newestWhole(backups []File) (*memstore.Draft, File, error) {
+	for _, f := range slices.Backward(backups) {
+		draft, err := m.Store.NewDraft()
+		if err != nil {
+			return nil, f, err
+		}
+		if err = m.fill(draft, f.Name, true); err == nil {
+			return draft, f, nil
+		}
+		draft.Discard()
+		m.Logger.Error("BACKUP IS DAMAGED: keeping the file, and trying the one before", "file", m.path(f.Name), "error", err)
+		if err := os.WriteFile(m.path(f.Name+damagedSuffix), nil, 0o600); err != nil {
+			return nil, f, fmt.Errorf("cannot mark a damaged backup: %w", err)
+		}
+	}
+	draft, err := m.Store.NewDraft()
+	return draft, File{}, err
+}
+
+// Restore replaces the store's items with a file's, or changes nothing.
+func (m *Manager) Restore(name string) error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	draft, err := m.Store.NewDraft()
+	if err != nil {
+		return err
+	}
+	if err = m.fill(draft, name, false); err != nil {
+		draft.Discard()
+	} else {
+		err = draft.Commit()
+	}
+	if err != nil {
+		return fmt.Errorf("cannot restore %.200q: %w", name, err)
+	}
+	return nil
+}
+
+// Items returns a file's live items.
+func (m *Manager) Items(name string) (items []store.Item, err error) {
+	err = m.reading(name, func(r io.Reader) (err error) {
+		if isPrewarm(name) {
+			items, err = m.readPrewarm(r)
+		} else {
+			items, err = m.Store.ReadItems(r)
+		}
+		return err
+	})
+	if err != nil {
+		return nil, fmt.Errorf("cannot read %.200q: %w", name, err)
+	}
+	return items, nil
+}
+
+// fill adds a file to the draft. A damaged *.rc.bak file adds nothing.
+func (m *Manager) fill(draft *memstore.Draft, name string, deliveries bool) error {
+	return m.reading(name, func(r io.Reader) error {
+		if !isPrewarm(name) {
+			return draft.Read(r, deliveries)
+		}
+		items, err := m.readPrewarm(r)
+		for _, item := range items {
+			draft.Put(item.Key, item.Value, m.PrewarmTTL)
+		}
+		return err
+	})
+}
+
+func (m *Manager) reading(name string, read func(io.Reader) error) error {
+	file, err := m.open(name)
+	if err != nil {
+		return err
+	}
+	return errors.Join(read(file), file.Close())
+}
+
+// readPrewarm reads RESTCache's format: one JSON object of keys and values.
+func (m *Manager) readPrewarm(r io.Reader) ([]store.Item, error) {
+	text, err := io.ReadAll(r)
+	if err == nil {
+		text, err = textfile.Decode(text)
+	}
+	if err != nil {
+		return nil, err
+	}
+	var items []store.Item
+	err = wire.EachMember(text, func(key string, value json.RawMessage) error {
+		if key == "" || len(key) > m.MaxKeyBytes {
+			return fmt.Errorf("key %d has %d bytes, and must have 1 to %d", len(items)+1, len(key), m.MaxKeyBytes)
+		}
+		items = append(items, store.Item{Key: key, Value: store.NewValue(wire.Raw(value).Append(nil), store.JSON)})
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return items, nil
+}

@@ -1,0 +1,47 @@
+// Package events buffers a namespace's events for any number of readers, each
+// at its own position, so that a slow one costs the others nothing.
+package events
+
+import (
+	"sync"
+	"time"
+)
+
+// The types of event.
+const (
+	Timeout    = "timeout"
+	Kickout    = "kickout"
+	HookFailed = "hook_failed"
+)
+
+// Event is something that happened to an item. It is not modified once published.
+type Event struct {
+	Type        string
+	Key         string
+	Data        []byte
+	ContentType string
+	Deadline    time.Time
+	Hook, Error string // for HookFailed
+
+	once     sync.Once
+	rendered []byte
+}
+
+// Overhead is roughly what an event takes besides its bytes.
+const Overhead = 200
+
+// Size is what the event counts against a byte limit.
+func (e *Event) Size() int64 {
+	return int64(len(e.Key) + len(e.Data) + len(e.ContentType) + Overhead)
+}
+
+// Rendered returns render(e), calling it only once for all readers.
+func (e *Event) Rendered(render func(*Event) []byte) []byte {
+	e.once.Do(func() { e.rendered = render(e) })
+	return e.rendered
+}
+
+// Failed returns the HookFailed event for a delivery of e.
+func (e *Event) Failed(hook, cause string) *Event {
+	return &Event{Type: HookFailed, Key: e.Key, Data: e.Data, ContentType: e.ContentType, Deadline: e.Deadline, Hook: hook, Error: cause}
+}

@@ -1,0 +1,79 @@
+package events
+
+import (
+	"math"
+	"strconv"
+	"strings"
+)
+
+// Reader follows a feed. It is for one goroutine.
+type Reader struct {
+	feed  *Feed
+	at    []ID // per shard
+	shard int  // the one to look at first
+}
+
+// Reader starts after lastID, or at the end if that is "". An ID that the feed
+// does not know, for whatever reason, starts with a gap.
+func (f *Feed) Reader(lastID string) *Reader {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	r := &Reader{feed: f, at: make([]ID, len(f.logs))}
+	parts := strings.SplitN(lastID, ".", len(f.logs))
+	for i := range r.at {
+		r.at[i] = ID{math.MaxUint64, 0}
+		if lastID == "" {
+			r.at[i] = f.logs[i].last()
+		} else if len(parts) == len(r.at) {
+			if id, ok := ParseID(parts[i]); ok {
+				r.at[i] = id
+			}
+		}
+	}
+	return r
+}
+
+// ParseID reads "mark-seq".
+func ParseID(text string) (ID, bool) {
+	markText, seqText, _ := strings.Cut(text, "-")
+	mark, markErr := strconv.ParseUint(markText, 10, 64)
+	seq, seqErr := strconv.ParseUint(seqText, 10, 64)
+	return ID{mark, seq}, markErr == nil && seqErr == nil
+}
+
+// AppendID appends the reader's position, in the form that Feed.Reader takes.
+func (r *Reader) AppendID(dst []byte) []byte {
+	for i, id := range r.at {
+		if i > 0 {
+			dst = append(dst, '.')
+		}
+		dst = append(strconv.AppendUint(dst, id.Mark, 10), '-')
+		dst = strconv.AppendUint(dst, id.Seq, 10)
+	}
+	return dst
+}
+
+// Next returns one of three things: the next event; gap, if events were missed,
+// after which it goes on with the oldest that are left; or a channel that is
+// closed when there is more.
+func (r *Reader) Next() (e *Event, gap bool, wait <-chan struct{}) {
+	f := r.feed
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	for range r.at {
+		r.shard = (r.shard + 1) % len(r.at)
+		entries, known := f.logs[r.shard].after(r.at[r.shard])
+		if !known {
+			r.at[r.shard] = f.logs[r.shard].before
+			return nil, true, nil
+		}
+		if len(entries) > 0 {
+			r.at[r.shard] = entries[0].id
+			return entries[0].event, false, nil
+		}
+	}
+	if f.changed == nil {
+		f.changed = make(chan struct{})
+	}
+	return nil, false, f.changed
+}

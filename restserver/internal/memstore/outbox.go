@@ -1,0 +1,210 @@
+package memstore
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/benbjohnson/clock"
+
+	"github.com/cacherkit/cacherkit/restserver/internal/events"
+	"github.com/cacherkit/cacherkit/restserver/internal/store"
+)
+
+// outbox is the pending deliveries. Store.mu guards it.
+type outbox struct {
+	pending map[string]*delivery // by ID
+	queues  map[string]*queue    // by webhook
+	holds   map[string]*hold     // by key
+	filed   uint64
+	due     chan struct{}
+}
+
+type queue struct {
+	ready []*delivery // neither claimed nor waiting for a retry
+	count int
+	bytes int64
+}
+
+type delivery struct {
+	id, hook     string
+	own          bool // for the item's own webhook, whose renewal wins
+	seq          uint64
+	event        *events.Event
+	object       *object
+	failures     int
+	firstFailure time.Time
+	retry        *clock.Timer
+}
+
+// hold is an item that is out of sight until its webhooks have answered.
+type hold struct {
+	id      uint64 // the object's
+	waiting int
+	verdict store.Verdict // the strongest so far
+}
+
+func newOutbox() outbox {
+	return outbox{pending: map[string]*delivery{}, queues: map[string]*queue{}, holds: map[string]*hold{}, due: make(chan struct{}, 1)}
+}
+
+func (o *outbox) file(d *delivery) bool {
+	if o.pending[d.id] != nil {
+		return false
+	}
+	if o.queues[d.hook] == nil {
+		o.queues[d.hook] = &queue{}
+	}
+	o.filed++
+	o.pending[d.id], d.seq = d, o.filed
+	o.queues[d.hook].count++
+	o.queues[d.hook].bytes += d.event.Size()
+	o.makeReady(d)
+	return true
+}
+
+func (o *outbox) makeReady(d *delivery) {
+	o.queues[d.hook].ready = append(o.queues[d.hook].ready, d)
+	select {
+	case o.due <- struct{}{}:
+	default:
+	}
+}
+
+// holdOf returns nil if d's verdict would be ignored.
+func (o *outbox) holdOf(d *delivery) *hold {
+	if h := o.holds[d.event.Key]; h != nil && h.id == d.object.id && d.event.Type == events.Timeout {
+		return h
+	}
+	return nil
+}
+
+// await counts d among the deliveries that its item is held for.
+func (o *outbox) await(d *delivery) *hold {
+	if o.holdOf(d) == nil {
+		o.holds[d.event.Key] = &hold{id: d.object.id}
+	}
+	h := o.holds[d.event.Key]
+	h.waiting++
+	return h
+}
+
+// announce publishes an item's event and files its deliveries. It needs mu.
+func (s *Store) announce(kind string, e entry, hold bool) {
+	s.changes++
+	own, shared := e.Value.ownHooks().OnTimeout, s.config.Hooks.OnTimeout
+	if kind == events.Kickout {
+		own, shared = e.Value.ownHooks().OnKickout, s.config.Hooks.OnKickout
+		s.kickouts++
+	} else {
+		s.timeouts++
+	}
+	event := eventOf(kind, e)
+	s.feed.Publish(event)
+	for i, hook := range [...]string{own, shared} {
+		if hook == "" || i == 1 && hook == own {
+			continue
+		}
+		id := fmt.Sprintf("msg_%016x%c%d", e.Value.id, kind[0], i)
+		if d := (&delivery{id: id, hook: hook, own: i == 0, event: event, object: e.Value}); s.outbox.file(d) && hold {
+			s.outbox.await(d)
+		}
+	}
+}
+
+func eventOf(kind string, e entry) *events.Event {
+	return &events.Event{Type: kind, Key: e.Key, Data: e.Value.Data, ContentType: e.Value.ContentType, Deadline: e.Deadline}
+}
+
+// admit refuses a write that could add a delivery for a webhook at its bound.
+func (s *Store) admit(own store.Hooks, expires, kicksOut bool) error {
+	full := func(hook string) bool {
+		q := s.outbox.queues[hook]
+		return q != nil && (q.count >= s.config.MaxPending || q.bytes >= s.config.MaxPendingBytes)
+	}
+	shared := s.config.Hooks
+	if full(own.OnKickout) || expires && (full(own.OnTimeout) || full(shared.OnTimeout)) || kicksOut && full(shared.OnKickout) {
+		return store.ErrBacklog
+	}
+	return nil
+}
+
+// Due implements store.Outbox.
+func (s *Store) Due() <-chan struct{} { return s.outbox.due }
+
+// Claim implements store.Outbox. A lease lasts as long as the process.
+func (s *Store) Claim(_ context.Context, limit int, busy map[string]int) ([]store.Delivery, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	var claimed []store.Delivery
+	for hook, q := range s.outbox.queues {
+		n := max(0, min(limit-busy[hook], len(q.ready)))
+		for _, d := range q.ready[:n] {
+			c := store.Delivery{ID: d.id, Hook: hook, Event: d.event, Final: s.outbox.holdOf(d) == nil, Failures: d.failures}
+			if d.failures > 0 {
+				c.Failing = s.clock.Since(d.firstFailure)
+			}
+			claimed = append(claimed, c)
+		}
+		clear(q.ready[:n])
+		q.ready = q.ready[n:]
+	}
+	return claimed, nil
+}
+
+// Settle implements store.Outbox.
+func (s *Store) Settle(_ context.Context, claimed store.Delivery, o store.Outcome) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	d := s.outbox.pending[claimed.ID]
+	if d == nil || s.frozen {
+		return nil
+	}
+	if o.RetryIn > 0 {
+		if d.failures++; d.failures == 1 {
+			d.firstFailure = s.clock.Now()
+		}
+		d.retry = s.clock.AfterFunc(o.RetryIn, func() {
+			s.mu.Lock()
+			defer s.mu.Unlock()
+			s.outbox.makeReady(d)
+		})
+		return nil
+	}
+	s.changes++
+	delete(s.outbox.pending, d.id)
+	s.outbox.queues[d.hook].count--
+	s.outbox.queues[d.hook].bytes -= d.event.Size()
+	if o.Failure != "" {
+		s.feed.Publish(d.event.Failed(d.hook, o.Failure))
+	}
+	return s.rule(d, o.Verdict)
+}
+
+// rule merges a verdict into the item's hold, as the library does with its two
+// callbacks, and carries out the result once nothing can change it.
+func (s *Store) rule(d *delivery, v store.Verdict) error {
+	h := s.outbox.holdOf(d)
+	if h == nil {
+		return nil
+	}
+	if v.Renews() || h.verdict.TTL == 0 {
+		h.verdict = v
+	}
+	if h.waiting--; h.waiting > 0 && (!d.own || !v.Renews()) {
+		return nil
+	}
+	delete(s.outbox.holds, d.event.Key)
+	if h.verdict.TTL == 0 {
+		return nil
+	}
+	ownTTL := h.verdict.TTL
+	if h.verdict.Keep {
+		ownTTL = max(d.object.ownTTL(), 1)
+	}
+	if s.cache().Set(d.event.Key, newObject(d.object.Value, ownTTL, d.object.ownHooks()), h.verdict.TTL) != nil {
+		s.feed.Publish(d.event.Failed(d.hook, store.NoRoom))
+		return store.ErrFull
+	}
+	return nil
+}

@@ -1,0 +1,152 @@
+// Package memstore is the store that lives in this process, on a cacher.Cache.
+package memstore
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"iter"
+	"math/rand/v2"
+	"sync"
+	"sync/atomic"
+
+	"github.com/benbjohnson/clock"
+
+	"github.com/cacherkit/cacherkit/cacher"
+	"github.com/cacherkit/cacherkit/restserver/internal/events"
+	"github.com/cacherkit/cacherkit/restserver/internal/store"
+)
+
+// Store implements store.Store, and adds transactions and backups.
+type Store struct {
+	config   store.Config
+	injected clock.Clock // nil for real time, which the cache reads faster
+	clock    clock.Clock
+	feed     *events.Feed
+	current  atomic.Pointer[generation]
+
+	// gate keeps single reads out of the middle of a batch. Nothing else blocks
+	// them. It is taken after mu.
+	gate sync.RWMutex
+
+	// mu makes each change to the cache one step with its events and
+	// deliveries. It guards the fields below.
+	mu                 sync.Mutex
+	frozen             bool
+	changes            uint64
+	timeouts, kickouts uint64
+	outbox             outbox
+}
+
+var errClosed = fmt.Errorf("%w: the server is shutting down", store.ErrUnavailable)
+
+// New returns an empty store. A nil clock is real time.
+func New(config store.Config, clk clock.Clock) (*Store, error) {
+	s := &Store{config: config, injected: clk, clock: cmp.Or(clk, clock.New()), feed: events.NewFeed(1, rand.Uint64N(1e12), config.Events), outbox: newOutbox()}
+	g, err := s.newGeneration()
+	if err != nil {
+		return nil, err
+	}
+	g.served = true
+	s.current.Store(g)
+	close(g.decided)
+	return s, nil
+}
+
+func (s *Store) cache() *cacher.Cache[string, *object] { return s.current.Load().Cache }
+
+// lock takes mu and the gate, unless the store is frozen.
+func (s *Store) lock() error {
+	s.mu.Lock()
+	if s.frozen {
+		s.mu.Unlock()
+		return errClosed
+	}
+	s.gate.Lock()
+	return nil
+}
+
+func (s *Store) unlock() {
+	s.gate.Unlock()
+	s.mu.Unlock()
+}
+
+// Random implements store.Store.
+func (s *Store) Random(context.Context) (string, error) {
+	s.gate.RLock()
+	defer s.gate.RUnlock()
+	for key := range s.cache().All() {
+		return key, nil
+	}
+	return "", nil
+}
+
+// Items implements store.Store.
+func (s *Store) Items(context.Context, bool) (iter.Seq[store.Item], error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.items(), nil
+}
+
+func (s *Store) items() iter.Seq[store.Item] {
+	snapshot, now := s.cache().Snapshot(), s.clock.Now()
+	return func(yield func(store.Item) bool) {
+		for e := range snapshot.All() {
+			if live(e.Deadline, now) && !yield(itemOf(e)) {
+				return
+			}
+		}
+	}
+}
+
+// Flush implements store.Store.
+func (s *Store) Flush(context.Context) error {
+	g, err := s.newGeneration()
+	if err != nil {
+		return err
+	}
+	return s.install(g)
+}
+
+// Info implements store.Store.
+func (s *Store) Info(context.Context) (store.Info, error) {
+	s.cache().Len() // counts off a mass expiry before writers have to wait for it
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	stats := s.cache().Stats()
+	return store.Info{
+		Items: stats.Len, Expiring: stats.Expiring, Bytes: stats.Cost,
+		Pending: len(s.outbox.pending), Timeouts: s.timeouts, Kickouts: s.kickouts,
+	}, nil
+}
+
+// Subscribe implements store.Store.
+func (s *Store) Subscribe(_ context.Context, lastID string) (*events.Reader, error) {
+	return s.feed.Reader(lastID), nil
+}
+
+// Changes returns a number that grows with every change that a backup would hold.
+func (s *Store) Changes() uint64 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.changes
+}
+
+// Freeze ends all change, so that a last backup misses nothing. Items that fall
+// due from now on stay, to time out after the next start.
+func (s *Store) Freeze() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.frozen = true
+	for _, d := range s.outbox.pending {
+		if d.retry != nil {
+			d.retry.Stop()
+		}
+	}
+}
+
+// Close implements store.Store.
+func (s *Store) Close() {
+	s.Freeze()
+	s.cache().Close()
+}

@@ -1,0 +1,53 @@
+package redisstore
+
+import (
+	"context"
+
+	"github.com/cacherkit/cacherkit/restserver/internal/events"
+)
+
+// Subscribe implements store.Store. From the first call on, this process copies
+// the streams into its feed, so that subscribers cost Redis nothing.
+func (s *Store) Subscribe(ctx context.Context, lastID string) (*events.Reader, error) {
+	s.mirroring.Store(true)
+	for _, sh := range s.shards {
+		if err := s.mirror(ctx, sh, ""); err != nil {
+			return nil, err
+		}
+	}
+	return s.feed.Reader(lastID), nil
+}
+
+// mirror copies a shard's new events, unless the feed has latest already.
+func (s *Store) mirror(ctx context.Context, sh *shard, latest string) error {
+	sh.mirrorMu.Lock()
+	defer sh.mirrorMu.Unlock()
+	for sh.mirrored != latest {
+		ctx, cancel := s.bounded(ctx)
+		page, err := s.client.Do(ctx, s.client.B().Xrange().Key(sh.keys[eventsKey]).Start("("+sh.mirrored).End("+").Count(step).Build()).AsXRange()
+		cancel()
+		if err != nil {
+			return classify(err)
+		}
+		for _, entry := range page {
+			fields := entry.FieldValues
+			e, err := eventOf(fields["type"], fields["key"], fields["record"])
+			if err != nil {
+				return err
+			}
+			e.Hook, e.Error = fields["hook"], fields["error"]
+			id, _ := events.ParseID(entry.ID)
+			s.feed.Mirror(sh.index, id, e)
+			sh.mirrored = entry.ID
+		}
+		if len(page) < step {
+			break
+		}
+	}
+	return nil
+}
+
+func eventOf(kind, key, record string) (*events.Event, error) {
+	item, err := parseRecord(key, []byte(record))
+	return &events.Event{Type: kind, Key: key, Data: item.Data, ContentType: item.ContentType, Deadline: item.Deadline}, err
+}

@@ -1,0 +1,11 @@
+-- Every script starts with its namespace's settings as constants, then this file.
+-- Times are microseconds since 1970, which a double holds exactly until 2255.
+
+local now = tonumber(ARGV[1]) -- only tests pass a time
+if not now then
+  local time = redis.call('TIME')
+  now = time[1] * 1000000 + time[2]
+end
+
+-- Concatenation would round a number to 14 digits.
+local function digits(n) return string.format('%.0f', n) end

@@ -1,0 +1,89 @@
+-- Runs a batch. ARGV has eleven entries per operation, and the reply has three:
+-- an error, whether the key was live, and a record.
+
+local function listed(list, etag)
+  list = '\n' .. list .. '\n'
+  return etag and (string.find(list, '\n*\n', 1, true) or string.find(list, '\n' .. etag .. '\n', 1, true))
+end
+
+local function inherit(item, old)
+  if item.onTimeout == '' then item.onTimeout = old.onTimeout end
+  if item.onKickout == '' then item.onKickout = old.onKickout end
+end
+
+-- Lua's numbers are doubles, so Redis does the 64-bit arithmetic, on text.
+local function sum(text, delta)
+  text = #text <= 64 and string.match(text, '^[ \t\r\n]*(.-)[ \t\r\n]*$') or ''
+  local sign, n = string.match(string.match(text, '^"(.+)"$') or text, '^([+-]?)0*(%d+)$')
+  if not n then return nil, 'notInteger' end
+  redis.call('HSET', META, 'scratch', (sign == '-' and n ~= '0' and '-' or '') .. n)
+  local failure
+  if type(redis.pcall('HINCRBY', META, 'scratch', 0)) == 'table' then
+    failure = 'notInteger'
+  elseif type(redis.pcall('HINCRBY', META, 'scratch', delta)) == 'table' then
+    failure = 'overflow'
+  end
+  local total = redis.call('HGET', META, 'scratch')
+  redis.call('HDEL', META, 'scratch')
+  return total, failure
+end
+
+local read = 0
+
+local function run(kind, key, ttl, keep, match, noneMatch, etag, contentType, onTimeout, onKickout, data)
+  if kind == 'get' and read > BATCH_BYTES then return 'batchSize' end
+  local held = load(key)
+  local old = live(held) and held or nil
+  if kind == 'get' then
+    if not old then return end
+    use(key)
+    read = read + #old.data
+    return nil, old, header(old) .. old.data
+  end
+  if match ~= '' and not listed(match, old and old.etag) or noneMatch ~= '' and listed(noneMatch, old and old.etag) then
+    return 'condition', old
+  end
+
+  if kind == 'delete' then
+    if old then forget(old) elseif held then expel('timeout', held, false) end
+    redis.call('HDEL', HOLDS, key)
+    return nil, old, old and header(old) .. (#ARGV == 12 and old.data or '')
+  end
+
+  local item = {key = key, ttl = ttl, etag = etag, type = contentType, onTimeout = onTimeout, onKickout = onKickout, data = data}
+  if kind == 'touch' then
+    if not old then return end
+    inherit(item, old)
+    item.ttl, item.etag, item.type, item.data = ttl == 'own' and old.ttl or ttl, old.etag, old.type, old.data
+    item.deadline = after(item.ttl)
+    if refused(item) then return 'backlog', old end
+    save(item)
+    use(key)
+    return nil, old, header(item)
+  end
+
+  local failure
+  if kind == 'incr' then
+    item.data, failure = sum(old and old.data or '0', data)
+    if failure then return failure, old end
+    item.etag = '"' .. string.sub(redis.sha1hex(item.type .. '\n' .. item.data), 1, 20) .. '"'
+  end
+  if old and keep == '1' then
+    inherit(item, old)
+    item.ttl, item.deadline = old.ttl, old.deadline
+  else
+    item.deadline = after(ttl)
+  end
+  if refused(item) then return 'backlog', old end
+  if held and not old then expel('timeout', held, false) end
+  return store(item, old, false), old, header(item) .. (kind == 'incr' and item.data or '')
+end
+
+local reply = {digits(now)}
+for i = 2, #ARGV, 11 do
+  local failure, old, record = run(unpack(ARGV, i, i + 10))
+  reply[#reply + 1] = failure or ''
+  reply[#reply + 1] = old and '1' or ''
+  reply[#reply + 1] = not failure and record or ''
+end
+return reply

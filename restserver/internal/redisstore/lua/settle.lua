@@ -1,0 +1,38 @@
+-- Records how an attempt ended. Only the first answer to a delivery counts.
+
+local id, retryIn, failure, ttl, keep, noRoom = unpack(ARGV, 2)
+local packed = redis.call('HGET', DELIVERIES, id)
+if not packed then return {''} end
+local delivery = cmsgpack.unpack(packed)
+
+if retryIn ~= '0' then
+  delivery.failures, delivery.firstFailure = delivery.failures + 1, delivery.firstFailure or digits(now)
+  enqueue(id, delivery, now + retryIn)
+  return {''}
+end
+
+redis.call('ZREM', QUEUE, delivery.place)
+redis.call('HDEL', DELIVERIES, id)
+account(delivery, -1)
+if failure ~= '' then publish('hook_failed', delivery.key, delivery.record, delivery.hook, failure) end
+
+local hold = holdOf(delivery)
+if not hold then return {''} end
+local renews = ttl ~= '0' and keep == ''
+if renews or hold.ttl == '0' then hold.ttl, hold.keep = ttl, keep end
+hold.waiting = hold.waiting - 1
+if hold.waiting > 0 and not (delivery.own and renews) then
+  redis.call('HSET', HOLDS, delivery.key, cmsgpack.pack(hold))
+  return {''}
+end
+
+redis.call('HDEL', HOLDS, delivery.key)
+if hold.ttl == '0' then return {''} end
+local item = parse(delivery.key, delivery.record)
+item.deadline = after(hold.ttl)
+if hold.keep == '' then item.ttl = hold.ttl end
+if store(item, nil, true) then
+  publish('hook_failed', delivery.key, delivery.record, delivery.hook, noRoom)
+  return {'full'}
+end
+return {''}

@@ -1,0 +1,109 @@
+package settings
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/cacherkit/cacherkit/restserver"
+)
+
+// Plan is what cacherd is to do.
+type Plan struct {
+	Options         restserver.Options
+	Listeners       []Listener
+	TLSCert, TLSKey string
+	LogLevel        slog.Level
+	ShutdownTimeout time.Duration
+	// NewServer returns an http.Server with the timeouts and limits set.
+	NewServer func() *http.Server
+}
+
+// Listener is an address, and the namespace that it serves alone, if any.
+type Listener struct{ Addr, Namespace string }
+
+// Load reads and checks the settings. Its error names the setting, its source,
+// and what is allowed.
+func Load(in Input) (*Plan, error) {
+	p, err := parse(in)
+	if err != nil {
+		return nil, err
+	}
+	if (p.TLSCert == "") != (p.TLSKey == "") {
+		return nil, errors.New("--tls-cert and --tls-key go together")
+	}
+	if p.sources["token"] != "" && (p.Token == "" || strings.ContainsFunc(p.Token, func(r rune) bool { return r <= ' ' || r > '~' })) {
+		return nil, fmt.Errorf("%s: a token is printable ASCII without spaces, and not empty", p.sources["token"])
+	}
+	for flag, list := range map[string]names{"enable": p.Enable, "disable": p.Disable} {
+		if err := checkCommands(list); err != nil {
+			return nil, fmt.Errorf("%s: %w", p.sources[flag], err)
+		}
+	}
+	plan := &Plan{
+		Options: p.options(), TLSCert: p.TLSCert, TLSKey: p.TLSKey,
+		LogLevel: slog.Level(p.LogLevel), ShutdownTimeout: time.Duration(p.ShutdownTimeout),
+		NewServer: func() *http.Server {
+			return &http.Server{
+				ReadHeaderTimeout: time.Duration(p.HeaderTimeout), ReadTimeout: time.Duration(p.ReadTimeout),
+				WriteTimeout: time.Duration(p.WriteTimeout), IdleTimeout: time.Duration(p.IdleTimeout), MaxHeaderBytes: int(p.MaxHeaderBytes),
+			}
+		},
+	}
+	if err := p.placeNodes(plan); err != nil {
+		return nil, err
+	}
+	for _, l := range plan.Listeners {
+		if !isLoopback(l.Addr) && p.Token == "" && !bool(p.AllowAnonymous) {
+			return nil, fmt.Errorf("%s is open to other machines, and there is no token: set --token, or --allow-anonymous", l.Addr)
+		}
+	}
+	return plan, nil
+}
+
+// checkCommands asks the server, which knows the names, so that the error can
+// be given the setting's source.
+func checkCommands(list names) error {
+	if len(list) == 0 {
+		return nil
+	}
+	s, err := restserver.New(restserver.Options{Enable: list})
+	if err != nil {
+		return err
+	}
+	return s.Close()
+}
+
+func (p *parsed) options() restserver.Options {
+	o := restserver.Options{
+		Default: restserver.Namespace{
+			Slots: int(p.Slots), MaxBytes: int64(p.MaxBytes), Strategy: p.Policy, TTL: time.Duration(p.TTL),
+			OnTimeout: p.OnTimeout, OnKickout: p.OnKickout, Store: string(p.Store), Shards: int(p.Shards),
+		},
+		Namespaces: map[string]restserver.Namespace{}, Node: p.Node, InitialNamespace: string(p.config.initial),
+		Token: p.Token, Enable: p.Enable, Disable: p.Disable, CommandTTL: time.Duration(p.CommandTTL),
+		Hooks: p.config.hooks, Interval: time.Duration(p.Interval),
+		Delivery: restserver.Delivery{
+			Timeout: time.Duration(p.HookTimeout), RetryFor: time.Duration(p.HookRetryFor), KeepFor: time.Duration(p.HookKeepFor),
+			Concurrency: int(p.HookConcurrency), MaxPending: int(p.MaxPending), MaxPendingBytes: int64(p.MaxPendingBytes),
+		},
+		Backups: restserver.Backups{Dir: p.BackupDir, Interval: time.Duration(p.BackupInterval), Keep: int(p.BackupKeep)},
+		Redis:   restserver.Redis{Prefix: p.StorePrefix, Timeout: time.Duration(p.StoreTimeout)},
+		Limits: restserver.Limits{
+			KeyBytes: int(p.MaxKeyBytes), BodyBytes: int64(p.MaxBodyBytes), CommandKeys: int(p.MaxCommandKeys), JSONDepth: int(p.MaxJSONDepth),
+			Subscribers: int(p.MaxSubscribers), Events: int(p.MaxEvents), EventBytes: int64(p.MaxEventBytes),
+			KeepAlive: time.Duration(p.KeepAlive), NodeTimeout: time.Duration(p.NodeTimeout),
+		},
+	}
+	for _, n := range p.config.nodes {
+		o.Namespaces[string(n.name)] = restserver.Namespace{
+			Slots: int(n.maxSize), MaxBytes: int64(cmp.Or(n.maxBytes, p.MaxBytes)), Strategy: n.strategy, TTL: time.Duration(n.ttl),
+			OnTimeout: string(n.onTimeout), OnKickout: string(n.onKickout), Store: string(cmp.Or(n.store, p.Store)), Shards: int(n.shards),
+		}
+	}
+	return o
+}

@@ -1,0 +1,133 @@
+package settings
+
+import (
+	"cmp"
+	"encoding"
+	"fmt"
+	"io"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/alecthomas/kong"
+
+	"github.com/cacherkit/cacherkit/restserver/internal/version"
+)
+
+// Input is where settings come from, strongest first.
+type Input struct {
+	Args   []string
+	Getenv func(string) string
+	Dotenv string // the path of the .env file, which need not exist
+
+	Stdout io.Writer // for --help and --version,
+	Exit   func(int) // after which Exit is called
+}
+
+// given is a setting's text and its source, as an error should name it.
+type given struct{ text, source string }
+
+// parsed is the settings after all sources have had their say.
+type parsed struct {
+	flags
+	config  config
+	sources map[string]string // by flag; none for a default
+}
+
+const description = "A TTL cache server with timeout hooks.\n\n" +
+	"Flags beat the environment, which beats .env in the working directory, which beats the config file."
+
+func variableOf(f *kong.Value) string {
+	return cmp.Or(f.Tag.Get("var"), "CACHER_"+strings.ToUpper(strings.ReplaceAll(f.Name, "-", "_")))
+}
+
+var wordStart = regexp.MustCompile(`-.`)
+
+func configKeyOf(f *kong.Value) string {
+	return wordStart.ReplaceAllStringFunc(f.Name, func(s string) string { return strings.ToUpper(s[1:]) })
+}
+
+func isSetting(f *kong.Value) bool { return f.Name != "help" && f.Name != "version" }
+
+func parse(in Input) (*parsed, error) {
+	p := &parsed{sources: map[string]string{}}
+	parser, err := kong.New(&p.flags, kong.Name("cacherd"), kong.Description(description),
+		kong.Vars{"version": "cacherd " + version.String()}, kong.Writers(in.Stdout, in.Stdout), kong.Exit(in.Exit),
+		kong.ValueFormatter(func(f *kong.Value) string {
+			if !isSetting(f) {
+				return f.Help
+			}
+			return f.Help + " ($" + variableOf(f) + ")"
+		}))
+	if err != nil {
+		return nil, err
+	}
+	ctx, err := parser.Parse(joinNegatives(in.Args))
+	if err != nil {
+		return nil, fmt.Errorf("%w (see cacherd --help)", err)
+	}
+	for _, step := range ctx.Path {
+		if step.Flag != nil {
+			p.sources[step.Flag.Name] = "--" + step.Flag.Name
+		}
+	}
+	var settings []*kong.Value
+	var variables, configKeys []string
+	for _, f := range ctx.Flags() {
+		if isSetting(f.Value) {
+			settings, variables = append(settings, f.Value), append(variables, variableOf(f.Value))
+		}
+		if isSetting(f.Value) && f.Name != "config" && f.Name != "node" {
+			configKeys = append(configKeys, configKeyOf(f.Value))
+		}
+	}
+
+	dotenv, err := readDotenv(in.Dotenv, variables)
+	if err != nil {
+		return nil, err
+	}
+	if err := p.fill(settings, func(f *kong.Value) given {
+		if name := variableOf(f); in.Getenv(name) != "" {
+			return given{in.Getenv(name), name + " in the environment"}
+		}
+		return dotenv[variableOf(f)]
+	}); err != nil || p.Config == "" {
+		return p, err
+	}
+	if p.config, err = readConfig(p.Config, configKeys); err != nil {
+		return nil, err
+	}
+	return p, p.fill(settings, func(f *kong.Value) given { return p.config.settings[configKeyOf(f)] })
+}
+
+// fill gives a source its say on the settings that no stronger one has set.
+func (p *parsed) fill(settings []*kong.Value, lookup func(*kong.Value) given) error {
+	for _, f := range slices.DeleteFunc(slices.Clone(settings), func(f *kong.Value) bool { return p.sources[f.Name] != "" }) {
+		g := lookup(f)
+		if g.text == "" {
+			continue
+		}
+		p.sources[f.Name] = g.source
+		if target, ok := f.Target.Addr().Interface().(encoding.TextUnmarshaler); !ok {
+			f.Target.SetString(strings.TrimSpace(g.text))
+		} else if err := target.UnmarshalText([]byte(g.text)); err != nil {
+			return fmt.Errorf("%s: %w", g.source, err)
+		}
+	}
+	return nil
+}
+
+var negative = regexp.MustCompile(`^-\.?\d`)
+
+// joinNegatives turns "--ttl -1" into "--ttl=-1", so that the error is about the
+// value rather than an unknown flag.
+func joinNegatives(args []string) (joined []string) {
+	for i, arg := range args {
+		if i > 0 && negative.MatchString(arg) && strings.HasPrefix(args[i-1], "--") && !strings.Contains(args[i-1], "=") {
+			joined[len(joined)-1] += "=" + arg
+		} else {
+			joined = append(joined, arg)
+		}
+	}
+	return joined
+}

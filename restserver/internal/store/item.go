@@ -1,0 +1,74 @@
+package store
+
+import (
+	"crypto/sha1" //nolint:gosec // an ETag, and the only hash that Redis scripts have
+	"encoding/hex"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// The content types that the server gives to values itself.
+const (
+	JSON = "application/json"
+	Text = "text/plain; charset=utf-8"
+)
+
+// Value is what is stored. Its Data must not be modified.
+type Value struct {
+	Data        []byte
+	ContentType string
+	ETag        string // with its quotes
+}
+
+// NewValue derives the ETag from the content, so that it is the same in every
+// store and process.
+func NewValue(data []byte, contentType string) Value {
+	h := sha1.New() //nolint:gosec // as above
+	h.Write([]byte(contentType + "\n"))
+	h.Write(data)
+	return Value{data, contentType, `"` + hex.EncodeToString(h.Sum(nil)[:10]) + `"`}
+}
+
+// Hooks names webhooks; "" is none.
+type Hooks struct{ OnTimeout, OnKickout string }
+
+// Over returns old with the hooks that h names in place of its own.
+func (h Hooks) Over(old Hooks) Hooks {
+	if h.OnTimeout != "" {
+		old.OnTimeout = h.OnTimeout
+	}
+	if h.OnKickout != "" {
+		old.OnKickout = h.OnKickout
+	}
+	return old
+}
+
+// Item is a key with its value.
+type Item struct {
+	Key string
+	Value
+	Deadline time.Time // zero if there is none
+}
+
+// ItemOverhead is roughly what a store spends on an item besides its bytes. It
+// counts against the byte limit, so that tiny items cannot fill the memory.
+const ItemOverhead = 300
+
+// Cost is what an item counts against the byte limit.
+func Cost(key string, v Value) int64 {
+	return int64(len(key) + len(v.Data) + len(v.ContentType) + ItemOverhead)
+}
+
+// ParseInteger reads a decimal integer, bare or in quotes, with any space around.
+func ParseInteger(data []byte) (int64, bool) {
+	if len(data) > 64 {
+		return 0, false
+	}
+	text := strings.Trim(string(data), " \t\r\n")
+	if len(text) > 2 && text[0] == '"' && text[len(text)-1] == '"' {
+		text = text[1 : len(text)-1]
+	}
+	n, err := strconv.ParseInt(text, 10, 64)
+	return n, err == nil
+}

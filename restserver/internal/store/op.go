@@ -1,0 +1,63 @@
+package store
+
+import (
+	"slices"
+	"time"
+)
+
+// Kind is what an operation does.
+type Kind uint8
+
+const (
+	// Get reads the item, and counts as a use.
+	Get Kind = iota
+	// Put stores Value with TTL and Hooks.
+	Put
+	// Delete removes the item, and returns it.
+	Delete
+	// Touch restarts a live item's TTL and replaces the Hooks that are named.
+	// A TTL of 0 is the item's own.
+	Touch
+	// Incr adds Delta to an integer, and stores the sum as Put does with
+	// KeepDeadline. A missing key counts as 0.
+	Incr
+)
+
+// Op is one operation on one key.
+type Op struct {
+	Kind  Kind
+	Key   string
+	Value Value
+	// TTL may be cacher.Forever. A negative one makes the item overdue at once.
+	TTL   time.Duration
+	Hooks Hooks
+	// KeepDeadline lets a live item keep its deadline, its TTL, and the hooks
+	// that are not named.
+	KeepDeadline bool
+	Delta        int64
+	If           Condition // for all kinds but Get
+}
+
+// Any stands for every ETag in a Condition.
+const Any = "*"
+
+// Condition is If-Match and If-None-Match. An empty list asks nothing.
+type Condition struct{ Match, NoneMatch []string }
+
+// Holds tests the ETag of the key's live item, or "" if there is none.
+func (c Condition) Holds(etag string) bool {
+	in := func(list []string) bool {
+		return etag != "" && (slices.Contains(list, etag) || slices.Contains(list, Any))
+	}
+	return (len(c.Match) == 0 || in(c.Match)) && !in(c.NoneMatch)
+}
+
+// Result is the outcome of an Op.
+type Result struct {
+	Err   error // one of this package's errors; then nothing has changed
+	Found bool  // the key had a live item beforehand
+	// Item is the item as Get or Delete found it, or as a write left it. Touch
+	// need not return the data, nor need Delete in a batch.
+	Item Item
+	Now  time.Time // by the store's clock
+}

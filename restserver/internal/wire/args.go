@@ -1,0 +1,117 @@
+package wire
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/url"
+	"strings"
+
+	"github.com/cacherkit/cacherkit/restserver/internal/store"
+	"github.com/cacherkit/cacherkit/restserver/internal/textfile"
+)
+
+// Form is the content type of a form, which is also what curl sends by default.
+const Form = "application/x-www-form-urlencoded"
+
+// ErrMediaType is the error for a body that is neither a form nor JSON.
+var ErrMediaType = errors.New("the body must be a form or a JSON object")
+
+// Arg is one argument. Its content type is store.Text or store.JSON.
+type Arg struct {
+	Key         string
+	Data        []byte
+	ContentType string
+}
+
+// Text returns a JSON string without its quotes, null as "", and all else as it is.
+func (a Arg) Text() string {
+	var text string
+	if a.ContentType != store.JSON || json.Unmarshal(a.Data, &text) != nil {
+		return string(a.Data)
+	}
+	return text
+}
+
+// ArgLimits bounds what ParseArgs accepts.
+type ArgLimits struct{ Keys, Depth int }
+
+// ParseArgs returns the query's arguments and then the body's, in order. A
+// repeated key keeps its first position and takes its last value.
+func ParseArgs(query string, body []byte, contentType string, limits ArgLimits) ([]Arg, error) {
+	p := parser{limits: limits}
+	if err := p.form(query); err != nil {
+		return nil, err
+	}
+	if err := p.body(body, contentType); err != nil {
+		return nil, err
+	}
+	return p.args, nil
+}
+
+type parser struct {
+	limits   ArgLimits
+	args     []Arg
+	position map[string]int
+}
+
+func (p *parser) add(a Arg) error {
+	if i, seen := p.position[a.Key]; seen {
+		p.args[i] = a
+		return nil
+	}
+	if len(p.args) == p.limits.Keys {
+		return fmt.Errorf("the request has more than %d keys", p.limits.Keys)
+	}
+	if p.position == nil {
+		p.position = map[string]int{}
+	}
+	p.position[a.Key] = len(p.args)
+	p.args = append(p.args, a)
+	return nil
+}
+
+func (p *parser) form(text string) error {
+	for pair := range strings.SplitSeq(text, "&") {
+		if pair == "" {
+			continue
+		}
+		key, value, _ := strings.Cut(pair, "=")
+		// Cloned, or a stored key would keep the whole request in memory.
+		if err := p.add(Arg{strings.Clone(unescape(key)), []byte(unescape(value)), store.Text}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// unescape leaves a bad escape as it is, as RESTCache does: "100%" is a value.
+func unescape(text string) string {
+	if plain, err := url.QueryUnescape(text); err == nil {
+		return plain
+	}
+	return strings.ReplaceAll(text, "+", " ")
+}
+
+func (p *parser) body(body []byte, contentType string) error {
+	media, isJSON := MediaType(contentType), IsJSONType(contentType)
+	if len(body) > 0 && !isJSON && media != "" && media != Form && media != "text/plain" {
+		return fmt.Errorf("%w, not %s", ErrMediaType, media)
+	}
+	text, err := textfile.Decode(body)
+	if err != nil {
+		return fmt.Errorf("the body: %w", err)
+	}
+	trimmed := bytes.TrimSpace(text)
+	switch {
+	case len(trimmed) == 0:
+		return nil
+	case !isJSON && trimmed[0] != '{' && trimmed[0] != '[':
+		return p.form(strings.Trim(string(text), "\r\n"))
+	case depth(text) > p.limits.Depth:
+		return fmt.Errorf("the JSON nests more than %d deep", p.limits.Depth)
+	default:
+		return EachMember(text, func(key string, value json.RawMessage) error { return p.add(Arg{key, value, store.JSON}) })
+	}
+}

@@ -1,0 +1,448 @@
+openapi: 3.0.3
+info:
+  title: cacherd
+  version: '1'
+  description: >-
+    A TTL cache with timeout hooks. The object API, the commands and the Smitty routes are views of the same data.
+    A key is the rest of the path, percent-decoded once. Any route may answer 401 (token), 403 (cross-site), 405 (with
+    Allow) and 503 (with Retry-After); one that is forwarded to a node also 502 and 504. Every route that takes GET,
+    but for the commands and the event stream, takes HEAD.
+  license: {name: MIT}
+security: [{}, bearer: [], basic: []]
+paths:
+  /object/{key}:
+    parameters:
+      - $ref: '#/components/parameters/key'
+    get: &getObject
+      summary: Read a value
+      parameters:
+        - $ref: '#/components/parameters/ifMatch'
+        - $ref: '#/components/parameters/ifNoneMatch'
+      responses:
+        '200': {$ref: '#/components/responses/Value'}
+        '304': {$ref: '#/components/responses/Described'}
+        '404': {$ref: '#/components/responses/Problem'}
+        '412': {$ref: '#/components/responses/Problem'}
+        '414': {$ref: '#/components/responses/Problem'}
+        default: {$ref: '#/components/responses/Problem'}
+    head: &headObject
+      summary: Read a value's headers
+      parameters:
+        - $ref: '#/components/parameters/ifMatch'
+        - $ref: '#/components/parameters/ifNoneMatch'
+      responses:
+        '200': {$ref: '#/components/responses/Described'}
+        '304': {$ref: '#/components/responses/Described'}
+        '404': {$ref: '#/components/responses/Empty'}
+        default: {$ref: '#/components/responses/Empty'}
+    put: &putObject
+      summary: Store a value
+      parameters:
+        - $ref: '#/components/parameters/ttl'
+        - $ref: '#/components/parameters/onTimeout'
+        - $ref: '#/components/parameters/onKickout'
+        - $ref: '#/components/parameters/ifMatch'
+        - $ref: '#/components/parameters/ifNoneMatch'
+      requestBody: {$ref: '#/components/requestBodies/Value'}
+      responses:
+        '200': {$ref: '#/components/responses/Described'}
+        '400': {$ref: '#/components/responses/Problem'}
+        '412': {$ref: '#/components/responses/Problem'}
+        '413': {$ref: '#/components/responses/Problem'}
+        '414': {$ref: '#/components/responses/Problem'}
+        '507': {$ref: '#/components/responses/Problem'}
+        default: {$ref: '#/components/responses/Problem'}
+    post: *putObject
+    patch: &touchObject
+      summary: Restart the TTL
+      parameters:
+        - $ref: '#/components/parameters/ttl'
+        - $ref: '#/components/parameters/onTimeout'
+        - $ref: '#/components/parameters/onKickout'
+        - $ref: '#/components/parameters/ifMatch'
+        - $ref: '#/components/parameters/ifNoneMatch'
+      responses:
+        '200': {$ref: '#/components/responses/Described'}
+        '400': {$ref: '#/components/responses/Problem'}
+        '404': {$ref: '#/components/responses/Problem'}
+        '412': {$ref: '#/components/responses/Problem'}
+        default: {$ref: '#/components/responses/Problem'}
+    delete: &deleteObject
+      summary: Remove a value, and with pop return it
+      parameters:
+        - $ref: '#/components/parameters/pop'
+        - $ref: '#/components/parameters/ifMatch'
+        - $ref: '#/components/parameters/ifNoneMatch'
+      responses:
+        '200': {$ref: '#/components/responses/Value'}
+        '404': {$ref: '#/components/responses/Problem'}
+        '412': {$ref: '#/components/responses/Problem'}
+        default: {$ref: '#/components/responses/Problem'}
+  /ns/{namespace}/object/{key}:
+    parameters:
+      - $ref: '#/components/parameters/namespace'
+      - $ref: '#/components/parameters/key'
+    get: *getObject
+    head: *headObject
+    put: *putObject
+    post: *putObject
+    patch: *touchObject
+    delete: *deleteObject
+  /events:
+    get: &events
+      summary: Follow timeouts, kickouts and failed hooks
+      parameters:
+        - $ref: '#/components/parameters/type'
+        - $ref: '#/components/parameters/prefix'
+        - $ref: '#/components/parameters/lastEventID'
+      responses:
+        '200': {$ref: '#/components/responses/Events'}
+        '400': {$ref: '#/components/responses/Problem'}
+        default: {$ref: '#/components/responses/Problem'}
+  /ns/{namespace}/events:
+    parameters:
+      - $ref: '#/components/parameters/namespace'
+    get: *events
+  /{command}:
+    parameters:
+      - $ref: '#/components/parameters/command'
+    get: &getCommand
+      summary: Run a command with the arguments in the query
+      parameters:
+        - $ref: '#/components/parameters/arguments'
+      responses:
+        '200': {$ref: '#/components/responses/Envelope'}
+        '400': {$ref: '#/components/responses/Envelope'}
+        '404': {$ref: '#/components/responses/Envelope'}
+        default: {$ref: '#/components/responses/Envelope'}
+    post: &postCommand
+      summary: Run a command with the arguments in the query, then the body
+      parameters:
+        - $ref: '#/components/parameters/arguments'
+      requestBody: {$ref: '#/components/requestBodies/Arguments'}
+      responses:
+        '200': {$ref: '#/components/responses/Envelope'}
+        '400': {$ref: '#/components/responses/Envelope'}
+        '404': {$ref: '#/components/responses/Envelope'}
+        '413': {$ref: '#/components/responses/Envelope'}
+        '415': {$ref: '#/components/responses/Envelope'}
+        default: {$ref: '#/components/responses/Envelope'}
+  /ns/{namespace}/{command}:
+    parameters:
+      - $ref: '#/components/parameters/namespace'
+      - $ref: '#/components/parameters/command'
+    get: *getCommand
+    post: *postCommand
+  /{namespace}/{key}:
+    parameters:
+      - $ref: '#/components/parameters/namespace'
+      - $ref: '#/components/parameters/key'
+    get: &smittyGet
+      summary: Read an item, as in Smitty
+      responses:
+        '200': {$ref: '#/components/responses/SmittyItem'}
+        '404': {$ref: '#/components/responses/Text'}
+        '406': {$ref: '#/components/responses/Text'}
+        default: {$ref: '#/components/responses/Text'}
+    post: &smittyAdd
+      summary: Create an item
+      parameters:
+        - $ref: '#/components/parameters/onTimeout'
+        - $ref: '#/components/parameters/onKickout'
+      requestBody: {$ref: '#/components/requestBodies/Smitty'}
+      responses:
+        '200': {$ref: '#/components/responses/SmittyCreated'}
+        '400': {$ref: '#/components/responses/Text'}
+        '404': {$ref: '#/components/responses/Text'}
+        '507': {$ref: '#/components/responses/Text'}
+        default: {$ref: '#/components/responses/Text'}
+    put: &smittySet
+      summary: Update an item; without expire its deadline stays
+      parameters:
+        - $ref: '#/components/parameters/onTimeout'
+        - $ref: '#/components/parameters/onKickout'
+      requestBody: {$ref: '#/components/requestBodies/Smitty'}
+      responses:
+        '200': {$ref: '#/components/responses/SmittyUpdated'}
+        '400': {$ref: '#/components/responses/Text'}
+        '404': {$ref: '#/components/responses/Text'}
+        '507': {$ref: '#/components/responses/Text'}
+        default: {$ref: '#/components/responses/Text'}
+    delete: &smittyRemove
+      summary: Remove an item
+      responses:
+        '200': {$ref: '#/components/responses/SmittyRemoved'}
+        '404': {$ref: '#/components/responses/Text'}
+        default: {$ref: '#/components/responses/Text'}
+  /v1/{namespace}/{key}:
+    parameters:
+      - $ref: '#/components/parameters/namespace'
+      - $ref: '#/components/parameters/key'
+    get: *smittyGet
+    post: *smittyAdd
+    put: *smittySet
+    delete: *smittyRemove
+  /manage/{namespace}/info:
+    parameters:
+      - $ref: '#/components/parameters/namespace'
+    get: &info
+      summary: Count a namespace's items
+      responses:
+        '200': {$ref: '#/components/responses/Info'}
+        '404': {$ref: '#/components/responses/Text'}
+        default: {$ref: '#/components/responses/Text'}
+  /v1/manage/{namespace}/info:
+    parameters:
+      - $ref: '#/components/parameters/namespace'
+    get: *info
+  /manage/{namespace}/flush:
+    parameters:
+      - $ref: '#/components/parameters/namespace'
+    post: &flush
+      summary: Empty a namespace
+      responses:
+        '200': {$ref: '#/components/responses/Done'}
+        '403': {$ref: '#/components/responses/Text'}
+        '404': {$ref: '#/components/responses/Text'}
+        default: {$ref: '#/components/responses/Text'}
+  /v1/manage/{namespace}/flush:
+    parameters:
+      - $ref: '#/components/parameters/namespace'
+    post: *flush
+  /manage/namespaces:
+    get: &namespaces
+      summary: List the namespaces
+      responses:
+        '200': {$ref: '#/components/responses/Namespaces'}
+        default: {$ref: '#/components/responses/Text'}
+  /v1/manage/namespaces:
+    get: *namespaces
+  /healthz:
+    get:
+      summary: Check that the process serves
+      responses:
+        '200': {$ref: '#/components/responses/Text'}
+        default: {$ref: '#/components/responses/Problem'}
+      security: []
+  /metrics:
+    get:
+      summary: Read the Prometheus metrics
+      responses:
+        '200': {$ref: '#/components/responses/Text'}
+        default: {$ref: '#/components/responses/Problem'}
+  /openapi.yaml:
+    get:
+      summary: Read this description
+      responses:
+        '200': {$ref: '#/components/responses/YAML'}
+        default: {$ref: '#/components/responses/Problem'}
+components:
+  securitySchemes:
+    bearer: {type: http, scheme: bearer}
+    basic: {type: http, scheme: basic, description: The token is the password.}
+  parameters:
+    key: {name: key, in: path, required: true, schema: {type: string}}
+    namespace: {name: namespace, in: path, required: true, schema: {type: string}}
+    command:
+      name: command
+      in: path
+      required: true
+      description: >-
+        In any letter case: ping, set, get, del, incr, decr, expire, unexpire, random, keys, stats, backup, restore,
+        dump, flush, or an extension.
+      schema: {type: string}
+    arguments:
+      name: arguments
+      in: query
+      description: Ordered key or key=value pairs.
+      schema: {type: object, additionalProperties: {type: string}}
+    ttl: {name: ttl, in: query, description: 'Seconds, or a duration such as 250ms. 0 is forever.', schema: {type: string}}
+    pop: {name: pop, in: query, schema: {type: boolean}}
+    onTimeout: {name: on_timeout, in: query, description: The name of a configured webhook., schema: {type: string}}
+    onKickout: {name: on_kickout, in: query, description: The name of a configured webhook., schema: {type: string}}
+    ifMatch: {name: If-Match, in: header, schema: {type: string}}
+    ifNoneMatch: {name: If-None-Match, in: header, schema: {type: string}}
+    type: {name: type, in: query, description: 'Comma-separated: timeout, kickout, hook_failed.', schema: {type: string}}
+    prefix: {name: prefix, in: query, description: Only keys that start with it., schema: {type: string}}
+    lastEventID: {name: Last-Event-ID, in: header, schema: {type: string}}
+  headers:
+    ETag: {schema: {type: string}}
+    TTL: {description: Seconds left. Absent if the item never expires., schema: {type: number}}
+  requestBodies:
+    Value:
+      content:
+        '*/*': {}
+    Arguments:
+      content:
+        application/json: {schema: {type: object}}
+        application/x-www-form-urlencoded: {schema: {type: object, additionalProperties: {type: string}}}
+    Smitty:
+      required: true
+      content:
+        application/json: {schema: {$ref: '#/components/schemas/SmittyWrite'}}
+        application/x-www-form-urlencoded: {schema: {$ref: '#/components/schemas/SmittyWrite'}}
+  schemas:
+    Any: {nullable: true, description: 'A JSON value as it is, or other UTF-8 as a string.'}
+    Millis: {type: integer, format: int64, description: 'Milliseconds since 1970, or -1 for never.'}
+    SmittyWrite:
+      type: object
+      required: [value]
+      properties:
+        value: {$ref: '#/components/schemas/Any'}
+        expire: {description: 'Seconds, as a number or a string. 0 or less is as if absent.'}
+        expiration: {description: The same as expire.}
+    Event:
+      description: The data of an event, and with final the body of a webhook. A gap has only type and namespace.
+      type: object
+      additionalProperties: false
+      required: [type, namespace]
+      properties:
+        type: {type: string, enum: [timeout, kickout, hook_failed, gap]}
+        namespace: {type: string}
+        key: {type: string}
+        keyBase64: {type: string, format: byte}
+        value: {$ref: '#/components/schemas/Any'}
+        valueBase64: {type: string, format: byte}
+        contentType: {type: string}
+        deadline: {type: string, format: date-time, nullable: true}
+        final: {type: boolean}
+        hook: {type: string}
+        error: {type: string}
+  responses:
+    Empty: {description: No body.}
+    Described:
+      description: No body.
+      headers: &described
+        ETag: {$ref: '#/components/headers/ETag'}
+        Cacher-TTL: {$ref: '#/components/headers/TTL'}
+    Value:
+      description: The stored bytes, with their content type.
+      headers: *described
+      content:
+        '*/*': {}
+    Events:
+      description: Server-sent events, whose data is an Event.
+      content:
+        text/event-stream: {schema: {type: string}}
+    Text:
+      description: Plain text; for an error, its cause.
+      content:
+        text/plain: {schema: {type: string}}
+    YAML:
+      description: This document.
+      content:
+        application/yaml: {schema: {type: object}}
+    Problem:
+      description: The cause, per RFC 9457.
+      content:
+        application/problem+json:
+          schema:
+            type: object
+            additionalProperties: false
+            required: [title, status, detail]
+            properties:
+              title: {type: string}
+              status: {type: integer}
+              detail: {type: string}
+    Envelope:
+      description: A key that fails adds an error with its position, and nothing to the response.
+      content:
+        application/json:
+          schema:
+            type: object
+            additionalProperties: false
+            required: [errors, response]
+            properties:
+              errors:
+                type: array
+                items:
+                  type: object
+                  required: [message, index]
+                  properties: {message: {type: string}, index: {type: integer}}
+              response: {type: array, items: {$ref: '#/components/schemas/Any'}}
+    SmittyItem:
+      description: The item.
+      content:
+        application/json:
+          schema:
+            type: object
+            additionalProperties: false
+            required: [key, value, lastUsed, expire]
+            properties:
+              key: {type: string}
+              value: {$ref: '#/components/schemas/Any'}
+              lastUsed: {$ref: '#/components/schemas/Millis'}
+              expire: {$ref: '#/components/schemas/Millis'}
+    SmittyCreated:
+      description: The new item.
+      content:
+        application/json:
+          schema:
+            type: object
+            additionalProperties: false
+            required: [key, value, created]
+            properties:
+              key: {type: string}
+              value: {$ref: '#/components/schemas/Any'}
+              created: {type: boolean, enum: [true]}
+    SmittyUpdated:
+      description: The item as it is now.
+      content:
+        application/json:
+          schema:
+            type: object
+            additionalProperties: false
+            required: [key, value, lastUsed]
+            properties:
+              key: {type: string}
+              value: {$ref: '#/components/schemas/Any'}
+              lastUsed:
+                type: object
+                required: [lastUsed, expire]
+                properties:
+                  lastUsed: {$ref: '#/components/schemas/Millis'}
+                  expire: {$ref: '#/components/schemas/Millis'}
+    SmittyRemoved:
+      description: The item is gone.
+      content:
+        application/json:
+          schema:
+            type: object
+            additionalProperties: false
+            required: [key, removed]
+            properties:
+              key: {type: string}
+              removed: {type: boolean, enum: [true]}
+    Info:
+      description: Capacity 0 is unlimited. expiredSet counts the items with a deadline.
+      content:
+        application/json:
+          schema:
+            type: object
+            additionalProperties: false
+            required: [size, capacity, expiredSet]
+            properties:
+              size: {type: integer}
+              capacity: {type: integer}
+              expiredSet: {type: integer}
+    Done:
+      description: The namespace is empty.
+      content:
+        application/json:
+          schema:
+            type: object
+            additionalProperties: false
+            required: [done]
+            properties:
+              done: {type: boolean, enum: [true]}
+    Namespaces:
+      description: The names, and the one that a shell should start in.
+      content:
+        application/json:
+          schema:
+            type: object
+            additionalProperties: false
+            required: [namespaces, initial]
+            properties:
+              namespaces: {type: array, items: {type: string}}
+              initial: {type: string}

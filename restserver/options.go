@@ -1,0 +1,126 @@
+package restserver
+
+import (
+	"log/slog"
+	"time"
+
+	"github.com/benbjohnson/clock"
+
+	"github.com/cacherkit/cacherkit/policies"
+)
+
+// Options configures a [Server]. Where a field's comment gives a default, that
+// is what its zero value means.
+type Options struct {
+	// Default is the namespace called "default", which is served at the root.
+	Default Namespace
+	// Namespaces are the others, by name.
+	Namespaces map[string]Namespace
+	// Node, if set, makes the server hold only that one of Namespaces, and serve
+	// it at the root too.
+	Node string
+	// InitialNamespace is the one that clients are told to start in. Default: "default".
+	InitialNamespace string
+
+	// Token, if set, must come with every request but /healthz, as a bearer
+	// token or as the password of basic authentication.
+	Token string
+
+	// Enable and Disable name commands, or "all". A name beats "all", and
+	// Disable beats Enable. Without them keys, stats, backup, restore, dump and
+	// flush are off, and all others on.
+	Enable, Disable []string
+	// CommandTTL is given to the keys that commands create. Default: forever.
+	CommandTTL time.Duration
+	// Extensions add commands or override them, by name.
+	Extensions map[string]Extension
+
+	// Hooks are the webhooks that namespaces and writes can name.
+	Hooks    map[string]Webhook
+	Delivery Delivery
+	Backups  Backups
+	Redis    Redis
+	Limits   Limits
+
+	// Interval is the period of the eviction loops. Default: 10 ms.
+	Interval time.Duration
+	// Clock is the source of time. Default: real time. Deadlines in Redis always
+	// follow Redis's own clock.
+	Clock clock.Clock
+	// Logger gets no keys, values or secrets. Default: slog.Default.
+	Logger *slog.Logger
+}
+
+// Namespace is one named cache.
+type Namespace struct {
+	// Slots is the exact limit on items. Default: unlimited.
+	Slots int
+	// MaxBytes limits keys, values and content types, plus 300 bytes per item.
+	// Default: 1 GiB.
+	MaxBytes int64
+	// Strategy makes room under either limit. Default: the write is refused.
+	Strategy policies.Strategy
+	// TTL is for writes that give none. Default: forever.
+	TTL time.Duration
+	// OnTimeout and OnKickout name webhooks that hear of every item.
+	OnTimeout, OnKickout string
+
+	// Store is "memory", the default, or a URL that starts with redis://,
+	// rediss://, redis+cluster:// or rediss+cluster://.
+	Store string
+	// Shards spreads a namespace in Redis over that many hash tags. Limits,
+	// order and atomicity then hold per shard. Default: 1.
+	Shards int
+
+	// NodeURL, if set, is the server that holds this namespace. Requests are
+	// forwarded there, and the other fields are that server's business.
+	NodeURL string
+}
+
+// Webhook is a receiver of events.
+type Webhook struct {
+	URL string
+	// Secret signs deliveries per Standard Webhooks: "whsec_" and base64.
+	Secret string
+}
+
+// Delivery tunes webhook deliveries. Its bounds are per webhook and namespace.
+type Delivery struct {
+	Timeout     time.Duration // of one attempt; default: 10 s
+	RetryFor    time.Duration // from the first failure; default: 5 min
+	KeepFor     time.Duration // how long {"keep": true} keeps; default: 1 s
+	Concurrency int           // requests at once; default: 32
+	// At either bound, writes that could add a delivery get 503.
+	MaxPending      int   // default: 100,000
+	MaxPendingBytes int64 // default: 256 MiB
+}
+
+// Backups configures the backups of the namespaces in memory.
+type Backups struct {
+	Dir      string        // default: no backups
+	Interval time.Duration // default: 60 s
+	Keep     int           // default: 5
+}
+
+// Redis configures the namespaces in Redis.
+type Redis struct {
+	Prefix  string        // of every key; default: "cacher"
+	Timeout time.Duration // of one call; default: 2 s
+}
+
+// Limits bounds what clients and nodes can cost.
+type Limits struct {
+	KeyBytes    int   // default: 1 KiB
+	BodyBytes   int64 // default: 8 MiB
+	CommandKeys int   // default: 10,000
+	JSONDepth   int   // default: 1,000
+
+	Subscribers int   // open event streams; default: 1,000
+	Events      int   // kept per namespace for resuming; default: 100,000
+	EventBytes  int64 // the same in bytes; default: 64 MiB
+	// KeepAlive is the longest silence on an event stream, and how long a
+	// subscriber may block a write before it is cut off. Default: 15 s.
+	KeepAlive time.Duration
+
+	NodeTimeout time.Duration // of a node's answer; default: 10 s
+}

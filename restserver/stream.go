@@ -1,0 +1,125 @@
+package restserver
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/cacherkit/cacherkit/restserver/internal/events"
+	"github.com/cacherkit/cacherkit/restserver/internal/wire"
+)
+
+const streamRoute = "events"
+
+var eventTypes = []string{events.Timeout, events.Kickout, events.HookFailed}
+
+// subscription is one client's event stream.
+type subscription struct {
+	ns       *namespace
+	reader   *events.Reader
+	types    []string
+	prefixes []string
+	out      *streamWriter
+	line     []byte
+}
+
+func (s *Server) serveStream(x *exchange) error {
+	query, err := x.query()
+	if err != nil {
+		return err
+	}
+	sub := &subscription{ns: x.ns, prefixes: query["prefix"]}
+	for name := range strings.SplitSeq(strings.Join(query["type"], ","), ",") {
+		if slices.Contains(eventTypes, name) {
+			sub.types = append(sub.types, name)
+		} else if name != "" {
+			return failf(http.StatusBadRequest, "type %.40q is unknown: want %s", name, strings.Join(eventTypes, ", "))
+		}
+	}
+	ctx, leave, err := s.admitSubscriber(x)
+	if err != nil {
+		return err
+	}
+	defer leave()
+	if sub.reader, err = x.ns.store.Subscribe(ctx, x.r.Header.Get("Last-Event-ID")); err != nil {
+		return err
+	}
+	x.ns.metrics.Subscribers.Inc()
+	defer x.ns.metrics.Subscribers.Dec()
+
+	x.Header().Set("X-Accel-Buffering", "no") // for nginx
+	x.begin(http.StatusOK, []string{"text/event-stream"})
+	sub.out = newStreamWriter(s.streams, x)
+	defer sub.out.end()
+	s.follow(ctx, sub)
+	if errors.Is(sub.out.err, os.ErrDeadlineExceeded) && s.streams.Err() == nil {
+		x.ns.log.Warn("cut off a subscriber that does not read; it can resume")
+		x.ns.metrics.Dropped.Inc()
+	}
+	return nil
+}
+
+// admitSubscriber returns a context that ends with the request or the streams.
+func (s *Server) admitSubscriber(x *exchange) (context.Context, func(), error) {
+	if s.streams.Err() != nil {
+		return nil, nil, failf(http.StatusServiceUnavailable, "the server is shutting down")
+	}
+	if s.subscribers.Add(1) > int64(x.limits.Subscribers) {
+		s.subscribers.Add(-1)
+		return nil, nil, failf(http.StatusServiceUnavailable, "the limit of %d subscribers is reached", x.limits.Subscribers)
+	}
+	ctx, cancel := context.WithCancel(x.r.Context())
+	stop := context.AfterFunc(s.streams, cancel)
+	return ctx, func() { stop(); cancel(); s.subscribers.Add(-1) }, nil
+}
+
+func (s *Server) follow(ctx context.Context, sub *subscription) {
+	keepAlive := s.clock.Ticker(s.opts.Limits.KeepAlive)
+	defer keepAlive.Stop()
+	sub.position()
+	for ctx.Err() == nil && sub.out.err == nil {
+		switch e, gap, more := sub.reader.Next(); {
+		case gap:
+			sub.ns.log.Warn("a subscriber missed events, and is told so")
+			sub.ns.metrics.Gaps.Inc()
+			sub.send("gap", append(wire.AppendString([]byte(`{"type":"gap","namespace":`), sub.ns.name), '}'))
+		case e == nil:
+			sub.out.Flush()
+			select {
+			case <-more:
+			case <-ctx.Done():
+			case <-keepAlive.C:
+				sub.position()
+			}
+		case sub.wants(e):
+			if e.Type == events.Timeout {
+				sub.ns.metrics.Late("stream", s.clock.Since(e.Deadline))
+			}
+			sub.send(e.Type, e.Rendered(func(e *events.Event) []byte { return wire.Event(sub.ns.name, e) }))
+		}
+	}
+}
+
+func (sub *subscription) wants(e *events.Event) bool {
+	return (sub.types == nil || slices.Contains(sub.types, e.Type)) &&
+		(sub.prefixes == nil || slices.ContainsFunc(sub.prefixes, func(p string) bool { return strings.HasPrefix(e.Key, p) }))
+}
+
+// position is the keep-alive. An id without data moves a client's Last-Event-ID
+// and dispatches nothing, so even a client that has had no event can resume.
+func (sub *subscription) position() {
+	sub.line = append(sub.reader.AppendID(append(sub.line[:0], ": keep-alive\nid: "...)), "\n\n"...)
+	_, _ = sub.out.Write(sub.line)
+}
+
+// send takes data on one line, which is what keeps the framing safe.
+func (sub *subscription) send(eventType string, data []byte) {
+	sub.line = append(sub.reader.AppendID(append(sub.line[:0], "id: "...)), "\nevent: "...)
+	sub.line = append(append(sub.line, eventType...), "\ndata: "...)
+	for _, part := range [...][]byte{sub.line, data, []byte("\n\n")} {
+		_, _ = sub.out.Write(part)
+	}
+}
