@@ -74,6 +74,7 @@ local function run(kind, key, ttl, keep, match, noneMatch, etag, contentType, on
   else
     item.deadline = after(ttl)
   end
+  if cost(item) > MAX_BYTES then return 'tooLarge', old end
   if refused(item) then return 'backlog', old end
   if held and not old then expel('timeout', held, false) end
   return store(item, old, false), old, header(item) .. (kind == 'incr' and item.data or '')
