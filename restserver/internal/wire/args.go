@@ -5,7 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net/url"
+	"strconv"
 	"strings"
 
 	"github.com/cacherkit/cacherkit/restserver/internal/store"
@@ -78,8 +78,7 @@ func (p *parser) form(text string) error {
 			continue
 		}
 		key, value, _ := strings.Cut(pair, "=")
-		// Cloned, or a stored key would keep the whole request in memory.
-		if err := p.add(Arg{strings.Clone(unescape(key)), []byte(unescape(value)), store.Text}); err != nil {
+		if err := p.add(Arg{string(unescape(key)), unescape(value), store.Text}); err != nil {
 			return err
 		}
 	}
@@ -87,11 +86,23 @@ func (p *parser) form(text string) error {
 }
 
 // unescape leaves a bad escape as it is, as RESTCache does: "100%" is a value.
-func unescape(text string) string {
-	if plain, err := url.QueryUnescape(text); err == nil {
-		return plain
+func unescape(text string) []byte {
+	plain := make([]byte, 0, len(text))
+	for i := 0; i < len(text); i++ {
+		c := text[i]
+		if c == '+' {
+			c = ' '
+		} else if c == '%' && i+2 < len(text) {
+			if n, err := strconv.ParseUint(text[i+1:i+3], 16, 8); err == nil {
+				c, i = byte(n), i+2
+			}
+		}
+		plain = append(plain, c)
 	}
-	return strings.ReplaceAll(text, "+", " ")
+	if len(plain) < len(text) {
+		return bytes.Clone(plain) // it may be stored, and only its length is counted
+	}
+	return plain
 }
 
 func (p *parser) body(body []byte, contentType string) error {

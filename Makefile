@@ -1,0 +1,62 @@
+GOLANGCI_LINT_VERSION := v2.15.0
+GOLANGCI_LINT := $(CURDIR)/bin/golangci-lint-$(GOLANGCI_LINT_VERSION)
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
+PLATFORMS := linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
+FUZZTIME ?= 3m
+# The race detector needs a C compiler, except on macOS.
+RACE := $(shell [ "$$(go env CGO_ENABLED)" = 1 ] || [ "$$(go env GOOS)" = darwin ] && echo -race)
+
+.PHONY: build run cluster test lint fuzz limits soak bench bench-server dist
+
+build:
+	go build -o bin/ ./restserver/cmd/...
+
+# Pass flags as in: make run ARGS="--slots 100"
+run: build
+	@exec bin/cacherd $(ARGS)
+
+cluster: build
+	@exec examples/cluster/run.sh bin/cacherd
+
+test:
+	go test $(RACE) ./...
+	@[ -n "$(RACE)" ] || echo "SKIPPED: the race detector, as there is no C compiler."
+	@command -v redis-server >/dev/null || echo "SKIPPED: the tests of the Redis store, as redis-server is not installed."
+
+lint: $(GOLANGCI_LINT)
+	go build ./...
+	$(GOLANGCI_LINT) run ./...
+	cd bench && go build ./... && $(GOLANGCI_LINT) run ./...
+
+$(GOLANGCI_LINT):
+	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
+	mv bin/golangci-lint $@
+
+fuzz:
+	go test ./cacher -run '^$$' -fuzz FuzzReadSnapshot -fuzztime $(FUZZTIME)
+	go test ./restserver/internal/wire -run '^$$' -fuzz FuzzParseArgs -fuzztime $(FUZZTIME)
+
+limits:
+	go test ./e2e -tags long -run '^TestLimit' -count 1 -v
+
+soak:
+	go test ./e2e -tags long -run '^TestSoak' -count 1 -v
+
+# As in: make bench ARGS="-trace /path/to/oltp.gz hits"
+bench:
+	cd bench && go run ./library $(ARGS)
+
+# Needs wrk, redis-server and webdis. As in: make bench-server ONLY=Backup
+bench-server:
+	cd bench && go test ./server -run '^$$' -bench '$(or $(ONLY),.)' -benchtime 1x -timeout 30m
+
+dist:
+	rm -rf dist
+	set -e; for platform in $(PLATFORMS); do \
+		os=$${platform%/*} arch=$${platform#*/}; name=cacherkit-$(VERSION)-$$os-$$arch; \
+		CGO_ENABLED=0 GOOS=$$os GOARCH=$$arch go build -trimpath -o dist/$$name/ \
+			-ldflags "-s -w -X github.com/cacherkit/cacherkit/restserver/internal/version.stamped=$(VERSION)" ./restserver/cmd/...; \
+		cp -R README.md LICENSE docs dist/$$name/; \
+		tar -C dist -czf dist/$$name.tar.gz $$name; rm -r dist/$$name; \
+	done
+	ls dist

@@ -1,0 +1,35 @@
+package e2e
+
+import (
+	"os/exec"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+const module = "github.com/cacherkit/cacherkit/"
+
+func TestImportsRunOneWay(t *testing.T) {
+	for pkg, forbidden := range map[string]string{
+		"cacher":                    `^net\b|redis|valkey|prometheus|clocktest|restserver|testify`,
+		"policies":                  `^(time|sync)$|github`,
+		"internal/eviction":         `clock|cacherkit/cacher$|restserver`,
+		"clocktest":                 `cacherkit/`,
+		"restserver/internal/store": `^net/http|redis|valkey|prometheus`,
+		"restserver":                `cmd/|settings|client$|kong|testproc`,
+		"restserver/client":         `redis|valkey|prometheus|chi|restserver$`,
+	} {
+		list := "{{join .Deps `\n`}}" // all that would be linked
+		if pkg == "policies" {
+			list = "{{join .Imports `\n`}}"
+		}
+		out, err := exec.Command("go", "list", "-f", list, module+pkg).Output()
+		require.NoError(t, err)
+		require.NotEmpty(t, out)
+		for dep := range strings.FieldsSeq(string(out)) {
+			assert.NotRegexp(t, forbidden, dep, pkg)
+		}
+	}
+}
