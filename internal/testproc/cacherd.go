@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"runtime"
 	"strconv"
 	"syscall"
 	"testing"
@@ -17,8 +18,9 @@ import (
 
 // Build compiles cacherd or cacherctl into dir, and returns the program's path.
 func Build(dir, command string) (string, error) {
+	_, here, _, _ := runtime.Caller(0) // the main module, also when called from bench
 	path := filepath.Join(dir, command)
-	out, err := exec.Command("go", "build", "-o", path, "github.com/cacherkit/cacherkit/restserver/cmd/"+command).CombinedOutput()
+	out, err := exec.Command("go", "build", "-C", filepath.Dir(here), "-o", path, "../../restserver/cmd/"+command).CombinedOutput()
 	if err != nil {
 		return "", fmt.Errorf("%w: %s", err, out)
 	}
