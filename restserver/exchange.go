@@ -22,6 +22,8 @@ type exchange struct {
 	r      *http.Request
 	ns     *namespace
 	limits *Limits
+
+	etag, ttl, contentType [1]string // header values, here to save their allocations
 }
 
 func (x *exchange) WriteHeader(status int) {

@@ -109,20 +109,21 @@ func deleteObject(x *exchange, op store.Op, query url.Values) error {
 // describe sets the ETag, and the TTL that is left, in seconds, rounded up.
 func describe(x *exchange, r store.Result) {
 	h := x.Header()
-	h["Etag"] = []string{r.Item.ETag}
+	x.etag[0], h["Etag"] = r.Item.ETag, x.etag[:]
 	if !r.Item.Deadline.IsZero() {
 		ms := int64(max(r.Item.Deadline.Sub(r.Now)-1, 0)/time.Millisecond + 1)
 		text := strconv.AppendInt(make([]byte, 0, 24), ms/1000, 10)
 		if ms %= 1000; ms != 0 {
 			text = append(text, '.', byte('0'+ms/100), byte('0'+ms/10%10), byte('0'+ms%10))
 		}
-		h[ttlHeader] = []string{string(text)}
+		x.ttl[0], h[ttlHeader] = string(text), x.ttl[:]
 	}
 }
 
 func sendValue(x *exchange, v store.Value) {
 	h := x.Header()
-	h["Content-Type"], h["X-Content-Type-Options"], h["Content-Security-Policy"] = []string{v.ContentType}, noSniff, sandbox
+	x.contentType[0] = v.ContentType
+	h["Content-Type"], h["X-Content-Type-Options"], h["Content-Security-Policy"] = x.contentType[:], noSniff, sandbox
 	if len(v.Data) > 1024 || x.r.Method == http.MethodHead { // net/http counts a short body itself, and faster
 		h["Content-Length"] = []string{strconv.Itoa(len(v.Data))}
 	}

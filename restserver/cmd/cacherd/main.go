@@ -20,6 +20,7 @@ func main() {
 	}
 	plan.Options.Logger = slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: plan.LogLevel}))
 
+	keepHeapFloor()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// The handler stays until the end: a second signal, as when a terminal and a
 	// wrapper each send one, must not cut the last backup short.

@@ -48,6 +48,6 @@ func (s *Store) mirror(ctx context.Context, sh *shard, latest string) error {
 }
 
 func eventOf(kind, key, record string) (*events.Event, error) {
-	item, err := parseRecord(key, []byte(record))
+	item, err := parseRecord(key, record)
 	return &events.Event{Type: kind, Key: key, Data: item.Data, ContentType: item.ContentType, Deadline: item.Deadline}, err
 }

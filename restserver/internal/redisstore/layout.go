@@ -1,11 +1,11 @@
 package redisstore
 
 import (
-	"bytes"
 	"context"
 	"fmt"
 	"hash/crc32"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/cacherkit/cacherkit/cacher"
@@ -59,17 +59,17 @@ func (s *Store) checkSettings(ctx context.Context) error {
 	return err
 }
 
-// parseRecord reads what items.lua writes. The item's data aliases the record.
-func parseRecord(key string, record []byte) (store.Item, error) {
-	var header [6][]byte // deadline, TTL, ETag, content type, and two hooks
+// parseRecord reads what items.lua writes.
+func parseRecord(key, record string) (store.Item, error) {
+	var header [6]string // deadline, TTL, ETag, content type, and two hooks
 	for i := range header {
 		var ok bool
-		if header[i], record, ok = bytes.Cut(record, []byte("\n")); !ok {
+		if header[i], record, ok = strings.Cut(record, "\n"); !ok {
 			return store.Item{}, fmt.Errorf("%w: Redis holds a damaged record", store.ErrUnavailable)
 		}
 	}
-	value := store.Value{Data: record, ETag: string(header[2]), ContentType: string(header[3])}
-	return store.Item{Key: key, Value: value, Deadline: parseTime(string(header[0]))}, nil
+	value := store.Value{Data: []byte(record), ETag: strings.Clone(header[2]), ContentType: strings.Clone(header[3])}
+	return store.Item{Key: key, Value: value, Deadline: parseTime(header[0])}, nil
 }
 
 func parseTime(micros string) time.Time {

@@ -2,8 +2,10 @@ package redisstore
 
 import (
 	"context"
+	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/valkey-io/valkey-go"
 
@@ -21,14 +23,15 @@ var (
 
 // Do implements store.Store. A batch is atomic within each shard.
 func (s *Store) Do(ctx context.Context, ops ...store.Op) ([]store.Result, error) {
-	results := make([]store.Result, len(ops))
-	if len(ops) == 1 && ops[0].Kind == store.Get && s.config.Strategy != policies.LRU {
+	// A Delete goes alone, since it must succeed where maxmemory fails a Put.
+	if len(ops) == 1 && ops[0].Kind != store.Delete {
 		sh := s.shardOf(ops[0].Key)
-		reply, err := s.run(ctx, sh, sh.scripts.get, ops[0].Key)
-		if err == nil {
-			results[0], err = resultOf(ops[0], reply, 0)
+		c := &sh.writes
+		if ops[0].Kind == store.Get {
+			c = &sh.reads
 		}
-		return results, err
+		r, err := c.do(ops[0])
+		return []store.Result{r}, err
 	}
 
 	positions := make([][]int, len(s.shards))
@@ -36,21 +39,46 @@ func (s *Store) Do(ctx context.Context, ops ...store.Op) ([]store.Result, error)
 		shard := s.shardOf(op.Key).index
 		positions[shard] = append(positions[shard], i)
 	}
+	results := make([]store.Result, len(ops))
 	for _, sh := range s.shards {
-		var args []string
+		var part []store.Op
 		for _, i := range positions[sh.index] {
-			args = appendOp(args, ops[i])
+			part = append(part, ops[i])
 		}
-		if args == nil {
+		if part == nil {
 			continue
 		}
-		reply, err := s.run(ctx, sh, sh.scripts.do, args...)
-		for n, i := range positions[sh.index] {
-			if err == nil {
-				results[i], err = resultOf(ops[i], reply, n)
-			}
-		}
+		partial, err := s.send(ctx, sh, part)
 		if err != nil {
+			return nil, err
+		}
+		for n, i := range positions[sh.index] {
+			results[i] = partial[n]
+		}
+	}
+	return results, nil
+}
+
+// send runs operations on one shard, as one script.
+func (s *Store) send(ctx context.Context, sh *shard, ops []store.Op) ([]store.Result, error) {
+	script, args := sh.scripts.get, make([]string, 0, len(ops))
+	if s.config.Strategy == policies.LRU || slices.ContainsFunc(ops, func(op store.Op) bool { return op.Kind != store.Get }) {
+		script = sh.scripts.do
+	}
+	for _, op := range ops {
+		if script == sh.scripts.get {
+			args = append(args, op.Key)
+		} else {
+			args = appendOp(args, op)
+		}
+	}
+	reply, err := s.run(ctx, sh, script, args...)
+	if err != nil {
+		return nil, err
+	}
+	results, now := make([]store.Result, len(ops)), parseTime(reply[0])
+	for i, op := range ops {
+		if results[i], err = resultOf(op, reply[1+i], now); err != nil {
 			return nil, err
 		}
 	}
@@ -70,12 +98,13 @@ func appendOp(args []string, op store.Op) []string {
 		op.Value.ETag, op.Value.ContentType, op.Hooks.OnTimeout, op.Hooks.OnKickout, data)
 }
 
-// resultOf reads the nth result of a reply.
-func resultOf(op store.Op, reply []string, n int) (r store.Result, err error) {
-	failure, found, record := reply[1+3*n], reply[2+3*n], reply[3+3*n]
-	r = store.Result{Err: failures[failure], Found: found != "", Now: parseTime(reply[0])}
+// resultOf reads one result: "1" or "0" for whether the key was live, then an
+// error's name and nothing more, or a line break and any record.
+func resultOf(op store.Op, reply string, now time.Time) (r store.Result, err error) {
+	failure, record, _ := strings.Cut(reply[1:], "\n")
+	r = store.Result{Err: failures[failure], Found: reply[0] == '1', Now: now}
 	if record != "" {
-		r.Item, err = parseRecord(op.Key, []byte(record))
+		r.Item, err = parseRecord(op.Key, record)
 		if op.Kind == store.Put {
 			r.Item.Data = op.Value.Data
 		}

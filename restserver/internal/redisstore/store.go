@@ -51,10 +51,11 @@ type Store struct {
 }
 
 type shard struct {
-	index   int
-	keys    []string
-	scripts scripts
-	pending atomic.Bool // the last poll succeeded, and saw deliveries
+	index         int
+	keys          []string
+	scripts       scripts
+	reads, writes coalescer
+	pending       atomic.Bool // the last poll succeeded, and saw deliveries
 
 	pollMu  sync.Mutex // held during a poll; guards the fields below
 	timer   *clock.Timer
@@ -79,7 +80,10 @@ func New(ctx context.Context, config store.Config, opts Options) (*Store, error)
 	perShard := events.Limits{Count: config.Events.Count / n, Bytes: config.Events.Bytes / int64(n)}
 	s := &Store{config: config, opts: opts, due: make(chan struct{}, 1), feed: events.NewFeed(n, 0, perShard)}
 	for i := range n {
-		s.shards = append(s.shards, &shard{index: i, keys: keysOf(opts.Prefix, config.Name, i), scripts: newScripts(config, i, n), mirrored: "0-0"})
+		sh := &shard{index: i, keys: keysOf(opts.Prefix, config.Name, i), scripts: newScripts(config, i, n), mirrored: "0-0"}
+		sh.reads.send = func(ops []store.Op) ([]store.Result, error) { return s.send(ctx, sh, ops) }
+		sh.writes.send = sh.reads.send
+		s.shards = append(s.shards, sh)
 	}
 	if err := s.connect(ctx); err != nil {
 		return nil, err
@@ -149,7 +153,7 @@ func (s *Store) Items(ctx context.Context, values bool) (iter.Seq[store.Item], e
 			for pair := range slices.Chunk(reply[1:], 2) {
 				item := store.Item{Key: pair[0]}
 				if values {
-					if item, err = parseRecord(pair[0], []byte(pair[1])); err != nil {
+					if item, err = parseRecord(pair[0], pair[1]); err != nil {
 						return nil, err
 					}
 				}

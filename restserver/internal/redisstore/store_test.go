@@ -232,7 +232,7 @@ func TestABatchReadsABoundedNumberOfBytes(t *testing.T) {
 	big.Value = store.NewValue(make([]byte, 8<<20), store.Text)
 	do(t, s, big)
 	results := do(t, s, slices.Repeat([]store.Op{{Key: "big"}}, 10)...)
-	require.NoError(t, results[8].Err)
+	require.NoError(t, results[7].Err)
 	require.ErrorIs(t, results[9].Err, store.ErrBatchSize)
 }
 

@@ -1,5 +1,5 @@
--- Runs a batch. ARGV has eleven entries per operation, and the reply has three:
--- an error, whether the key was live, and a record.
+-- Runs a batch. ARGV has eleven entries per operation, and the reply has the
+-- time and then one entry per operation, which resultOf in ops.go reads.
 
 local function listed(list, etag)
   list = '\n' .. list .. '\n'
@@ -83,8 +83,6 @@ end
 local reply = {digits(now)}
 for i = 2, #ARGV, 11 do
   local failure, old, record = run(unpack(ARGV, i, i + 10))
-  reply[#reply + 1] = failure or ''
-  reply[#reply + 1] = old and '1' or ''
-  reply[#reply + 1] = not failure and record or ''
+  reply[#reply + 1] = (old and '1' or '0') .. (failure or '\n' .. (record or ''))
 end
 return reply

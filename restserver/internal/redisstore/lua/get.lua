@@ -1,7 +1,14 @@
--- The most common call, kept short: one read that changes no order. KEYS has only
--- the items, and the reply is that of do.lua.
+-- The most common call, kept short: reads that change no order. KEYS has only the
+-- items, ARGV has a key per read, and the reply is that of do.lua.
 
-local record = redis.call('HGET', KEYS[1], ARGV[2])
-local deadline = record and tonumber(string.match(record, '^%d*'))
-if not record or deadline and now >= deadline then return {digits(now), '', '', ''} end
-return {digits(now), '', '1', record}
+local reply, read = {digits(now)}, 0
+for i = 2, #ARGV do
+  local record = read <= BATCH_BYTES and redis.call('HGET', KEYS[1], ARGV[i])
+  local deadline = record and tonumber(string.match(record, '^%d*'))
+  if record and (not deadline or now < deadline) then
+    reply[i], read = '1\n' .. record, read + #record
+  else
+    reply[i] = read <= BATCH_BYTES and '0' or '0batchSize'
+  end
+end
+return reply
