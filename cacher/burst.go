@@ -10,18 +10,20 @@ import (
 // would halve their rate, as its cache line travels between the cores.
 //
 // While a burst is on, an overwrite that needs no room and moves no deadline
-// closer only swaps the item in the table, and logs that in its goroutine's
+// closer only swaps the item in the table, or the value in the item, and logs that in its goroutine's
 // stripe. The logs are merged and applied to the timeline and the policy in
 // batches. Cache.lock ends the burst and applies what is left, so no other code
 // ever sees one.
 type burst[K comparable, V any] struct {
-	on      atomic.Bool
+	turns   atomic.Uint64                       // odd while a burst is on
 	applied atomic.Int64                        // the instant of the last batch
 	stripes *[1 << burstStripeBits]stripe[K, V] // made before the first burst
 	// fineClock says that no two clock readings in a row are equal, so that the
 	// time can order overwrites where otherwise a shared counter has to.
 	fineClock bool
 }
+
+func (b *burst[K, V]) on() bool { return b.turns.Load()%2 == 1 }
 
 type stripe[K comparable, V any] struct {
 	mu    sync.Mutex
@@ -42,8 +44,9 @@ func (s *stripe[K, V]) lock() {
 }
 
 type swap[K comparable, V any] struct {
-	order    uint64
-	old, new *item[K, V]
+	order        uint64
+	old, new     *item[K, V] // new is nil for a write in place
+	sameDeadline bool
 }
 
 // streak counts the overwrites since anything else took the lock.
@@ -51,6 +54,7 @@ type streak struct {
 	locks, lastLock uint64
 	len             int
 	began           instant
+	snapshots       int // being copied, which no write in place may disturb
 }
 
 const (
@@ -70,7 +74,7 @@ func (c *Cache[K, V]) noteOverwrite(now instant) {
 	}
 	s.lastLock = s.locks
 	// Sliding reads number their deadlines at once, which a log could not match.
-	if s.len++; s.len < burstAfter || c.opts.Sliding {
+	if s.len++; s.len < burstAfter || c.opts.Sliding || s.snapshots > 0 {
 		return
 	}
 	if c.burst.stripes == nil {
@@ -82,17 +86,18 @@ func (c *Cache[K, V]) noteOverwrite(now instant) {
 		}
 	}
 	c.burst.applied.Store(int64(now))
-	c.burst.on.Store(true)
+	c.burst.turns.Add(1)
 }
 
 // overwriteInBurst reports false, having stored nothing, if the write needs the
-// lock.
-func (c *Cache[K, V]) overwriteInBurst(it *item[K, V], hash uint64) bool {
-	if !c.burst.on.Load() {
-		return false
-	}
-	old, logged := c.swapAndLog(&c.burst.stripes[goroutineHash(burstStripeBits)], it, hash)
-	if old == nil {
+// lock. It stores fresh, or for a word, when fresh is nil, only value and deadline.
+func (c *Cache[K, V]) overwriteInBurst(key K, value V, ttl time.Duration, fresh *item[K, V]) bool {
+	s := &c.burst.stripes[goroutineHash(burstStripeBits)]
+	hash := c.hash(key)
+	s.lock()
+	old, due, logged := c.swapAndLog(s, key, hash, value, ttl, fresh)
+	s.mu.Unlock()
+	if logged == 0 {
 		return false
 	}
 	if logged%batchSize == 0 && c.mu.TryLock() {
@@ -101,40 +106,53 @@ func (c *Cache[K, V]) overwriteInBurst(it *item[K, V], hash uint64) bool {
 		c.mu.Unlock()
 	}
 	if c.opts.OnRemove != nil {
-		c.announce(departure[K, V]{item: old, deadline: old.deadline(), reason: Replaced})
+		c.guard(key, func() { c.opts.OnRemove(Entry[K, V]{key, old, c.timeOf(due)}, Replaced) })
 	}
 	return true
 }
 
-// swapAndLog returns the item that it replaced, or nil, and the log's length.
-func (c *Cache[K, V]) swapAndLog(s *stripe[K, V], it *item[K, V], hash uint64) (*item[K, V], int) {
-	s.lock()
-	defer s.mu.Unlock()
-	for c.burst.on.Load() && len(s.log) < 4*batchSize {
+// swapAndLog returns the value and deadline that it replaced and the log's
+// length, or 0 for that.
+func (c *Cache[K, V]) swapAndLog(s *stripe[K, V], key K, hash uint64, value V, ttl time.Duration, fresh *item[K, V]) (V, instant, int) {
+	for c.burst.on() && len(s.log) < 4*batchSize {
 		index := c.index.Load()
-		old := index.find(it.key, hash)
-		if old == nil || c.opts.Cost != nil && old.cost() != it.cost() {
+		old := index.find(key, hash)
+		if old == nil || !old.takes(fresh, ttl) {
 			break
 		}
-		now := c.now()
-		deadline := now.after(it.ownTTL())
-		if due := old.dueWord(); due <= now || deadline < due || now-instant(c.burst.applied.Load()) > burstPause {
+		due, now := old.dueWord(), c.now()
+		deadline := now.after(ttl)
+		if due <= now || deadline < due || now-instant(c.burst.applied.Load()) > burstPause {
 			break
 		}
 		order := uint64(now)
 		if !c.burst.fineClock {
 			order = c.seq.Add(1)
 		}
-		if it.due = int64(deadline); index.replace(old, it, hash) {
-			s.log = append(s.log, swap[K, V]{order, old, it})
-			return old, len(s.log)
+		if fresh == nil {
+			if old.swapDue(due, deadline) {
+				s.log = append(s.log, swap[K, V]{order, old, nil, deadline == due})
+				return c.swapValue(old, value), due, len(s.log)
+			}
+		} else if fresh.due = int64(deadline); index.replace(old, fresh, hash) {
+			s.log = append(s.log, swap[K, V]{order, old, fresh, false})
+			return old.value, due, len(s.log)
 		}
 	}
-	return nil, 0
+	return value, 0, 0
+}
+
+// takes reports whether a burst can put fresh in the item's place or, for nil,
+// write in place.
+func (it *item[K, V]) takes(fresh *item[K, V], ttl time.Duration) bool {
+	if fresh == nil {
+		return it.more.Load() == nil && it.ownTTL() == ttl
+	}
+	return it.cost() == fresh.cost()
 }
 
 func (c *Cache[K, V]) endBurst() {
-	c.burst.on.Store(false)
+	c.burst.turns.Add(1)
 	c.applyLogs()
 }
 
@@ -163,12 +181,24 @@ func (c *Cache[K, V]) applyLogs() {
 			}
 		}
 		next := &logs[first][0]
-		next.new.seq = seq
-		c.succeed(next.old, next.new)
+		c.applySwap(next, seq)
 		*next = swap[K, V]{}
 		if logs[first] = logs[first][1:]; len(logs[first]) == 0 {
 			logs[first] = logs[len(logs)-1]
 			logs = logs[:len(logs)-1]
 		}
+	}
+}
+
+func (c *Cache[K, V]) applySwap(s *swap[K, V], seq uint64) {
+	if s.new != nil {
+		s.new.seq = seq
+		c.succeed(s.old, s.new)
+		return
+	}
+	s.old.seq = seq
+	c.held.policy.Rewrite(&s.old.Node)
+	if s.sameDeadline || !c.filesLazily() {
+		c.held.timeline.succeed(s.old, s.old, false)
 	}
 }

@@ -27,6 +27,7 @@ type Cache[K comparable, V any] struct {
 	// What reads need. Only index changes, and only as a whole.
 	opts     Options[K, V]
 	realTime bool
+	word     wordKind
 	start    time.Time
 	seed     maphash.Seed
 	index    atomic.Pointer[table[K, V]] // held.table, for those without the lock
@@ -74,6 +75,9 @@ func New[K comparable, V any](opts Options[K, V]) (*Cache[K, V], error) {
 		seed:     maphash.MakeSeed(),
 		reads:    new(readCounters),
 		loop:     loop{armedFor: never, lastTick: origin},
+	}
+	if opts.Cost == nil && !opts.Sliding { // which a write in place could not serve
+		c.word = wordKindOf[V]()
 	}
 	c.install(c.newContents())
 	return c, nil

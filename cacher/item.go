@@ -8,8 +8,8 @@ import (
 	"github.com/cacherkit/cacherkit/internal/eviction"
 )
 
-// item is one stored value. Its key and value never change, so reads need no
-// lock: an overwrite makes a new item.
+// item is one stored value. An overwrite makes a new item, so reads need no
+// lock. The one exception is a value that is a word: see valueOf.
 type item[K comparable, V any] struct {
 	eviction.Node // first, for itemOf; Pos is the item's place in its lane
 

@@ -47,7 +47,7 @@ func (c *Cache[K, V]) GetOrLoad(ctx context.Context, key K, ttl time.Duration, l
 			return zero, ErrClosed
 		}
 		if it, _ := c.lookup(c.held.table, key); it != nil {
-			c.unlock()
+			defer c.unlock()
 			return it.value, nil
 		}
 		f := c.flights[key]

@@ -4,7 +4,7 @@ package cacher
 func (c *Cache[K, V]) lock() {
 	c.mu.Lock()
 	c.streak.locks++
-	if c.burst.on.Load() {
+	if c.burst.on() {
 		c.endBurst()
 	}
 }

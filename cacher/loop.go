@@ -146,6 +146,7 @@ func (c *Cache[K, V]) coverFor(crew *crew) {
 // unless a write came first.
 func (c *Cache[K, V]) timeOut(s slot[K, V]) {
 	it, own := s.item, s.item.hooks().onTimeout
+	t := Timeout[K, V]{it.key, it.value, c.timeOf(s.at), false}
 	var r ruling[K, V]
 	c.mu.Unlock()
 	defer func() { // deferred, so that runtime.Goexit in a callback means Expire
@@ -155,7 +156,7 @@ func (c *Cache[K, V]) timeOut(s slot[K, V]) {
 			c.apply(it, r)
 		}
 	}()
-	r = c.interpret(it.key, c.ask(own, Timeout[K, V]{it.key, it.value, c.timeOf(s.at), false}))
+	r = c.interpret(it.key, c.ask(own, t))
 }
 
 func (c *Cache[K, V]) tickAtOrBefore(i instant) instant {

@@ -34,18 +34,30 @@ func (c *Cache[K, V]) Get(key K) (V, bool) {
 		default:
 		}
 		c.reads.count(true)
-		return it.value, true
+		return c.valueOf(it), true
 	}
 }
 
 // Peek returns the entry that Get would find, and changes no order, deadline
 // or statistic.
 func (c *Cache[K, V]) Peek(key K) (Entry[K, V], bool) {
+	turn := c.burst.turns.Load()
+	e, ok := c.peek(key)
+	if c.word == noWord || turn%2 == 0 && turn == c.burst.turns.Load() {
+		return e, ok
+	}
+	// A write in place may have come between the value and the deadline.
+	c.lock()
+	defer c.unlock()
+	return c.peek(key)
+}
+
+func (c *Cache[K, V]) peek(key K) (Entry[K, V], bool) {
 	it, _ := c.lookup(c.index.Load(), key)
 	if it == nil {
 		return Entry[K, V]{}, false
 	}
-	return Entry[K, V]{it.key, it.value, c.timeOf(it.deadline())}, true
+	return Entry[K, V]{it.key, c.valueOf(it), c.timeOf(it.deadline())}, true
 }
 
 // lookup returns the readable item for key, with the due word that it saw.
@@ -111,7 +123,7 @@ func (c *Cache[K, V]) slide(it *item[K, V], due instant) bool {
 func (c *Cache[K, V]) All() iter.Seq2[K, V] {
 	return func(yield func(K, V) bool) {
 		for it := range c.liveItems {
-			if !yield(it.key, it.value) {
+			if !yield(it.key, c.valueOf(it)) {
 				return
 			}
 		}

@@ -47,15 +47,16 @@ func (c *Cache[K, V]) drop(it *item[K, V], hash uint64, reason Reason) {
 }
 
 // RemoveFunc removes the live items for which fn returns true, and returns how
-// many. It visits them as All does, and spares an item that is overwritten
+// many. It visits them as All does, and spares an item that gets another value
 // after fn has seen it.
 func (c *Cache[K, V]) RemoveFunc(fn func(K, V) bool) int {
 	removed := 0
 	for it := range c.liveItems {
-		if !fn(it.key, it.value) {
+		value := c.valueOf(it)
+		if !fn(it.key, value) {
 			continue
 		}
-		if done, _ := c.commit(it.key, c.hash(it.key), it, nil, Delete); done {
+		if done, _ := c.commit(it.key, c.hash(it.key), it, value, nil, Delete); done {
 			removed++
 		}
 	}

@@ -39,7 +39,13 @@ func (c *Cache[K, V]) Snapshot() *Snapshot[K, V] {
 
 	c.lock()
 	items = slices.AppendSeq(items, c.held.table.all)
+	c.streak.snapshots++
 	c.unlock()
+	defer func() {
+		c.lock()
+		c.streak.snapshots--
+		c.unlock()
+	}()
 
 	s := &Snapshot[K, V]{taken: c.opts.Clock.Now(), records: make([]record[K, V], len(items))}
 	taken := origin.add(s.taken.Sub(c.start))

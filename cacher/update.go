@@ -33,7 +33,7 @@ func (c *Cache[K, V]) Update(key K, ttl time.Duration, fn func(old V, found bool
 	for {
 		seen, old := c.index.Load().find(key, hash), zero
 		if seen.live(c.now()) {
-			old = seen.value
+			old = c.valueOf(seen)
 		} else {
 			seen = nil
 		}
@@ -54,7 +54,7 @@ func (c *Cache[K, V]) Update(key K, ttl time.Duration, fn func(old V, found bool
 		if err != nil {
 			return old, err
 		}
-		if done, err := c.commit(key, hash, seen, it, action); err != nil {
+		if done, err := c.commit(key, hash, seen, old, it, action); err != nil {
 			return old, err
 		} else if done {
 			return value, nil
@@ -62,15 +62,16 @@ func (c *Cache[K, V]) Update(key K, ttl time.Duration, fn func(old V, found bool
 	}
 }
 
-// commit carries out the action, unless the key's live item is no longer seen.
-func (c *Cache[K, V]) commit(key K, hash uint64, seen, it *item[K, V], action Action) (bool, error) {
+// commit carries out the action, unless the key's live item is no longer seen
+// with that value.
+func (c *Cache[K, V]) commit(key K, hash uint64, seen *item[K, V], value V, it *item[K, V], action Action) (bool, error) {
 	c.lock()
 	defer c.unlock()
 	if c.closed {
 		return false, ErrClosed
 	}
 	old, now := c.held.table.find(key, hash), c.now()
-	if live := old.live(now); live && old != seen || !live && seen != nil {
+	if live := old.live(now); live && (old != seen || !c.stillHas(old, value)) || !live && seen != nil {
 		return false, nil
 	}
 	switch {

@@ -37,14 +37,18 @@ const (
 )
 
 func (c *Cache[K, V]) setIf(cond condition, key K, value V, ttl time.Duration, hooks []Hook[K, V]) (bool, error) {
+	inBurst := cond != absent && c.burst.on()
+	if inBurst && c.word != noWord && len(hooks) == 0 && c.overwriteInBurst(key, value, cmp.Or(ttl, c.opts.TTL), nil) {
+		return true, nil
+	}
 	it, err := c.newItem(key, value, ttl, hooks)
 	if err != nil {
 		return false, err
 	}
-	hash := c.hash(key)
-	if cond != absent && c.overwriteInBurst(it, hash) {
+	if inBurst && c.word == noWord && c.overwriteInBurst(key, value, it.ownTTL(), it) {
 		return true, nil
 	}
+	hash := c.hash(key)
 
 	c.lock()
 	defer c.unlock()
@@ -56,7 +60,7 @@ func (c *Cache[K, V]) setIf(cond condition, key K, value V, ttl time.Duration, h
 		return false, nil
 	}
 	err = c.put(old, it, hash, now, restarting)
-	if old != nil {
+	if old != nil && (c.word == noWord || len(hooks) == 0) {
 		c.noteOverwrite(now)
 	}
 	return err == nil, err
@@ -163,8 +167,10 @@ func (c *Cache[K, V]) put(old, it *item[K, V], hash uint64, now instant, mode pu
 // succeed gives it, which has a deadline of its own, the places of old on the
 // timeline and in the strategy's order.
 func (c *Cache[K, V]) succeed(old, it *item[K, V]) {
-	// ClosestTTL consults the timeline on every kickout, and must not find a
-	// pile of outdated filings there.
-	c.held.timeline.succeed(old, it, c.opts.MaxStrategy != policies.ClosestTTL)
+	c.held.timeline.succeed(old, it, c.filesLazily())
 	c.held.policy.Replace(&old.Node, &it.Node)
 }
+
+// filesLazily is false for ClosestTTL, which consults the timeline on every
+// kickout and must not find a pile of outdated filings there.
+func (c *Cache[K, V]) filesLazily() bool { return c.opts.MaxStrategy != policies.ClosestTTL }

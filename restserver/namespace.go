@@ -139,6 +139,11 @@ func (ns *namespace) do(ctx context.Context, ops ...store.Op) ([]store.Result, e
 
 // one runs one operation, whose failure is then the error.
 func (ns *namespace) one(ctx context.Context, op store.Op) (store.Result, error) {
+	if op.Kind == store.Get && ns.memory != nil { // the most common request, without a batch's allocations
+		r := ns.memory.Get(op.Key)
+		ns.metrics.Did(op.Kind, &r)
+		return r, nil
+	}
 	results, err := ns.do(ctx, op)
 	if err != nil {
 		return store.Result{}, err

@@ -5,6 +5,7 @@ type noAdd struct{}
 
 func (noAdd) Add(*Node, uint64)  {}
 func (noAdd) Replace(_, _ *Node) {}
+func (noAdd) Rewrite(*Node)      {}
 func (noAdd) Use(*Node)          {}
 func (noAdd) Remove(*Node)       {}
 func (noAdd) Victim(*Node) *Node { return nil }

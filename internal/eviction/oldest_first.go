@@ -5,6 +5,7 @@ type oldestFirst struct{ queue }
 
 func (p *oldestFirst) Add(n *Node, _ uint64) { p.push(n) }
 func (p *oldestFirst) Use(*Node)             {}
+func (p *oldestFirst) Rewrite(n *Node)       { p.Replace(n, n) }
 func (p *oldestFirst) Remove(n *Node)        { p.remove(n) }
 
 func (p *oldestFirst) Replace(old, n *Node) {

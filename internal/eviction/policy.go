@@ -10,6 +10,8 @@ type Policy interface {
 	Add(n *Node, hash uint64)
 	// Replace records that n, a new value for the same key, succeeds old.
 	Replace(old, n *Node)
+	// Rewrite records that n has a new value.
+	Rewrite(n *Node)
 	// Use records a use of n, which may have been removed since.
 	Use(n *Node)
 	// Remove forgets n.

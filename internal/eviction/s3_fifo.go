@@ -49,7 +49,8 @@ func (p *s3FIFO) Replace(old, n *Node) {
 	p.queueOf(old).substitute(old, n)
 }
 
-func (p *s3FIFO) Use(n *Node) { n.Hit() }
+func (p *s3FIFO) Rewrite(n *Node) { n.Hit() }
+func (p *s3FIFO) Use(n *Node)     { n.Hit() }
 
 func (p *s3FIFO) Remove(n *Node) {
 	p.queueOf(n).remove(n)

@@ -23,9 +23,7 @@ func (s *Store) Do(_ context.Context, ops ...store.Op) ([]store.Result, error) {
 			}
 		})
 	case ops[0].Kind == store.Get:
-		s.gate.RLock()
-		results[0] = s.get(ops[0].Key)
-		s.gate.RUnlock()
+		results[0] = s.Get(ops[0].Key)
 	default:
 		s.mu.Lock()
 		defer s.mu.Unlock()
@@ -35,6 +33,13 @@ func (s *Store) Do(_ context.Context, ops ...store.Op) ([]store.Result, error) {
 		results[0] = s.write(ops[0])
 	}
 	return results, nil
+}
+
+// Get is Do for one read.
+func (s *Store) Get(key string) store.Result {
+	s.gate.RLock()
+	defer s.gate.RUnlock()
+	return s.get(key)
 }
 
 // Tx is the store while a transaction has it to itself.
