@@ -2,6 +2,8 @@ package cacher_test
 
 import (
 	"math/rand/v2"
+	"runtime"
+	"slices"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -45,15 +47,19 @@ func TestWriteOrderHoldsAcrossTheGoroutinesOfABurst(t *testing.T) {
 
 func TestEveryValueOfConcurrentBurstsLeavesOnce(t *testing.T) {
 	const writers, each = 4, 2000
-	for _, s := range strategies {
+	for n, s := range slices.Concat(strategies, strategies) {
 		var left [writers * each]atomic.Int32
 		var inBurst atomic.Bool
 		clk := clocktest.New()
-		c := open(t, cacher.Options[int, int]{Clock: clk, Max: 8, MaxStrategy: s, TTL: sec,
-			OnRemove: func(e cacher.Entry[int, int], _ cacher.Reason) { left[e.Value].Add(1) }})
+		opts := cacher.Options[int, *int]{Clock: clk, Max: 8, MaxStrategy: s, TTL: sec,
+			OnRemove: func(e cacher.Entry[int, *int], _ cacher.Reason) { left[*e.Value].Add(1) }}
+		if n >= len(strategies) { // a cost rules out writes in place
+			opts.MaxCost, opts.Cost = 8, func(int, *int) int64 { return 1 }
+		}
+		c := open(t, opts)
 		inParallel(writers, func(id int, rnd *rand.Rand) {
 			for value := id * each; value < (id+1)*each; value++ {
-				assert.NoError(t, c.Set(rnd.IntN(8), value, cacher.DefaultTTL))
+				assert.NoError(t, c.Set(rnd.IntN(8), new(value), cacher.DefaultTTL))
 				if c.InBurst() {
 					inBurst.Store(true)
 				}
@@ -84,4 +90,28 @@ func TestSlowWriterEndsTheBurstSoThatOldValuesDoNotPileUp(t *testing.T) {
 	r.clock.Advance(sec)
 	r.set("a", 0, time.Hour)
 	assert.False(t, r.InBurst())
+}
+
+func TestPeekAndSnapshotNeverMixTwoWritesInPlace(t *testing.T) {
+	clk := clocktest.New()
+	c := open(t, cacher.Options[int, int64]{Clock: clk, TTL: time.Hour})
+	var done atomic.Bool
+	inParallel(2, func(id int, _ *rand.Rand) {
+		for i := 0; id == 0 && i < 20_000; i++ {
+			clk.Advance(1)
+			assert.NoError(t, c.Set(0, clk.Now().Add(time.Hour).UnixNano(), cacher.DefaultTTL))
+		}
+		done.CompareAndSwap(false, id == 0)
+		for i := 0; !done.Load(); i++ {
+			if !c.InBurst() {
+				runtime.Gosched()
+				continue
+			}
+			e, _ := c.Peek(0)
+			if i%2 == 0 {
+				e = slices.Collect(c.Snapshot().All())[0]
+			}
+			assert.Equal(t, e.Value, e.Deadline.UnixNano())
+		}
+	})
 }

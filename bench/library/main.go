@@ -2,7 +2,7 @@
 //
 //	library [-rounds N] [-only REGEXP] [-trace FILE] [SECTION...]
 //
-// The sections are speed, memory, lateness, hits, growth, expiry, idle and
+// The sections are speed, wide, memory, lateness, hits, growth, expiry, idle and
 // clock. Without any it runs them all; hits needs -trace.
 package main
 
@@ -31,7 +31,7 @@ type section struct {
 }
 
 var sections = []section{
-	{"speed", speed}, {"memory", memory}, {"lateness", lateness}, {"hits", hitRatio},
+	{"speed", speed}, {"wide", wideValues}, {"memory", memory}, {"lateness", lateness}, {"hits", hitRatio},
 	{"growth", growth}, {"expiry", massExpiry}, {"idle", idle}, {"clock", fakeClock},
 }
 

@@ -85,6 +85,7 @@ func BenchmarkMemoryStore(b *testing.B) {
 	compare(b, "GET of a 100-byte value, memory store",
 		target{name: "bare chi", url: startAt(b, addr, exec.Command(bare, addr)) + "/object/key"},
 		target{name: "/object", url: s.URL + "/object/key"},
+		target{name: "bare chi with the same headers", url: "http://" + addr + "/headers/key"},
 		target{name: "Webdis", url: webdis(b, testproc.StartRedis(b)) + "/GET/key.txt", against: 1},
 		target{name: "Smitty route", url: s.URL + "/v1/users/key", against: 1},
 		target{name: "get command", url: s.URL + "/get?key", against: 1},

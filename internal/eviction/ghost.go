@@ -26,18 +26,10 @@ func (g *ghost) add(hash uint64, limit int) {
 		*g = ghost{buckets: make([][8]ghostEntry, max(minGhostBuckets, 1<<bits.Len(uint(limit/4))))}
 	}
 	bucket, fingerprint := g.bucket(hash)
-	stalest := &bucket[0]
-	for i := range bucket {
-		e := &bucket[i]
-		if e.fingerprint == 0 {
-			stalest = e
-			break
-		}
-		if g.added-e.number > g.added-stalest.number {
-			stalest = e
-		}
+	for i := len(bucket) - 1; i > 0; i-- { // newest first
+		bucket[i] = bucket[i-1]
 	}
-	*stalest = ghostEntry{fingerprint, g.added}
+	bucket[0] = ghostEntry{fingerprint, g.added}
 	if g.added++; g.len() > limit {
 		g.oldest = g.added - uint32(limit)
 	}
