@@ -8,6 +8,8 @@ linters:
     nolintlint:
       require-explanation: true
       require-specific: true
+    testifylint:
+      disable: [require-error] # require must not be called off the test's goroutine
     revive:
       rules:
         - name: exported

@@ -37,7 +37,7 @@ func (c *Cache[K, V]) GetOrLoad(ctx context.Context, key K, ttl time.Duration, l
 		return value, nil
 	}
 	var zero V
-	if key != key { //nolint:staticcheck // true for NaN
+	if key != key { // true for NaN
 		return zero, errNaNKey
 	}
 	for ctx.Err() == nil {

@@ -15,7 +15,7 @@ func TestTableFindsEveryKeyEvenWhenAllHashesCollide(t *testing.T) {
 	rnd := rand.New(rand.NewPCG(1, 1))
 	for step := range 4000 {
 		key := rnd.IntN(keys)
-		require.True(t, held[key] == tab.find(key, 42))
+		require.Same(t, held[key], tab.find(key, 42))
 		if growing := step < 2000; growing && held[key] == nil {
 			held[key] = &item[int, int]{key: key}
 			tab.insert(held[key], 42)

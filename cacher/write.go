@@ -103,7 +103,7 @@ var errNaNKey = errors.New("cacher: the key holds a NaN, so it could never be fo
 
 // newItem must not hold the lock, since it calls Options.Cost.
 func (c *Cache[K, V]) newItem(key K, value V, ttl time.Duration, hooks []Hook[K, V]) (*item[K, V], error) {
-	if key != key { //nolint:staticcheck // true for NaN
+	if key != key { // true for NaN
 		return nil, errNaNKey
 	}
 	it := &item[K, V]{key: key, value: value, ttl: int64(cmp.Or(ttl, c.opts.TTL))}

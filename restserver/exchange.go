@@ -1,12 +1,9 @@
 package restserver
 
 import (
-	"bytes"
 	"errors"
-	"io"
 	"net/http"
 	"net/url"
-	"os"
 	"strings"
 
 	"github.com/go-chi/chi/v5"
@@ -22,6 +19,7 @@ type exchange struct {
 	r      *http.Request
 	ns     *namespace
 	limits *Limits
+	upload upload
 
 	etag, ttl, contentType [1]string // header values, here to save their allocations
 }
@@ -102,38 +100,6 @@ func (x *exchange) query() (url.Values, error) {
 		return nil, failf(http.StatusBadRequest, "the query is malformed: %v", err)
 	}
 	return query, nil
-}
-
-// trustedLength is the most that is allocated on a client's word alone.
-const trustedLength = 64 << 10
-
-// body returns the request's body, in a slice without spare capacity.
-func (x *exchange) body() (data []byte, err error) {
-	length, limit := x.r.ContentLength, x.limits.BodyBytes
-	if encoding := x.r.Header.Get("Content-Encoding"); encoding != "" && !strings.EqualFold(encoding, "identity") {
-		return nil, failf(http.StatusUnsupportedMediaType, "the Content-Encoding %.20q is not supported", encoding)
-	}
-	switch {
-	case length > limit:
-		err = &http.MaxBytesError{}
-	case x.r.Body == nil || x.r.Body == http.NoBody:
-	case length > 0 && length <= trustedLength:
-		data = make([]byte, length)
-		_, err = io.ReadFull(x.r.Body, data)
-	default:
-		if data, err = io.ReadAll(http.MaxBytesReader(x.ResponseWriter, x.r.Body, limit)); cap(data) > len(data)+len(data)/8 {
-			data = bytes.Clone(data)
-		}
-	}
-	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		x.Header().Set("Connection", "close")
-		return nil, failf(http.StatusRequestEntityTooLarge, "the body is larger than the limit of %d bytes", limit)
-	} else if errors.Is(err, os.ErrDeadlineExceeded) {
-		return nil, failf(http.StatusRequestTimeout, "the body came too slowly")
-	} else if err != nil {
-		return nil, failf(http.StatusBadRequest, "the body is incomplete: %v", err)
-	}
-	return data, nil
 }
 
 // args returns the arguments of the given query, then those of the body.

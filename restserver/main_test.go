@@ -104,7 +104,7 @@ func (r *rig) want(status int, line, body string, header ...string) response {
 // command asserts that a command has no errors and this response.
 func (r *rig) command(target, response string) {
 	r.t.Helper()
-	assert.Equal(r.t, `{"errors":[],"response":`+response+`}`, r.want(200, "GET "+target, "").body, target) //nolint:testifylint // to the byte
+	assert.Equal(r.t, `{"errors":[],"response":`+response+`}`, r.want(200, "GET "+target, "").body, target)
 }
 
 // metric returns the value of the series that starts with this text.

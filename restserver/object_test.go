@@ -1,6 +1,7 @@
 package restserver_test
 
 import (
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/go-chi/chi/v5"
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/cacherkit/cacherkit/restserver"
 )
@@ -138,4 +140,26 @@ func TestKeyIsDecodedExactlyOnceUnderAnyPrefix(t *testing.T) {
 		}
 	}
 	r.want(200, "PUT /object/"+strings.Repeat("%41", 1024), "")
+}
+
+func TestLargeBodiesInFlightAreBoundedTogether(t *testing.T) {
+	r := newRig(t, options{Limits: restserver.Limits{BodyBytes: 1 << 20, UploadBytes: 1}})
+	large := strings.Repeat("x", 600<<10)
+	body, sender := io.Pipe()
+	done := make(chan int)
+	go func() {
+		w := httptest.NewRecorder()
+		r.ServeHTTP(w, httptest.NewRequest(http.MethodPut, "/object/stalled", body))
+		done <- w.Code
+	}()
+	_, err := io.WriteString(sender, large)
+	require.NoError(t, err)
+	_, err = sender.Write(nil) // returns once all before it is counted
+	require.NoError(t, err)
+
+	assert.Equal(t, "1", r.want(503, "PUT /object/large", large).header.Get("Retry-After"))
+	r.want(200, "PUT /object/small", "x")
+	require.NoError(t, sender.Close())
+	assert.Equal(t, 200, <-done)
+	r.want(200, "PUT /object/large", large)
 }

@@ -114,6 +114,9 @@ type Limits struct {
 	BodyBytes   int64 // default: 8 MiB
 	CommandKeys int   // default: 10,000
 	JSONDepth   int   // default: 1,000
+	// UploadBytes bounds the bodies over 64 KiB that are in flight at once. It is
+	// never less than BodyBytes. Default: 256 MiB.
+	UploadBytes int64
 
 	Subscribers int   // open event streams; default: 1,000
 	Events      int   // kept per namespace for resuming; default: 100,000

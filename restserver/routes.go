@@ -75,7 +75,7 @@ func (s *Server) handle(f family, find finder) http.HandlerFunc {
 	timer := s.metrics.Route(f.name)
 	return func(w http.ResponseWriter, r *http.Request) {
 		began := time.Since(processStart)
-		x := &exchange{ResponseWriter: w, r: r, limits: &s.opts.Limits}
+		x := &exchange{ResponseWriter: w, r: r, limits: &s.opts.Limits, upload: upload{total: &s.uploads, limit: s.opts.Limits.UploadBytes}}
 		if err := s.dispatch(x, &f, find); err != nil && x.status == 0 {
 			f.fail(x, x.prepareFailure(err))
 		}
@@ -90,6 +90,7 @@ var processStart = time.Now()
 
 func (s *Server) dispatch(x *exchange, f *family, find finder) (err error) {
 	defer func() {
+		x.upload.release()
 		if p := recover(); p != nil {
 			if abort, ok := p.(error); ok && errors.Is(abort, http.ErrAbortHandler) {
 				panic(p)

@@ -29,6 +29,7 @@ type Server struct {
 	metrics    *metrics.Metrics
 	router     http.Handler
 
+	uploads     atomic.Int64 // bytes of large bodies in flight
 	subscribers atomic.Int64
 	streams     context.Context // ends with EndStreams
 	endStreams  context.CancelFunc

@@ -29,7 +29,7 @@ func subscribe(t *testing.T, url, lastID string) *stream {
 	req, err := http.NewRequestWithContext(t.Context(), http.MethodGet, url, nil)
 	require.NoError(t, err)
 	req.Header.Set("Last-Event-ID", lastID)
-	resp, err := (&http.Client{Timeout: testproc.Patience}).Do(req) //nolint:bodyclose // by the cleanup
+	resp, err := (&http.Client{Timeout: testproc.Patience}).Do(req)
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = resp.Body.Close() })
 	require.Equal(t, "text/event-stream", resp.Header.Get("Content-Type"))

@@ -44,6 +44,7 @@ func (o *Options) fillDefaults() error {
 	o.Redis.Prefix = cmp.Or(o.Redis.Prefix, "cacher")
 	o.InitialNamespace = cmp.Or(o.Node, o.InitialNamespace, defaultName)
 	d, l := &o.Delivery, &o.Limits
+	defer func() { l.UploadBytes = max(l.UploadBytes, l.BodyBytes) }()
 	return errors.Join(
 		orDefault("CommandTTL", &o.CommandTTL, cacher.Forever),
 		orDefault("Interval", &o.Interval, 10*time.Millisecond),
@@ -58,6 +59,7 @@ func (o *Options) fillDefaults() error {
 		orDefault("Redis.Timeout", &o.Redis.Timeout, 2*time.Second),
 		orDefault("Limits.KeyBytes", &l.KeyBytes, 1<<10),
 		orDefault("Limits.BodyBytes", &l.BodyBytes, 8<<20),
+		orDefault("Limits.UploadBytes", &l.UploadBytes, 256<<20),
 		orDefault("Limits.CommandKeys", &l.CommandKeys, 10_000),
 		orDefault("Limits.JSONDepth", &l.JSONDepth, 1000),
 		orDefault("Limits.Subscribers", &l.Subscribers, 1000),

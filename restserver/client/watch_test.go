@@ -64,8 +64,8 @@ func TestWatchGivesUpASilentConnection(t *testing.T) {
 	silent := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() }))
 	defer silent.Close()
 	ctx, cancel := context.WithCancelCause(t.Context())
-	for range (rig{server: silent}).connect(t, "", "").Watch(ctx, client.WatchOptions{Silence: time.Millisecond, OnRetry: cancel}) {
-		t.Error("there are no events")
+	for e, err := range (rig{server: silent}).connect(t, "", "").Watch(ctx, client.WatchOptions{Silence: time.Millisecond, OnRetry: cancel}) {
+		t.Error("there are no events, but got", e, err)
 	}
 	require.ErrorContains(t, context.Cause(ctx), "silent for 1ms")
 }

@@ -53,6 +53,7 @@ type flags struct {
 	MaxBytes       size  `group:"Limits" default:"1GiB" help:"Bytes held per namespace."`
 	MaxKeyBytes    size  `group:"Limits" default:"1KiB" help:"Length of a key."`
 	MaxBodyBytes   size  `group:"Limits" default:"8MiB" help:"Length of a request body."`
+	MaxUploadBytes size  `group:"Limits" default:"256MiB" help:"Large bodies in flight at once."`
 	MaxHeaderBytes size  `group:"Limits" default:"1MiB" help:"Length of a request's URL and headers."`
 	MaxCommandKeys count `group:"Limits" default:"10000" help:"Keys per command."`
 	MaxJSONDepth   count `group:"Limits" name:"max-json-depth" default:"1000" help:"Nesting of a JSON body."`

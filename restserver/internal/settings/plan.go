@@ -95,7 +95,7 @@ func (p *parsed) options() restserver.Options {
 		Redis:   restserver.Redis{Prefix: p.StorePrefix, Timeout: time.Duration(p.StoreTimeout)},
 		Limits: restserver.Limits{
 			KeyBytes: int(p.MaxKeyBytes), BodyBytes: int64(p.MaxBodyBytes), CommandKeys: int(p.MaxCommandKeys), JSONDepth: int(p.MaxJSONDepth),
-			Subscribers: int(p.MaxSubscribers), Events: int(p.MaxEvents), EventBytes: int64(p.MaxEventBytes),
+			UploadBytes: int64(p.MaxUploadBytes), Subscribers: int(p.MaxSubscribers), Events: int(p.MaxEvents), EventBytes: int64(p.MaxEventBytes),
 			KeepAlive: time.Duration(p.KeepAlive), NodeTimeout: time.Duration(p.NodeTimeout),
 		},
 	}

@@ -1,7 +1,7 @@
 package store
 
 import (
-	"crypto/sha1" //nolint:gosec // an ETag, and the only hash that Redis scripts have
+	"crypto/sha1" // for ETags: it is the only hash that Redis scripts have
 	"encoding/hex"
 	"strconv"
 	"strings"
@@ -24,7 +24,7 @@ type Value struct {
 // NewValue derives the ETag from the content, so that it is the same in every
 // store and process.
 func NewValue(data []byte, contentType string) Value {
-	h := sha1.New() //nolint:gosec // as above
+	h := sha1.New()
 	h.Write([]byte(contentType + "\n"))
 	h.Write(data)
 	return Value{data, contentType, `"` + hex.EncodeToString(h.Sum(nil)[:10]) + `"`}
