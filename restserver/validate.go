@@ -19,7 +19,7 @@ const defaultName = "default"
 
 var (
 	// A name must do as a path segment, a directory and a Redis hash tag.
-	validName     = regexp.MustCompile(`^[\pL\pN_]([\pL\pN_.-]{0,62}[\pL\pN_])?$`)
+	validName     = regexp.MustCompile(`^[\pL\pN_]([\pL\pM\pN_.-]{0,62}[\pL\pM\pN_])?$`)
 	reservedNames = []string{defaultName, "object", "ns", "v1", "manage", "events", "healthz", "metrics", "openapi.yaml"}
 )
 

@@ -1,6 +1,7 @@
 package restserver_test
 
 import (
+	"net/url"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -41,5 +42,11 @@ func TestNewRefusesBadOptionsByName(t *testing.T) {
 	} {
 		_, err := tryRig(t, opts)
 		require.ErrorContains(t, err, want)
+	}
+}
+
+func TestNamesMayBeInAnyScript(t *testing.T) {
+	for _, name := range []string{"café", "cafe\u0301", "हिंदी", "a.b-c_1"} {
+		newRig(t, options{Namespaces: map[string]namespace{name: {}}}).command("/ns/"+url.PathEscape(name)+"/ping", `["PONG"]`)
 	}
 }

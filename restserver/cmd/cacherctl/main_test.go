@@ -48,7 +48,7 @@ func TestValuesMayHoldSpacesAndQuotes(t *testing.T) {
 
 func TestScript(t *testing.T) {
 	clk, ctl := start(t)
-	out, err := ctl("\ufeffns\r\n# comment\r\n\r\nadd a 10 one\r\nset a two\r\nset b 10 x\r\ntouch b 0\r\ninfo\r\nget a\r\nuse\r\nuse default\r\nns\r\n\\q\r\nnonsense\r\n")
+	out, err := ctl("\ufeffns\r\n# comment\r\n\r\nadd a 10 one\rset a two\r\nset b 10 x\r\ntouch b 0\r\ninfo\r\nget a\r\nuse\r\nuse default\r\nns\r\n\\q\r\nnonsense\r\n")
 	require.NoError(t, err)
 	assert.Equal(t, "users\nsize      2\ncapacity  9\nexpiring  1\ntwo\ndefault users\ndefault\n", out)
 
@@ -64,10 +64,10 @@ func TestScriptStopsAtItsFirstFailure(t *testing.T) {
 	_, ctl := start(t)
 	for line, want := range map[string]string{
 		"add a 2": `key "a" already exists`, "remove b": "absent", "get": "usage: get KEY", "use x": "want default, users",
-		"set a -5 x": "negative", "touch a soon": "EXPIRE", "frob": "unknown command",
+		"set a -5 x": "negative", "touch a soon": "EXPIRE", "frob": "unknown command", "set a \xe9": "not UTF-8",
 	} {
 		out, err := ctl("flush\nadd a 1\n" + line + "\nget a")
-		require.ErrorContains(t, err, "line 3: ")
+		require.ErrorContains(t, err, "line 3")
 		require.ErrorContains(t, err, want)
 		assert.Empty(t, out)
 	}

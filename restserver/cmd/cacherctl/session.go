@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/cacherkit/cacherkit/restserver/client"
 	"github.com/cacherkit/cacherkit/restserver/internal/textfile"
@@ -59,6 +60,11 @@ func (s *session) execute(ctx context.Context, words []word) error {
 	}
 	ctx, stop := signal.NotifyContext(ctx, os.Interrupt)
 	defer stop()
+	defer func(interrupted context.Context) {
+		if interrupted.Err() != nil && s.terminal {
+			fmt.Fprintln(s.out) // past the terminal's "^C"
+		}
+	}(ctx)
 	if s.namespace == "" && !c.local {
 		if err := s.learnNamespaces(ctx); err != nil {
 			return err
@@ -77,8 +83,15 @@ func (s *session) script(ctx context.Context, in io.Reader) error {
 	lines := bufio.NewScanner(textfile.NewReader(in))
 	lines.Buffer(nil, 64<<20)
 	for n := 1; !s.done && lines.Scan(); n++ {
-		if err := s.execute(ctx, split(lines.Text())); err != nil {
-			return fmt.Errorf("line %d: %w", n, err)
+		if !utf8.Valid(lines.Bytes()) {
+			return fmt.Errorf(`line %d is not UTF-8: save the text as UTF-8, and write other bytes as "\xff"`, n)
+		}
+		for line := range strings.SplitSeq(lines.Text(), "\r") { // a bare CR ends a line too
+			if s.done {
+				break
+			} else if err := s.execute(ctx, split(line)); err != nil {
+				return fmt.Errorf("line %d: %w", n, err)
+			}
 		}
 	}
 	return lines.Err()

@@ -78,6 +78,9 @@ func (p *parser) form(text string) error {
 			continue
 		}
 		key, value, _ := strings.Cut(pair, "=")
+		if strings.ContainsAny(key, "\r\n") { // as in JSON after a comment
+			return errors.New("the body is neither a JSON object nor a form: a key has a raw line break")
+		}
 		if err := p.add(Arg{string(unescape(key)), unescape(value), store.Text}); err != nil {
 			return err
 		}

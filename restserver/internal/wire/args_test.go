@@ -29,6 +29,7 @@ func TestParseArgs(t *testing.T) {
 		{"", "\ufeff \n{\"a\":\"[[[[[\\\"\"}", Form, `a="[[[[[\""`},
 		{"", "\xff\xfe{\x00\"\x00\xe9\x00\"\x00:\x001\x00}\x00", store.JSON, "é=1"},
 		{"a", " \r\n", store.JSON, "a="},
+		{"", "// comment\n{\"a\": 1}", Form, "the body is neither a JSON object nor a form: a key has a raw line break"},
 		{"", "[1]", "", "the JSON must be an object"},
 		{"", "{a:1}", Form, "invalid JSON: line 1: invalid character 'a' looking for beginning of object key string"},
 		{"", "{}{}", store.JSON, "invalid JSON: line 1: invalid character '{' after top-level value"},
