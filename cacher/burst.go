@@ -4,6 +4,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/benbjohnson/clock"
 )
 
 // burst lets a run of overwrites, such as heartbeats, use every core. One lock
@@ -15,15 +17,14 @@ import (
 // batches. Cache.lock ends the burst and applies what is left, so no other code
 // ever sees one.
 type burst[K comparable, V any] struct {
-	turns   atomic.Uint64                       // odd while a burst is on
+	on      atomic.Bool
+	turns   atomic.Uint64                       // odd from a burst's start until its last write is done
 	applied atomic.Int64                        // the instant of the last batch
 	stripes *[1 << burstStripeBits]stripe[K, V] // made before the first burst
 	// fineClock says that no two clock readings in a row are equal, so that the
 	// time can order overwrites where otherwise a shared counter has to.
 	fineClock bool
 }
-
-func (b *burst[K, V]) on() bool { return b.turns.Load()%2 == 1 }
 
 type stripe[K comparable, V any] struct {
 	mu    sync.Mutex
@@ -44,9 +45,9 @@ func (s *stripe[K, V]) lock() {
 }
 
 type swap[K comparable, V any] struct {
-	order        uint64
-	old, new     *item[K, V] // new is nil for a write in place
-	sameDeadline bool
+	order    uint64
+	old, new *item[K, V] // new is nil for a write in place
+	refileAt instant     // for a write in place whose filing must not wait; otherwise 0
 }
 
 // streak counts the overwrites since anything else took the lock.
@@ -54,7 +55,8 @@ type streak struct {
 	locks, lastLock uint64
 	len             int
 	began           instant
-	snapshots       int // being copied, which no write in place may disturb
+	timer           *clock.Timer // ends a burst after longestBurst
+	snapshots       int          // being copied, which no write in place may disturb
 }
 
 const (
@@ -64,6 +66,8 @@ const (
 	// burstPause is how long a log may wait for its batch before the next write
 	// ends the burst. It keeps slow writers from piling up their old values.
 	burstPause = instant(time.Millisecond)
+	// longestBurst lets go of the last old values if no write comes at all.
+	longestBurst = 100 * time.Millisecond
 )
 
 // noteOverwrite starts a burst if this overwrite completes a quick streak.
@@ -87,6 +91,12 @@ func (c *Cache[K, V]) noteOverwrite(now instant) {
 	}
 	c.burst.applied.Store(int64(now))
 	c.burst.turns.Add(1)
+	c.burst.on.Store(true)
+	if s.timer == nil {
+		s.timer = c.opts.Clock.AfterFunc(longestBurst, func() { c.lock(); c.unlock() })
+	} else {
+		s.timer.Reset(longestBurst)
+	}
 }
 
 // overwriteInBurst reports false, having stored nothing, if the write needs the
@@ -114,7 +124,7 @@ func (c *Cache[K, V]) overwriteInBurst(key K, value V, ttl time.Duration, fresh 
 // swapAndLog returns the value and deadline that it replaced and the log's
 // length, or 0 for that.
 func (c *Cache[K, V]) swapAndLog(s *stripe[K, V], key K, hash uint64, value V, ttl time.Duration, fresh *item[K, V]) (V, instant, int) {
-	for c.burst.on() && len(s.log) < 4*batchSize {
+	for c.burst.on.Load() && len(s.log) < 4*batchSize {
 		index := c.index.Load()
 		old := index.find(key, hash)
 		if old == nil || !old.takes(fresh, ttl) {
@@ -131,11 +141,14 @@ func (c *Cache[K, V]) swapAndLog(s *stripe[K, V], key K, hash uint64, value V, t
 		}
 		if fresh == nil {
 			if old.swapDue(due, deadline) {
-				s.log = append(s.log, swap[K, V]{order, old, nil, deadline == due})
+				if deadline > due && c.filesLazily() {
+					deadline = 0
+				}
+				s.log = append(s.log, swap[K, V]{order, old, nil, deadline})
 				return c.swapValue(old, value), due, len(s.log)
 			}
 		} else if fresh.due = int64(deadline); index.replace(old, fresh, hash) {
-			s.log = append(s.log, swap[K, V]{order, old, fresh, false})
+			s.log = append(s.log, swap[K, V]{order, old, fresh, 0})
 			return old.value, due, len(s.log)
 		}
 	}
@@ -152,8 +165,9 @@ func (it *item[K, V]) takes(fresh *item[K, V], ttl time.Duration) bool {
 }
 
 func (c *Cache[K, V]) endBurst() {
-	c.burst.turns.Add(1)
+	c.burst.on.Store(false)
 	c.applyLogs()
+	c.burst.turns.Add(1)
 }
 
 func (c *Cache[K, V]) applyLogs() {
@@ -198,7 +212,8 @@ func (c *Cache[K, V]) applySwap(s *swap[K, V], seq uint64) {
 	}
 	s.old.seq = seq
 	c.held.policy.Rewrite(&s.old.Node)
-	if s.sameDeadline || !c.filesLazily() {
-		c.held.timeline.succeed(s.old, s.old, false)
+	if s.refileAt != 0 {
+		c.held.timeline.unfile(s.old)
+		c.held.timeline.file(s.old, stamp{s.refileAt, seq})
 	}
 }

@@ -87,7 +87,7 @@ func TestSlowWriterEndsTheBurstSoThatOldValuesDoNotPileUp(t *testing.T) {
 		r.set("a", i, time.Hour)
 	}
 	require.True(t, r.InBurst())
-	r.clock.Advance(sec)
+	r.clock.Advance(2 * time.Millisecond)
 	r.set("a", 0, time.Hour)
 	assert.False(t, r.InBurst())
 }
@@ -114,4 +114,29 @@ func TestPeekAndSnapshotNeverMixTwoWritesInPlace(t *testing.T) {
 			assert.Equal(t, e.Value, e.Deadline.UnixNano())
 		}
 	})
+}
+
+func TestBurstThatJustStopsEndsByItself(t *testing.T) {
+	r := newRig(t, options{})
+	for i := range 40 {
+		r.set("a", i, time.Hour)
+	}
+	require.True(t, r.InBurst())
+	r.clock.Advance(sec)
+	assert.False(t, r.InBurst())
+}
+
+func TestTiesKeepTheirOrderThroughABurst(t *testing.T) {
+	r := newRig(t, options{})
+	r.set("b", 0, sec)
+	for range 40 {
+		r.set("a", 0, sec)
+	}
+	r.clock.Advance(time.Microsecond)
+	r.set("b", 1, sec)
+	r.set("a", 1, sec)
+	require.True(t, r.InBurst())
+	r.log = nil
+	r.clock.Advance(time.Minute)
+	r.heard("timeout b=1", "Expired b=1", "timeout a=1", "Expired a=1")
 }

@@ -39,8 +39,9 @@ type Cache[K comparable, V any] struct {
 
 	_ [cacheLine]byte // writers must not dirty the readers' cache lines
 
-	running sync.WaitGroup // workers and loads, for Close
-	seq     atomic.Uint64  // numbers writes and deadlines in order
+	running sync.WaitGroup             // workers and loads, for Close
+	writing atomic.Pointer[item[K, V]] // under Sliding: what the lock's holder is deciding on
+	seq     atomic.Uint64              // numbers writes and deadlines in order
 
 	mu      sync.Mutex // guards the fields below; see lock and unlock
 	streak  streak
@@ -92,8 +93,10 @@ func New[K comparable, V any](opts Options[K, V]) (*Cache[K, V], error) {
 func (c *Cache[K, V]) Close() {
 	c.lock()
 	c.closed = true
-	if c.loop.timer != nil {
-		c.loop.timer.Stop()
+	for _, timer := range [...]*clock.Timer{c.loop.timer, c.streak.timer} {
+		if timer != nil {
+			timer.Stop()
+		}
 	}
 	for _, f := range c.flights {
 		f.cancel()

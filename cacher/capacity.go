@@ -1,6 +1,10 @@
 package cacher
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/cacherkit/cacherkit/policies"
+)
 
 // fits reports whether the limits allow that many items and that much cost
 // on top of held.
@@ -25,6 +29,10 @@ func (c *Cache[K, V]) makeRoom(old, it *item[K, V], now instant) error {
 	}
 	if old != nil {
 		defer held.timeline.setAside(old)()
+	}
+	if short := cost - (c.opts.MaxCost - held.cost); c.opts.MaxStrategy == policies.NoAdd && !held.timeline.overdueCosts(short, now) {
+		c.counts.rejections++ // before any overdue item has lost its verdict for nothing
+		return ErrFull
 	}
 	for !c.fits(held, items, cost) {
 		victim, reason := held.timeline.firstOverdue(now), Expired

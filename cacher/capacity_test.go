@@ -124,3 +124,13 @@ func TestGrowingOverwriteKicksOutOthersButNeverItself(t *testing.T) {
 		}
 	}
 }
+
+func TestRefusedWriteCostsNoOverdueItemItsVerdict(t *testing.T) {
+	r := newRig(t, options{MaxCost: 10, Cost: valueCost, Interval: time.Hour})
+	r.set("live", 8, forever)
+	r.set("overdue", 2, -1)
+	require.ErrorIs(t, r.Set("new", 3, forever), cacher.ErrFull)
+	r.heard()
+	r.set("new", 2, forever)
+	r.heard("final overdue=2", "Expired overdue=2")
+}

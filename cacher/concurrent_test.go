@@ -184,3 +184,22 @@ func TestSetGetPopAddAndUpdateAreLinearizable(t *testing.T) {
 		assert.True(t, porcupine.CheckOperations(register, history), s)
 	}
 }
+
+func TestSlidingGetLosesNoRestartToAConcurrentUpdate(t *testing.T) {
+	clk := clocktest.New()
+	c := open(t, options{Clock: clk, Sliding: true})
+	require.NoError(t, c.Set("a", 0, time.Hour))
+	var done atomic.Bool
+	inParallel(2, func(id int, _ *rand.Rand) {
+		for id == 1 && !done.Load() {
+			_, _ = c.Update("a", 0, func(n int, _ bool) (int, cacher.Action) { return n + 1, cacher.StoreKeepDeadline })
+		}
+		for i := 0; id == 0 && i < 3000 && !t.Failed(); i++ {
+			clk.Advance(1)
+			c.Get("a")
+			e, _ := c.Peek("a")
+			assert.Equal(t, time.Hour, clk.Until(e.Deadline))
+		}
+		done.Store(true)
+	})
+}

@@ -113,7 +113,7 @@ func (c *Cache[K, V]) land(key K, f *flight[V], it *item[K, V]) {
 	c.lock()
 	defer c.unlock()
 	delete(c.flights, key)
-	old, now := c.held.table.find(key, hash), c.now()
+	old, now := c.findToWrite(key, hash)
 	switch {
 	case c.closed:
 		f.err = ErrClosed

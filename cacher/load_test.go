@@ -5,6 +5,7 @@ import (
 	"errors"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -135,4 +136,15 @@ func TestPanickingLoadFailsItsCallersAndFreesTheKey(t *testing.T) {
 	require.ErrorContains(t, reported, "boom")
 	value, err := c.GetOrLoad(t.Context(), "a", sec, func(context.Context, string) (int, error) { return 7, nil })
 	assert.Equal(t, loaded{value: 7}, loaded{value, err})
+}
+
+func TestLoadThatAVerdictOvertookIsNeverStored(t *testing.T) {
+	withLoader(t, options{}, func(t *testing.T, l loader) {
+		require.NoError(t, l.Set("a", 1, -1, cacher.OnTimeout(func(to timeout) verdict { return to.Renew(sec/2, cacher.OnTimeout[string, int](nil)) })))
+		result := l.get(t.Context())
+		<-time.After(2 * sec) // renewed, and expired again
+		l.answers <- loaded{value: 7}
+		<-result
+		assert.False(t, found(l.Get("a")))
+	})
 }

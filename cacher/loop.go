@@ -67,7 +67,9 @@ func (c *Cache[K, V]) beginDuePass() bool {
 // crew is the workers that one tick or Sweep started.
 type crew struct {
 	sync.WaitGroup
-	catchUp bool // go on to any tick that passes meanwhile
+	// catchUp allows one more pass, for ticks that came during the first. A
+	// clock.Mock would not fire an overdue timer until it is moved again.
+	catchUp bool
 }
 
 // runPass releases the lock, works, and waits for the workers that joined in.
@@ -114,12 +116,18 @@ func (c *Cache[K, V]) step(crew *crew) bool {
 		from = &t.late
 	}
 	if from.len == 0 || from == &t.late && c.loop.limit.before(from.top().stamp) {
-		return crew.catchUp && c.beginDuePass()
+		if crew.catchUp && c.beginDuePass() {
+			crew.catchUp = false
+			return true
+		}
+		return false
 	}
 
 	it := from.top().item
 	if c.opts.OnTimeout == nil && it.hooks().onTimeout == nil {
-		c.drop(it, c.hash(it.key), Expired)
+		if c.drop(it, c.hash(it.key), Expired); c.opts.OnRemove != nil {
+			c.coverFor(crew)
+		}
 		return true
 	}
 	s := from.remove(it)
@@ -196,7 +204,7 @@ func (c *Cache[K, V]) arm(tick instant) {
 	// and setting the timer, the timer is late by that jump, so set it again.
 	for range 3 {
 		now := c.now()
-		if wait := time.Duration(tick - now); c.loop.timer == nil {
+		if wait := time.Duration(max(tick-now, 0)); c.loop.timer == nil {
 			c.loop.timer = c.opts.Clock.AfterFunc(wait, c.tick)
 		} else {
 			c.loop.timer.Reset(wait)

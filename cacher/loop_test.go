@@ -160,3 +160,42 @@ func TestRunsOnAPlainMock(t *testing.T) {
 	clk.Add(5 * sec)
 	assert.Equal(t, time.Unix(3, 0), <-called)
 }
+
+func TestRule10_BlockedOnRemoveHoldsUpNoOtherItemEither(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		release := make(chan struct{})
+		c := open(t, options{Workers: 2, OnRemove: func(e entry, _ cacher.Reason) {
+			if e.Key == "blocked" {
+				<-release
+			} else {
+				close(release)
+			}
+		}})
+		require.NoError(t, c.Set("blocked", 0, sec))
+		require.NoError(t, c.Set("later", 0, 5*sec))
+		<-release
+	})
+}
+
+func TestAdvanceEndsEvenIfEachCallbackOutlastsATick(t *testing.T) {
+	r := newRig(t, options{})
+	asked := 0
+	r.set("a", 1, sec, cacher.OnTimeout(func(to timeout) verdict {
+		if asked++; asked < 100 {
+			r.clock.Advance(sec)
+		}
+		return to.Keep()
+	}))
+	r.clock.Advance(2 * sec)
+	assert.Equal(t, 2, asked)
+}
+
+func TestLoopNeverMovesAPlainMockBackwards(t *testing.T) {
+	clk, askedAt := clock.NewMock(), make(chan time.Time, 1)
+	c := open(t, options{Clock: clk})
+	require.NoError(t, c.Set("slow", 1, -1, cacher.OnTimeout(func(to timeout) verdict { clk.Add(10 * sec); return to.Expire() })))
+	require.NoError(t, c.Set("next", 1, 2*sec, cacher.OnTimeout(func(to timeout) verdict { askedAt <- clk.Now(); return to.Expire() })))
+	c.Sweep()
+	clk.Add(0)
+	assert.Equal(t, time.Unix(10, 0), <-askedAt)
+}

@@ -205,7 +205,13 @@ func (m *model) makeRoom(key string, value int) bool {
 			return true
 		}
 		var victim *modelItem
-		if m.opts.Cost == nil || modelCost(key, value) <= m.opts.MaxCost {
+		needed := modelCost(key, value) // what must fit even after the overdue items have gone
+		for _, it := range m.items {
+			if m.opts.MaxStrategy == policies.NoAdd && it.key != key && m.live(it) {
+				needed += modelCost(it.key, it.value)
+			}
+		}
+		if m.opts.Cost == nil || needed <= m.opts.MaxCost {
 			victim = m.victim(key)
 		}
 		if victim == nil {

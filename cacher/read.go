@@ -9,7 +9,8 @@ import (
 // Get returns the value of a live item. It counts as a use for the strategy,
 // and with [Options.Sliding] it restarts the item's TTL.
 //
-// Get takes no lock, except under LRU and to restart the TTL of a kept item.
+// Get takes no lock, except under LRU, and with Sliding for an item that is kept
+// or is being written at that moment.
 func (c *Cache[K, V]) Get(key K) (V, bool) {
 	for {
 		index := c.index.Load()
@@ -39,7 +40,7 @@ func (c *Cache[K, V]) Get(key K) (V, bool) {
 }
 
 // Peek returns the entry that Get would find, and changes no order, deadline
-// or statistic.
+// or statistic. Unlike Get, it may take the lock.
 func (c *Cache[K, V]) Peek(key K) (Entry[K, V], bool) {
 	turn := c.burst.turns.Load()
 	e, ok := c.peek(key)
@@ -114,7 +115,14 @@ func (c *Cache[K, V]) slide(it *item[K, V], due instant) bool {
 	// The timeline learns of the later deadline when the earlier one comes up.
 	it.more.Load().slid.Store(c.seq.Add(1))
 	later := max(due, now.after(it.ownTTL()))
-	return it.swapDue(due, later)
+	if !it.swapDue(due, later) {
+		return false
+	}
+	if c.writing.Load() == it { // a write may have read the deadline already: wait for it
+		c.lock()
+		c.unlock()
+	}
+	return c.index.Load().find(it.key, c.hash(it.key)) == it
 }
 
 // All yields the live items in random order, and counts as no use. The loop

@@ -11,10 +11,8 @@ func (c *Cache[K, V]) Remove(key K) (V, bool) {
 	hash := c.hash(key)
 	c.lock()
 	defer c.unlock()
-	if !c.closed {
-		if it := c.take(key, hash, c.now()); it != nil {
-			return it.value, true
-		}
+	if it, now := c.findToWrite(key, hash); !c.closed && c.take(key, hash, it, now) {
+		return it.value, true
 	}
 	var zero V
 	return zero, false
@@ -27,18 +25,16 @@ func (c *Cache[K, V]) Pop(key K) (V, bool) {
 	return value, ok
 }
 
-// take removes the key, and returns its item if that was live.
-func (c *Cache[K, V]) take(key K, hash uint64, now instant) *item[K, V] {
+// take removes the key's item, which may be nil, and reports whether it was live.
+func (c *Cache[K, V]) take(key K, hash uint64, it *item[K, V], now instant) bool {
 	c.overtakeLoad(key)
-	it := c.held.table.find(key, hash)
-	if it.live(now) {
+	live := it.live(now)
+	if live {
 		c.drop(it, hash, Removed)
-		return it
-	}
-	if it != nil {
+	} else if it != nil {
 		c.drop(it, hash, Expired)
 	}
-	return nil
+	return live
 }
 
 func (c *Cache[K, V]) drop(it *item[K, V], hash uint64, reason Reason) {

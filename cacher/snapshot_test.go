@@ -157,6 +157,16 @@ func TestSnapshotKeepsAValueWholeOrRefusesIt(t *testing.T) {
 	require.ErrorContains(t, roundTrip(t, []struct{ secret int }{{1}}), "field secret")
 	require.ErrorContains(t, roundTrip(t, io.Reader(nil)), "interface io.Reader")
 	require.ErrorContains(t, roundTrip(t, math.NaN()), "item 1")
+
+	type stamped struct { // time.Time's MarshalJSON is promoted, and leaves out N
+		time.Time
+		N int
+	}
+	require.ErrorContains(t, roundTrip(t, stamped{N: 7}), "would not come back")
+	require.ErrorContains(t, roundTrip(t, map[string]any{"n": int64(1<<53 + 1)}), "would not come back")
+	require.NoError(t, roundTrip(t, map[string]any{"n": 1.5, "list": []any{"x", nil}}))
+	_, err := open(t, cacher.Options[*int, int]{}).Snapshot().WriteTo(io.Discard)
+	require.ErrorContains(t, err, "compared by address")
 }
 
 func FuzzReadSnapshot(f *testing.F) {

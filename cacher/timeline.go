@@ -172,6 +172,29 @@ func (t *timeline[K, V]) firstOverdue(now instant) *item[K, V] {
 	return t.late.top().item
 }
 
+// overdueCosts reports whether the overdue items cost at least need in all. It
+// looks at no more of them than it has to.
+func (t *timeline[K, V]) overdueCosts(need int64, now instant) bool {
+	for _, l := range [...]*lane[K, V]{&t.asking, &t.late} {
+		for s := range l.all {
+			if need <= 0 {
+				return true
+			} else if !s.item.kept() {
+				need -= s.item.cost()
+			}
+		}
+	}
+	for need > 0 {
+		next, sealed := t.future.top().item, t.late.len
+		if !t.sealNext(through(now)) {
+			return false
+		} else if t.late.len > sealed {
+			need -= next.cost()
+		}
+	}
+	return true
+}
+
 // earliest returns the live item with the earliest deadline, or nil. No item
 // may be overdue.
 func (t *timeline[K, V]) earliest() *item[K, V] {

@@ -70,7 +70,7 @@ func (c *Cache[K, V]) commit(key K, hash uint64, seen *item[K, V], value V, it *
 	if c.closed {
 		return false, ErrClosed
 	}
-	old, now := c.held.table.find(key, hash), c.now()
+	old, now := c.findToWrite(key, hash)
 	if live := old.live(now); live && (old != seen || !c.stillHas(old, value)) || !live && seen != nil {
 		return false, nil
 	}
@@ -78,7 +78,7 @@ func (c *Cache[K, V]) commit(key K, hash uint64, seen *item[K, V], value V, it *
 	case action == Skip:
 		return true, nil
 	case action == Delete:
-		c.take(key, hash, now)
+		c.take(key, hash, old, now)
 		return true, nil
 	case action == StoreKeepDeadline && seen != nil:
 		it.ttl = int64(old.ownTTL())

@@ -117,6 +117,9 @@ func (c *Cache[K, V]) interpret(key K, v Verdict) (r ruling[K, V]) {
 
 // apply carries out the ruling on an item that is still in the asking lane.
 func (c *Cache[K, V]) apply(it *item[K, V], r ruling[K, V]) {
+	if r.kind == keep || r.kind == renew {
+		c.overtakeLoad(it.key) // a live key has no load that could still be stored
+	}
 	switch r.kind {
 	case keep:
 		c.held.timeline.keep(it)

@@ -37,7 +37,7 @@ const (
 )
 
 func (c *Cache[K, V]) setIf(cond condition, key K, value V, ttl time.Duration, hooks []Hook[K, V]) (bool, error) {
-	inBurst := cond != absent && c.burst.on()
+	inBurst := cond != absent && c.burst.on.Load()
 	if inBurst && c.word != noWord && len(hooks) == 0 && c.overwriteInBurst(key, value, cmp.Or(ttl, c.opts.TTL), nil) {
 		return true, nil
 	}
@@ -55,7 +55,7 @@ func (c *Cache[K, V]) setIf(cond condition, key K, value V, ttl time.Duration, h
 	if c.closed {
 		return false, ErrClosed
 	}
-	old, now := c.held.table.find(key, hash), c.now()
+	old, now := c.findToWrite(key, hash)
 	if cond != always && old.live(now) != (cond == present) {
 		return false, nil
 	}
@@ -74,7 +74,7 @@ func (c *Cache[K, V]) Touch(key K, ttl time.Duration, hooks ...Hook[K, V]) bool 
 	hash := c.hash(key)
 	c.lock()
 	defer c.unlock()
-	it, now := c.held.table.find(key, hash), c.now()
+	it, now := c.findToWrite(key, hash)
 	if c.closed || !it.live(now) {
 		return false
 	}

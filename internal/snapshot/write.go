@@ -17,9 +17,10 @@ func Write[K comparable, V any](w io.Writer, taken time.Time, records iter.Seq[R
 	var buf bytes.Buffer
 	sum, enc := sha256.New(), json.NewEncoder(&buf)
 	enc.SetEscapeHTML(false)
+	types := typeCheck{seen: map[reflect.Type]bool{}}
 	err := errors.Join(
-		checkEncodable(reflect.TypeFor[K]()),
-		checkEncodable(reflect.TypeFor[V]()),
+		types.check(reflect.TypeFor[K](), true),
+		types.check(reflect.TypeFor[V](), false),
 		enc.Encode(header{formatName, formatVersion, taken.UTC()}),
 	)
 	if err != nil {
@@ -40,7 +41,7 @@ func Write[K comparable, V any](w io.Writer, taken time.Time, records iter.Seq[R
 		line.Deadline, line.TTL = r.Deadline.UTC(), r.TTL
 		start := buf.Len()
 		if err = enc.Encode(&line); err == nil {
-			err = checkIntact(buf.Bytes()[start:], &line)
+			err = checkIntact(buf.Bytes()[start:], &line, types.doubtful)
 		}
 		if err != nil {
 			return written, fmt.Errorf("cacher: cannot write item %d of a snapshot: %w", count, err)
