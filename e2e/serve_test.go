@@ -100,7 +100,7 @@ func TestCacherctlOverHTTPSWithAToken(t *testing.T) {
 
 	watch := ctl("--token t watch")
 	watch.Await(t, "watching default", 1)
-	assert.Zero(t, ctl("--token t set a 10ms -5 degrees").ExitCode(t))
+	assert.Zero(t, ctl("--token t -- set a 10ms -5 degrees").ExitCode(t))
 	watch.Await(t, "timeout\ta\t-5 degrees\n", 1)
 	require.NoError(t, watch.Process.Signal(os.Interrupt))
 	assert.Zero(t, watch.ExitCode(t))

@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"strings"
 	"testing"
 	"time"
 
@@ -71,6 +72,7 @@ func TestTimedBackupsNeedAChangeAndTheNewestFiveStay(t *testing.T) {
 	opts, dir := withBackups(t)
 	r := newRig(t, opts)
 	write(t, dir, "mine.rc.bak", []byte("{}"))
+	r.command("/del?absent", "[true]")
 	r.clock.Advance(time.Hour)
 	assert.Len(t, files(t, dir), 1)
 	for range 7 {
@@ -169,25 +171,44 @@ func TestPrewarmFilesLoadAsPeopleSaveThem(t *testing.T) {
 	}
 }
 
-func TestPrewarmFileGoesOverAnOlderBackupAndOnlyOnce(t *testing.T) {
+func TestPrewarmFileGoesOverTheBackupOncePerContent(t *testing.T) {
 	opts, dir := withBackups(t)
 	r := newRig(t, opts)
 	r.command("/set?a=old&b=old", "[true,true]")
-	require.NoError(t, r.Close())
-	age := func(name string, by time.Duration) {
-		require.NoError(t, os.Chtimes(filepath.Join(dir, name), time.Time{}, time.Now().Add(-by)))
-	}
-	age(files(t, dir)[0], time.Hour)
 	write(t, dir, "seed.rc.bak", []byte(`{"b":"seed","c":"seed"}`))
 	write(t, dir, "latin1.rc.bak", []byte("{\"d\":\"\xe9\"}"))
-	age("seed.rc.bak", time.Minute)
-
-	r = newRig(t, opts)
+	restart := func() {
+		require.NoError(t, r.Close())
+		r = newRig(t, opts)
+	}
+	restart()
 	r.command("/dump", `[{"a":"old","b":"seed","c":"seed"}]`)
 	assert.Regexp(t, "level=ERROR .*latin1.rc.bak.*line 1 is not UTF-8", r.logged())
 	r.command("/del?c", "[true]")
-	require.NoError(t, r.Close())
-	newRig(t, opts).command("/keys", `["a","b"]`)
+	restart()
+	r.command("/keys", `["a","b"]`)
+	write(t, dir, "seed.rc.bak", []byte(`{"e":1}`))
+	restart()
+	r.command("/keys", `["a","b","e"]`)
+}
+
+func TestLoadThatPassesTheLimitOnTheWayIsNotCutSilently(t *testing.T) {
+	opts, dir := withBackups(t)
+	opts.Default.MaxBytes = 2000
+	large := strings.Repeat("x", 1000)
+	write(t, dir, "seed.rc.bak", []byte(`{"a":"`+large+`","b":"`+large+`","a":1}`))
+	_, err := tryRig(t, opts)
+	require.ErrorIs(t, err, restserver.ErrFull)
+}
+
+func TestUnreadableBackupStopsTheStart(t *testing.T) {
+	opts, dir := withBackups(t)
+	const name = "backup-20300101T000000.000Z.snapshot"
+	outside := t.TempDir()
+	write(t, outside, name, read(t, "testdata/v1.snapshot"))
+	require.NoError(t, os.Symlink(filepath.Join(outside, name), filepath.Join(dir, name)))
+	_, err := tryRig(t, opts)
+	require.ErrorContains(t, err, "cannot read the backup "+filepath.Join(dir, name))
 }
 
 // testdata/v1.snapshot is a version 1 backup. Every release must load it.

@@ -10,6 +10,8 @@ import (
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
 
+const commandRoute = "command"
+
 // command is one command of the RESTCache protocol: built in, or an extension.
 type command struct {
 	enabled   bool

@@ -46,7 +46,7 @@ func (e *envelope) fail(index int, err error) {
 
 // write streams the envelope, which may be as large as the cache.
 func (e *envelope) write(x *exchange, status int) {
-	if e.backlog {
+	if e.backlog && len(e.response) == 0 { // only then is it safe to send the request again
 		status = x.prepareFailure(store.ErrBacklog).status
 	}
 	x.begin(status, jsonType)

@@ -49,6 +49,9 @@ func (s *Server) serveObject(x *exchange) error {
 	}
 	if op.Kind = store.Touch; x.r.Method != http.MethodPatch {
 		op.Kind, op.TTL = store.Put, cmp.Or(op.TTL, x.ns.TTL)
+		if op.KeepDeadline, err = boolParam(query, "keep_deadline"); err != nil {
+			return err
+		}
 		if op.Value, err = bodyValue(x); err != nil {
 			return err
 		}
@@ -88,9 +91,9 @@ func getObject(x *exchange, op store.Op) error {
 }
 
 func deleteObject(x *exchange, op store.Op, query url.Values) error {
-	pop, err := strconv.ParseBool(cmp.Or(query.Get("pop"), strconv.FormatBool(query.Has("pop"))))
+	pop, err := boolParam(query, "pop")
 	if err != nil {
-		return failf(http.StatusBadRequest, "pop must be true or false")
+		return err
 	}
 	op.Kind = store.Delete
 	r, err := x.ns.one(x.r.Context(), op)
@@ -130,6 +133,15 @@ func sendValue(x *exchange, v store.Value) {
 	if x.WriteHeader(http.StatusOK); x.r.Method != http.MethodHead {
 		_, _ = x.Write(v.Data)
 	}
+}
+
+// boolParam takes a parameter without a value as true.
+func boolParam(query url.Values, name string) (bool, error) {
+	on, err := strconv.ParseBool(cmp.Or(query.Get(name), strconv.FormatBool(query.Has(name))))
+	if err != nil {
+		return false, failf(http.StatusBadRequest, "%s must be true or false", name)
+	}
+	return on, nil
 }
 
 // ttlParam returns 0 if there is none.

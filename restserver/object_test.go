@@ -41,6 +41,7 @@ func TestTTLFormsAndTouch(t *testing.T) {
 	}
 	r.want(200, "PUT /object/a?ttl=10", "x")
 	r.clock.Advance(9 * sec)
+	assert.Equal(t, "1", r.want(200, "PUT /object/a?ttl=99&keep_deadline=true", "y").header.Get("Cacher-TTL"))
 	for _, step := range [][2]string{{"", "10"}, {"?ttl=20", "20"}, {"", "20"}, {"?ttl=0", ""}} {
 		assert.Equal(t, step[1], r.want(200, "PATCH /object/a"+step[0], "").header.Get("Cacher-TTL"))
 	}
@@ -116,7 +117,8 @@ func TestJSONIsRecognisedOnlyWithoutARealContentType(t *testing.T) {
 	r := newRig(t, options{})
 	for _, c := range [][3]string{
 		{`{"a": 1}`, "", "application/json"}, {`{"a": 1}`, form, "application/json"}, {"\ufeff[1]\r\n", form, "application/json"},
-		{`{"a": 1}`, "text/plain", "text/plain"}, {"a=1", form, form}, {"{", "", "application/octet-stream"}, {"", "", "application/octet-stream"},
+		{`{"a": 1}`, "text/plain", "text/plain"}, {"7\x00", "", "application/octet-stream"}, {strings.Repeat("[", 9001) + strings.Repeat("]", 9001), form, form},
+		{"a=1", form, form}, {"{", "", "application/octet-stream"}, {"", "", "application/octet-stream"},
 	} {
 		r.want(200, "PUT /object/a", c[0], "Content-Type", c[1])
 		got := r.want(200, "GET /object/a", "")

@@ -38,6 +38,7 @@ paths:
     put: &putObject
       summary: Store a value
       parameters:
+        - $ref: '#/components/parameters/keepDeadline'
         - $ref: '#/components/parameters/ttl'
         - $ref: '#/components/parameters/onTimeout'
         - $ref: '#/components/parameters/onKickout'
@@ -257,6 +258,7 @@ components:
       description: Ordered key or key=value pairs.
       schema: {type: object, additionalProperties: {type: string}}
     ttl: {name: ttl, in: query, description: 'Seconds, or a duration such as 250ms. 0 is forever.', schema: {type: string}}
+    keepDeadline: {name: keep_deadline, in: query, description: A live item keeps its deadline., schema: {type: boolean}}
     pop: {name: pop, in: query, schema: {type: boolean}}
     onTimeout: {name: on_timeout, in: query, description: The name of a configured webhook., schema: {type: string}}
     onKickout: {name: on_kickout, in: query, description: The name of a configured webhook., schema: {type: string}}

@@ -51,7 +51,7 @@ func (n *node) Get() []byte {
 func (n *node) Put(buffer []byte) { n.buffers.Put(&buffer) }
 
 // forward passes a request on, with its token.
-func (s *Server) forward(x *exchange, stream bool) (err error) {
+func (s *Server) forward(x *exchange, route string) (err error) {
 	ns, timeout := x.ns, x.limits.NodeTimeout
 	if x.r.Header.Get(forwardedHeader) != "" {
 		return failf(http.StatusBadGateway, "Node %s points back at a controller", ns.name)
@@ -63,7 +63,7 @@ func (s *Server) forward(x *exchange, stream bool) (err error) {
 	}
 	// A client that has only closed its side still waits for the answer.
 	ctx, w, silence := context.WithoutCancel(x.r.Context()), http.ResponseWriter(x), timeout
-	if stream {
+	if route == streamRoute {
 		var leave func()
 		if ctx, leave, err = s.admitSubscriber(x); err != nil {
 			return err
@@ -81,7 +81,7 @@ func (s *Server) forward(x *exchange, stream bool) (err error) {
 	proxy := httputil.ReverseProxy{
 		Transport: ns.node.transport, BufferPool: ns.node,
 		ErrorLog: slog.NewLogLogger(ns.log.Handler(), slog.LevelDebug),
-		Rewrite:  func(r *httputil.ProxyRequest) { ns.node.aim(r, body) },
+		Rewrite:  func(r *httputil.ProxyRequest) { ns.node.aim(r, body, route != commandRoute) },
 		ModifyResponse: func(resp *http.Response) error {
 			resp.Body = watchedBody{resp.Body, watchdog, silence}
 			return nil
@@ -100,7 +100,7 @@ func (s *Server) forward(x *exchange, stream bool) (err error) {
 
 // aim sends the request to the same route on the node, without any prefix that
 // this server is mounted under.
-func (n *node) aim(r *httputil.ProxyRequest, body []byte) {
+func (n *node) aim(r *httputil.ProxyRequest, body []byte, repeatable bool) {
 	if route := chi.RouteContext(r.In.Context()).RoutePath; route != "" {
 		r.Out.URL.Path = route
 		if r.In.URL.RawPath != "" {
@@ -115,9 +115,10 @@ func (n *node) aim(r *httputil.ProxyRequest, body []byte) {
 	r.Out.Header.Del("Origin") // checked here, against this server's host
 	r.Out.Header.Del("Expect")
 	r.Out.Body, r.Out.ContentLength, r.Out.TransferEncoding = nil, int64(len(body)), nil
-	if len(body) > 0 {
-		r.Out.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(body)), nil }
-		r.Out.Body, _ = r.Out.GetBody()
+	// The transport resends a GET after a broken connection unless it has a body.
+	// Commands change state by GET, so they always get one, if an empty one.
+	if len(body) > 0 || !repeatable {
+		r.Out.Body = io.NopCloser(bytes.NewReader(body))
 	}
 }
 

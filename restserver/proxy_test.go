@@ -3,6 +3,7 @@ package restserver_test
 import (
 	"net/http"
 	"net/http/httptest"
+	"sync/atomic"
 	"testing"
 
 	"github.com/go-chi/chi/v5"
@@ -61,4 +62,19 @@ func TestDeadHangingAndLoopingNodesAreNamed(t *testing.T) {
 
 	looping := controllerOf(t, dead.listen(), "")
 	assert.Contains(t, looping.want(502, "GET /users/a", "").body, "points back")
+}
+
+func TestCommandIsNotSentTwiceWhenTheNodeHangsUp(t *testing.T) {
+	var increments atomic.Int32
+	node := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/ns/users/incr" {
+			increments.Add(1)
+			panic(http.ErrAbortHandler)
+		}
+	}))
+	defer node.Close()
+	controller := controllerOf(t, node.URL, "")
+	controller.want(200, "GET /users/a", "") // leaves a connection to reuse
+	controller.want(502, "GET /ns/users/incr?n", "")
+	assert.EqualValues(t, 1, increments.Load())
 }

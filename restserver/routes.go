@@ -31,7 +31,7 @@ func (s *Server) routes(root *namespace, named map[string]*namespace, initial st
 		rest = []string{http.MethodGet, http.MethodHead, http.MethodPost, http.MethodPut, http.MethodDelete}
 
 		object   = family{"object", failAsProblem, append(slices.Clip(rest), http.MethodPatch), s.serveObject}
-		commands = family{"command", failInEnvelope, []string{http.MethodGet, http.MethodPost}, s.serveCommand}
+		commands = family{commandRoute, failInEnvelope, []string{http.MethodGet, http.MethodPost}, s.serveCommand}
 		stream   = family{streamRoute, failAsProblem, []string{http.MethodGet}, s.serveStream}
 		smitty   = family{"smitty", failAsText, rest, s.serveSmitty}
 	)
@@ -112,7 +112,7 @@ func (s *Server) dispatch(x *exchange, f *family, find finder) (err error) {
 		return failf(http.StatusMethodNotAllowed, "%.20s is not allowed here", x.r.Method)
 	}
 	if x.ns != nil && x.ns.node != nil {
-		return s.forward(x, f.name == streamRoute)
+		return s.forward(x, f.name)
 	}
 	return f.serve(x)
 }

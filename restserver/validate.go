@@ -106,8 +106,9 @@ func (o *Options) namespaces(commands map[string]command) (map[string]Namespace,
 			inMemory++
 		}
 	}
-	if o.Backups.Dir != "" && inMemory == 0 {
-		return nil, errors.New("the Redis store cannot do file backups: leave out the backup directory, and use Redis's persistence")
+	named := slices.ContainsFunc(o.Enable, func(name string) bool { return strings.EqualFold(name, "backup") || strings.EqualFold(name, "restore") })
+	if (o.Backups.Dir != "" || named) && inMemory == 0 {
+		return nil, errors.New("the Redis store cannot do file backups: leave out the backup directory and commands, and use Redis's persistence")
 	}
 	return all, nil
 }

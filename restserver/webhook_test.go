@@ -124,6 +124,7 @@ func TestFailuresAreRetriedUnderOneIDThenLoggedCountedAndPublished(t *testing.T)
 		c = rec.retry(r)
 		assert.Equal(t, id, c.header.Get("webhook-id"))
 	}
+	assert.Regexp(t, "level=WARN .*answered 500", r.logged())
 	r.clock.Advance(5 * time.Minute)
 	c.reply(503, "")
 	rec.retry(r).reply(503, "")
@@ -170,7 +171,8 @@ func TestCommandsGet503AtTheBacklogsBound(t *testing.T) {
 	r.command("/set?a&b", "[true,true]")
 	r.command("/expire?a=1000", "[true]")
 	r.clock.Advance(sec)
-	assert.Contains(t, r.want(503, "GET /expire?zz=1&b=1", "").body, `are pending","index":1}],"response":[true]`)
+	assert.Contains(t, r.want(503, "GET /expire?b=1", "").body, "are pending")
+	assert.Contains(t, r.failing("/expire?zz=1&b=1", "[true]", 1), "are pending")
 }
 
 func TestCleanRestartLosesNoHook(t *testing.T) {
@@ -206,4 +208,19 @@ func TestDeliveriesLostForWantOfBackupsAreLogged(t *testing.T) {
 	rec.next().reply(500, "")
 	require.NoError(t, r.Close())
 	assert.Regexp(t, "deliveries are lost.* count=1", r.logged())
+}
+
+func TestRestoredItemTimesOutUnderANewID(t *testing.T) {
+	rec := newReceiver(t)
+	r := newRig(t, options{Hooks: rec.hooks(), Enable: all, Backups: restserver.Backups{Dir: t.TempDir()}})
+	r.want(200, "PUT /object/a?ttl=1&on_timeout=billing", "")
+	name := r.backup()
+	r.clock.Advance(sec)
+	first := rec.next()
+	first.reply(200, "")
+	r.awaitDeliveries()
+	r.command("/restore?"+name, "[true]")
+	second := rec.next()
+	second.reply(200, "")
+	assert.NotEqual(t, first.header.Get("webhook-id"), second.header.Get("webhook-id"))
 }

@@ -70,10 +70,6 @@ func (c Commands) send(ctx context.Context, command string, args []Arg) (envelop
 	env, err := fetch[envelope](ctx, c.client, request{
 		method: http.MethodPost, path: c.client.in("/" + url.PathEscape(command)), header: contentType("application/json"), body: body,
 	})
-	// A webhook's backlog makes the status 503, though other keys took effect.
-	if refused, ok := errors.AsType[*Error](err); ok && errors.Is(kindOf(refused.Message), ErrUnavailable) {
-		env, err = decode[envelope](refused.body)
-	}
 	errs := []error{err}
 	for _, e := range env.Errors {
 		if e.Index >= 0 && e.Index < len(args) && !errors.Is(e, ErrDisabled) {
@@ -115,4 +111,11 @@ func first[T any](ctx context.Context, c Commands, command string, args ...Arg) 
 	}
 	value, decodeErr := decode[T](response[0])
 	return value, errors.Join(err, decodeErr)
+}
+
+func appendJSON(dst []byte, value json.RawMessage) ([]byte, error) {
+	if !json.Valid(value) {
+		return nil, fmt.Errorf("client: %.20q is not JSON", []byte(value))
+	}
+	return append(dst, value...), nil
 }

@@ -80,7 +80,7 @@ func (c *Client) open(ctx context.Context, r request) (*http.Response, error) {
 		return resp, err
 	}
 	defer resp.Body.Close()
-	body, _ := io.ReadAll(io.LimitReader(resp.Body, 64<<20))
+	body, _ := io.ReadAll(io.LimitReader(resp.Body, 4<<20))
 	return nil, newError(resp.StatusCode, body)
 }
 

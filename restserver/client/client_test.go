@@ -58,7 +58,7 @@ func TestObjectAPI(t *testing.T) {
 		assert.Equal(t, client.Object{Data: []byte("\x00"), ContentType: "image/png", ETag: etag, TTL: 1500 * time.Millisecond}, got)
 
 		require.NoError(t, failure(r.Put(ctx, key, nil, client.PutOptions{IfMatch: etag, TTL: time.Second})))
-		require.NoError(t, r.Replace(ctx, key, json.RawMessage(`[1]`)))
+		require.NoError(t, failure(r.Put(ctx, key, []byte("[1]"), client.PutOptions{KeepDeadline: true})))
 		info, err := r.Info(ctx)
 		require.NoError(t, err)
 		assert.Equal(t, client.Info{Size: 1, Capacity: 5, Expiring: 1}, info)
@@ -76,7 +76,7 @@ func TestErrorsWorkWithErrorsIs(t *testing.T) {
 	require.NoError(t, commands.Set(ctx, client.Text("a", "text")))
 	long := strings.Repeat("k", 2000)
 	for want, errs := range map[error][]error{
-		client.ErrNotFound:     {failure(r.Get(ctx, "b")), r.Delete(ctx, "b"), r.Touch(ctx, "b", 0), r.Replace(ctx, "b", []byte("1"))},
+		client.ErrNotFound:     {failure(r.Get(ctx, "b")), r.Delete(ctx, "b"), r.Touch(ctx, "b", 0)},
 		client.ErrNoNamespace:  {failure(r.Namespace("x").Get(ctx, "a")), r.Namespace("x").Commands().Ping(ctx), r.Namespace("x").Flush(ctx)},
 		client.ErrFull:         {failure(r.Put(ctx, "b", nil, client.PutOptions{})), commands.Set(ctx, client.Int("b", 1))},
 		client.ErrPrecondition: {failure(r.Put(ctx, "a", nil, client.PutOptions{IfAbsent: true}))},

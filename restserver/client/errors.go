@@ -26,12 +26,10 @@ var (
 type Error struct {
 	Status  int
 	Message string
-
-	body []byte
 }
 
 func newError(status int, body []byte) *Error {
-	e := &Error{Status: status, Message: strings.TrimSpace(string(body[:min(len(body), 2048)])), body: body}
+	e := &Error{Status: status, Message: strings.TrimSpace(string(body[:min(len(body), 2048)]))}
 	if problem, _ := decode[struct{ Detail string }](body); problem.Detail != "" {
 		e.Message = problem.Detail
 	} else if env, _ := decode[envelope](body); len(env.Errors) > 0 {
@@ -49,7 +47,7 @@ func (e *Error) Unwrap() error {
 	case http.StatusNotFound:
 		if strings.HasPrefix(e.Message, "Namespace ") {
 			return ErrNoNamespace
-		} else if strings.HasPrefix(e.Message, "Key ") || strings.HasPrefix(e.Message, "the key ") {
+		} else if strings.HasPrefix(e.Message, "the key ") {
 			return ErrNotFound // and not a wrong URL
 		}
 	case http.StatusInsufficientStorage:

@@ -3,8 +3,6 @@ package client
 import (
 	"cmp"
 	"context"
-	"encoding/json"
-	"fmt"
 	"net/http"
 	"net/url"
 )
@@ -30,24 +28,6 @@ func (c *Client) Info(ctx context.Context) (Info, error) {
 func (c *Client) Flush(ctx context.Context) error {
 	_, _, err := c.do(ctx, request{method: http.MethodPost, path: "/manage/" + c.name() + "/flush"})
 	return err
-}
-
-// Replace gives a live key a new JSON value and keeps its deadline, or fails
-// with ErrNotFound.
-func (c *Client) Replace(ctx context.Context, key string, value json.RawMessage) error {
-	body, err := appendJSON([]byte(`{"value":`), value)
-	if err == nil {
-		_, _, err = c.do(ctx, request{method: http.MethodPut, path: "/v1/" + c.name() + "/" + url.PathEscape(key),
-			header: contentType("application/json"), body: append(body, '}')})
-	}
-	return err
-}
-
-func appendJSON(dst []byte, value json.RawMessage) ([]byte, error) {
-	if !json.Valid(value) {
-		return nil, fmt.Errorf("client: %.20q is not JSON", []byte(value))
-	}
-	return append(dst, value...), nil
 }
 
 // Namespaces returns the server's namespaces, and the one that its

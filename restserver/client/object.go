@@ -28,6 +28,9 @@ type PutOptions struct {
 	// ContentType, if empty, is JSON for valid JSON and binary otherwise.
 	ContentType string
 	TTL         time.Duration
+	// KeepDeadline lets a live item keep its deadline, TTL and hooks. TTL is then
+	// only for a new one.
+	KeepDeadline bool
 	// IfAbsent, and IfMatch with an ETag or "*", make the write conditional. It
 	// fails with ErrPrecondition.
 	IfAbsent bool
@@ -82,6 +85,9 @@ func (c *Client) Put(ctx context.Context, key string, data []byte, opts PutOptio
 	set(r.query, "on_kickout", opts.OnKickout)
 	set(r.header, "Content-Type", opts.ContentType)
 	set(r.header, "If-Match", opts.IfMatch)
+	if opts.KeepDeadline {
+		r.query.Set("keep_deadline", "true")
+	}
 	if opts.IfAbsent {
 		r.header.Set("If-None-Match", "*")
 	}

@@ -128,15 +128,7 @@ func (s *session) set(ctx context.Context, args []word) error {
 	if err != nil {
 		return err
 	}
-	if opts.TTL == client.DefaultTTL && utf8.Valid(value) {
-		asJSON := value
-		if opts.ContentType != store.JSON {
-			asJSON = wire.AppendString(nil, value)
-		}
-		if err := s.client().Replace(ctx, key, asJSON); !errors.Is(err, client.ErrNotFound) {
-			return s.ok(err)
-		}
-	}
+	opts.KeepDeadline = opts.TTL == client.DefaultTTL
 	_, err = s.client().Put(ctx, key, value, opts)
 	return s.ok(err)
 }

@@ -27,7 +27,7 @@ type flags struct {
 	Timeout   time.Duration    `default:"30s" help:"Timeout of a command."`
 	History   string           `env:"CACHER_HISTORY" placeholder:"FILE" help:"Keep the shell's history in this file. It will hold the values that you type."`
 	Version   kong.VersionFlag `help:"Print the version."`
-	Command   []string         `arg:"" optional:"" passthrough:"partial" help:"One command. Without it, commands come from the terminal or a pipe."`
+	Command   []string         `arg:"" optional:"" help:"One command; put -- before it if an argument starts with -. Without it, commands come from the terminal or a pipe."`
 }
 
 func main() {

@@ -1,6 +1,8 @@
 package backup
 
 import (
+	"cmp"
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -8,6 +10,7 @@ import (
 	"os"
 	"slices"
 
+	"github.com/cacherkit/cacherkit/cacher"
 	"github.com/cacherkit/cacherkit/restserver/internal/memstore"
 	"github.com/cacherkit/cacherkit/restserver/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/textfile"
@@ -15,8 +18,7 @@ import (
 )
 
 // loadAtStart loads the newest whole backup, and over it each *.rc.bak file that
-// was put there since. Older ones are in the backup already, or were removed
-// from the cache on purpose.
+// no backup has taken in yet. Loading one again would bring back deleted keys.
 func (m *Manager) loadAtStart() error {
 	backups, err := m.scan(ownName.MatchString)
 	if err != nil {
@@ -32,14 +34,18 @@ func (m *Manager) loadAtStart() error {
 	}
 	prewarms, _ := m.scan(isPrewarm)
 	slices.SortFunc(prewarms, byAge)
-	prewarmed := false
+	m.prewarmed = map[string]string{}
 	for _, f := range prewarms {
-		if f.Modified.Before(newest.Modified) {
-			m.Logger.Info("skipping a pre-warm file older than the newest backup; touch it to load it", "file", m.path(f.Name))
-		} else if err := m.fill(draft, f.Name, false); err != nil {
+		sum := sha256.New()
+		err := m.reading(f.Name, func(r io.Reader) error { _, err := io.Copy(sum, r); return err })
+		hash := fmt.Sprintf("%x\n", sum.Sum(nil))
+		if mark, _ := os.ReadFile(m.path(f.Name + loadedSuffix)); newest.Name != "" && string(mark) == hash {
+			continue
+		}
+		if err = cmp.Or(err, m.fill(draft, f.Name, false)); err != nil {
 			m.Logger.Error("PRE-WARM FILE IS DAMAGED, and was not loaded", "file", m.path(f.Name), "error", err)
 		} else {
-			loaded, prewarmed = append(loaded, m.path(f.Name)), true
+			loaded, m.prewarmed[f.Name] = append(loaded, m.path(f.Name)), hash
 		}
 	}
 	if err := draft.Commit(); err != nil {
@@ -48,7 +54,7 @@ func (m *Manager) loadAtStart() error {
 	if len(loaded) > 0 {
 		m.Logger.Info("restored", "files", loaded)
 	}
-	if !prewarmed {
+	if len(m.prewarmed) == 0 {
 		m.saved = 1 // the change that Commit was; any timeouts that it found count on top
 	}
 	return nil
@@ -64,7 +70,10 @@ func (m *Manager) newestWhole(backups []File) (*memstore.Draft, File, error) {
 		if err = m.fill(draft, f.Name, true); err == nil {
 			return draft, f, nil
 		}
-		draft.Discard()
+		if draft.Discard(); !errors.Is(err, cacher.ErrBadSnapshot) {
+			// It may be whole. Going on would soon hide it behind newer backups.
+			return nil, f, fmt.Errorf("cannot read the backup %s: %w", m.path(f.Name), err)
+		}
 		m.Logger.Error("BACKUP IS DAMAGED: keeping the file, and trying the one before", "file", m.path(f.Name), "error", err)
 		if err := os.WriteFile(m.path(f.Name+damagedSuffix), nil, 0o600); err != nil {
 			return nil, f, fmt.Errorf("cannot mark a damaged backup: %w", err)
@@ -110,10 +119,10 @@ func (m *Manager) Items(name string) (items []store.Item, err error) {
 }
 
 // fill adds a file to the draft. A damaged *.rc.bak file adds nothing.
-func (m *Manager) fill(draft *memstore.Draft, name string, deliveries bool) error {
+func (m *Manager) fill(draft *memstore.Draft, name string, resume bool) error {
 	return m.reading(name, func(r io.Reader) error {
 		if !isPrewarm(name) {
-			return draft.Read(r, deliveries)
+			return draft.Read(r, resume)
 		}
 		items, err := m.readPrewarm(r)
 		for _, item := range items {

@@ -4,6 +4,7 @@ package backup
 import (
 	"fmt"
 	"log/slog"
+	"os"
 	"sync"
 	"time"
 
@@ -31,10 +32,11 @@ type Config struct {
 type Manager struct {
 	Config
 
-	mu     sync.Mutex // one backup or restore at a time; guards the fields below
-	saved  uint64     // the store's Changes at the last backup
-	timer  *clock.Timer
-	closed bool
+	mu        sync.Mutex        // one backup or restore at a time; guards the fields below
+	saved     uint64            // the store's Changes at the last backup
+	prewarmed map[string]string // hashes of the files loaded since the last backup, by name
+	timer     *clock.Timer
+	closed    bool
 }
 
 // Open fills the store from the directory, and starts the timed backups.
@@ -78,6 +80,13 @@ func (m *Manager) save() (string, error) {
 		return "", fmt.Errorf("backup %s failed: %w", name, err)
 	}
 	m.saved = changes
+	for file, hash := range m.prewarmed {
+		if err := os.WriteFile(m.path(file+loadedSuffix), []byte(hash), 0o600); err != nil {
+			m.Logger.Warn("cannot mark a pre-warm file as loaded", "error", err)
+		} else {
+			delete(m.prewarmed, file)
+		}
+	}
 	m.Logger.Debug("backup written", "file", m.path(name))
 	if err := m.prune(); err != nil {
 		m.Logger.Warn("cannot remove old backups", "error", err)

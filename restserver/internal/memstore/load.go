@@ -19,6 +19,7 @@ type Draft struct {
 	g     *generation
 	items int
 	bytes int64
+	over  bool // it has passed a limit; from there on items are only counted
 }
 
 // NewDraft returns an empty draft.
@@ -27,13 +28,17 @@ func (s *Store) NewDraft() (*Draft, error) {
 	return &Draft{s: s, g: g}, err
 }
 
-// Read adds the items of a backup and, if asked to, its pending deliveries.
-func (d *Draft) Read(r io.Reader, deliveries bool) error {
+// Read adds the items of a backup. To resume is to take its pending deliveries and
+// its IDs too. Otherwise the items time out anew, under IDs that no receiver knows.
+func (d *Draft) Read(r io.Reader, resume bool) error {
 	return snapshot.Read(r, func(_ time.Time, r record) {
 		e := d.s.entryOf(r)
+		if resume {
+			e.Value.id = r.Value.ID
+		}
 		if r.Value.Delivery == nil {
 			d.add(e)
-		} else if deliveries {
+		} else if resume {
 			d.g.deliveries = append(d.g.deliveries, savedDelivery{entry: e, deliveryState: *r.Value.Delivery})
 		}
 	})
@@ -56,25 +61,20 @@ func (d *Draft) add(e entry) {
 			return
 		}
 	}
-	if old, ok := d.g.Peek(e.Key); ok {
+	if old, ok := d.g.Peek(e.Key); ok && !d.over {
 		d.items--
 		d.bytes -= store.Cost(e.Key, old.Value.Value)
 	}
 	d.items++
 	d.bytes += store.Cost(e.Key, e.Value.Value)
-	if d.fits() { // otherwise only count, for the message
-		_ = d.g.Set(e.Key, e.Value, ttl)
-	}
-}
-
-func (d *Draft) fits() bool {
-	return (d.s.config.Slots == 0 || d.items <= d.s.config.Slots) && d.bytes <= d.s.config.MaxBytes
+	d.over = d.over || d.s.config.Slots > 0 && d.items > d.s.config.Slots || d.bytes > d.s.config.MaxBytes ||
+		d.g.Set(e.Key, e.Value, ttl) != nil
 }
 
 // Commit replaces the store's items with the draft's in one step. If they do not
 // all fit, it fails with store.ErrFull and changes nothing.
 func (d *Draft) Commit() error {
-	if !d.fits() {
+	if d.over {
 		d.Discard()
 		return fmt.Errorf("%w: %d items of %d bytes do not fit the limits of %d slots (0 is unlimited) and %d bytes",
 			store.ErrFull, d.items, d.bytes, d.s.config.Slots, d.s.config.MaxBytes)
@@ -93,7 +93,6 @@ func (s *Store) entryOf(r record) entry {
 		key, value = held.Key, held.Value.Value
 	}
 	o := newObject(value, cmp.Or(r.TTL, cacher.Forever), store.Hooks{OnTimeout: r.Value.OnTimeout, OnKickout: r.Value.OnKickout})
-	o.id = r.Value.ID
 	return entry{Key: key, Value: o, Deadline: r.Deadline}
 }
 

@@ -102,8 +102,9 @@ func (s *Store) write(op store.Op) store.Result {
 		done := true
 		switch op.Kind {
 		case store.Delete:
-			_, r.Found = s.cache().Remove(op.Key)
-			s.wrote(op.Key)
+			if _, r.Found = s.cache().Remove(op.Key); r.Found || s.outbox.holds[op.Key] != nil {
+				s.wrote(op.Key)
+			}
 		case store.Touch:
 			done = old == nil || s.touch(op, old, &r)
 		case store.Incr:

@@ -42,6 +42,7 @@ type hold struct {
 	id      uint64 // the object's
 	waiting int
 	verdict store.Verdict // the strongest so far
+	failing *delivery     // one that is waited for, and has failed before
 }
 
 func newOutbox() outbox {
@@ -116,13 +117,14 @@ func eventOf(kind string, e entry) *events.Event {
 	return &events.Event{Type: kind, Key: e.Key, Data: e.Value.Data, ContentType: e.Value.ContentType, Deadline: e.Deadline}
 }
 
+func (s *Store) backlogged(hook string) bool {
+	q := s.outbox.queues[hook]
+	return q != nil && (q.count >= s.config.MaxPending || q.bytes >= s.config.MaxPendingBytes)
+}
+
 // admit refuses a write that could add a delivery for a webhook at its bound.
 func (s *Store) admit(own store.Hooks, expires, kicksOut bool) error {
-	full := func(hook string) bool {
-		q := s.outbox.queues[hook]
-		return q != nil && (q.count >= s.config.MaxPending || q.bytes >= s.config.MaxPendingBytes)
-	}
-	shared := s.config.Hooks
+	full, shared := s.backlogged, s.config.Hooks
 	if full(own.OnKickout) || expires && (full(own.OnTimeout) || full(shared.OnTimeout)) || kicksOut && full(shared.OnKickout) {
 		return store.ErrBacklog
 	}
@@ -169,6 +171,10 @@ func (s *Store) Settle(_ context.Context, claimed store.Delivery, o store.Outcom
 			defer s.mu.Unlock()
 			s.outbox.makeReady(d)
 		})
+		if h := s.outbox.holdOf(d); h != nil {
+			h.failing = d
+			return s.conclude(d, h, false)
+		}
 		return nil
 	}
 	s.changes++
@@ -182,7 +188,7 @@ func (s *Store) Settle(_ context.Context, claimed store.Delivery, o store.Outcom
 }
 
 // rule merges a verdict into the item's hold, as the library does with its two
-// callbacks, and carries out the result once nothing can change it.
+// callbacks.
 func (s *Store) rule(d *delivery, v store.Verdict) error {
 	h := s.outbox.holdOf(d)
 	if h == nil {
@@ -191,7 +197,17 @@ func (s *Store) rule(d *delivery, v store.Verdict) error {
 	if v.Renews() || h.verdict.TTL == 0 {
 		h.verdict = v
 	}
-	if h.waiting--; h.waiting > 0 && (!d.own || !v.Renews()) {
+	if h.waiting--; h.failing == d {
+		h.failing = nil
+	}
+	return s.conclude(d, h, h.waiting == 0 || d.own && v.Renews())
+}
+
+// conclude ends the hold if its verdict is decided. It also does so rather than
+// keep a wanted item out of sight for a failing webhook, unless that is at its
+// bound: each time that the item falls due would add a delivery.
+func (s *Store) conclude(d *delivery, h *hold, decided bool) error {
+	if !decided && (h.verdict.TTL == 0 || h.failing == nil || s.backlogged(h.failing.hook)) {
 		return nil
 	}
 	delete(s.outbox.holds, d.event.Key)

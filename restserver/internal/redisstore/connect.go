@@ -46,7 +46,7 @@ func parseURL(text string) (valkey.ClientOption, error) {
 		case name == "addr" && cluster:
 			opt.InitAddress = append(opt.InitAddress, values...)
 		case scheme != "rediss" || name != "ca" && name != "cert" && name != "key":
-			return opt, fmt.Errorf("unknown URL parameter %q: a cluster takes addr, and rediss takes ca, cert and key", name)
+			return opt, errors.New("the URL has an unknown parameter: a cluster takes addr, and rediss takes ca, cert and key; escape any symbols in a password")
 		}
 	}
 	if scheme == "rediss" {

@@ -20,13 +20,18 @@ func (s *Store) Subscribe(ctx context.Context, lastID string) (*events.Reader, e
 
 // mirror copies a shard's new events, unless the feed has latest already.
 func (s *Store) mirror(ctx context.Context, sh *shard, latest string) error {
+	before := sh.mirrorErr.Load()
 	sh.mirrorMu.Lock()
 	defer sh.mirrorMu.Unlock()
+	if failed := sh.mirrorErr.Load(); failed != before { // while we waited: do not add our own timeout
+		return *failed
+	}
 	for sh.mirrored != latest {
 		ctx, cancel := s.bounded(ctx)
 		page, err := s.client.Do(ctx, s.client.B().Xrange().Key(sh.keys[eventsKey]).Start("("+sh.mirrored).End("+").Count(step).Build()).AsXRange()
 		cancel()
 		if err != nil {
+			sh.mirrorErr.Store(new(classify(err)))
 			return classify(err)
 		}
 		for _, entry := range page {

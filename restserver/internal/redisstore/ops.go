@@ -2,6 +2,7 @@ package redisstore
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"strconv"
 	"strings"
@@ -23,12 +24,14 @@ var (
 
 // Do implements store.Store. A batch is atomic within each shard.
 func (s *Store) Do(ctx context.Context, ops ...store.Op) ([]store.Result, error) {
-	// A Delete goes alone, since it must succeed where maxmemory fails a Put.
+	// A Delete goes alone, since only then does it return the data.
 	if len(ops) == 1 && ops[0].Kind != store.Delete {
 		sh := s.shardOf(ops[0].Key)
 		c := &sh.writes
 		if ops[0].Kind == store.Get {
 			c = &sh.reads
+		} else if ops[0].Kind == store.Touch {
+			c = &sh.touches
 		}
 		r, err := c.do(ops[0])
 		return []store.Result{r}, err
@@ -73,7 +76,9 @@ func (s *Store) send(ctx context.Context, sh *shard, ops []store.Op) ([]store.Re
 		}
 	}
 	reply, err := s.run(ctx, sh, script, args...)
-	if err != nil {
+	if errors.Is(err, store.ErrFull) { // at the script's first write, so none took effect
+		return slices.Repeat([]store.Result{{Err: err}}, len(ops)), nil
+	} else if err != nil {
 		return nil, err
 	}
 	results, now := make([]store.Result, len(ops)), parseTime(reply[0])

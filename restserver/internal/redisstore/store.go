@@ -51,18 +51,19 @@ type Store struct {
 }
 
 type shard struct {
-	index         int
-	keys          []string
-	scripts       scripts
-	reads, writes coalescer
-	pending       atomic.Bool // the last poll succeeded, and saw deliveries
+	index                  int
+	keys                   []string
+	scripts                scripts
+	reads, writes, touches coalescer   // apart, since maxmemory fails only the writes
+	pending                atomic.Bool // the last poll succeeded, and saw deliveries
 
 	pollMu  sync.Mutex // held during a poll; guards the fields below
 	timer   *clock.Timer
 	failing bool
 
-	mirrorMu sync.Mutex
-	mirrored string // the ID of the last event in the feed
+	mirrorErr atomic.Pointer[error] // the latest
+	mirrorMu  sync.Mutex
+	mirrored  string // the ID of the last event in the feed
 }
 
 // New connects, checks the server and the stored settings, and starts timing
@@ -82,7 +83,7 @@ func New(ctx context.Context, config store.Config, opts Options) (*Store, error)
 	for i := range n {
 		sh := &shard{index: i, keys: keysOf(opts.Prefix, config.Name, i), scripts: newScripts(config, i, n), mirrored: "0-0"}
 		sh.reads.send = func(ops []store.Op) ([]store.Result, error) { return s.send(ctx, sh, ops) }
-		sh.writes.send = sh.reads.send
+		sh.writes.send, sh.touches.send = sh.reads.send, sh.reads.send
 		s.shards = append(s.shards, sh)
 	}
 	if err := s.connect(ctx); err != nil {

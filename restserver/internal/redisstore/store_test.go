@@ -162,7 +162,7 @@ func TestStartIsRefusedByName(t *testing.T) {
 		"not part of a cluster":                  {Options: redisstore.Options{URL: "redis+cluster://" + redis.Addr}},
 		"cannot connect":                         {Options: redisstore.Options{URL: "redis://:secret@" + testproc.FreeAddr(t)}},
 		"escape any symbols":                     {Options: redisstore.Options{URL: "redis://:secret/%@" + redis.Addr}},
-		`unknown URL parameter "ca"`:             {Options: redisstore.Options{URL: url + "?ca=x"}},
+		"unknown parameter":                      {Options: redisstore.Options{URL: url + "?secret=x"}},
 	} {
 		_, err := try(t, c.Config, c.Options)
 		require.ErrorContains(t, err, want)
@@ -216,8 +216,10 @@ func TestAtMaxmemoryWritesAreRefusedButReadsAndTimeoutsGoOn(t *testing.T) {
 	s := open(t, store.Config{Strategy: policies.LRU}, redisstore.Options{URL: redis.URL(), TestClock: clk})
 	do(t, s, put("a", time.Second, "hook"))
 	redis.Do(t, "config", "set", "maxmemory", "1")
-	_, err := s.Do(t.Context(), put("b", time.Second, ""))
-	require.ErrorIs(t, err, store.ErrFull)
+	for _, r := range do(t, s, put("b", time.Second, ""), put("c", time.Second, "")) {
+		require.ErrorIs(t, r.Err, store.ErrFull)
+	}
+	require.NoError(t, do(t, s, store.Op{Kind: store.Touch, Key: "a"})[0].Err)
 	assert.True(t, do(t, s, store.Op{Key: "a"})[0].Found)
 	clk.Advance(time.Second)
 	claimed, err := s.Claim(t.Context(), 1, nil)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
@@ -43,6 +44,16 @@ func Load(in Input) (*Plan, error) {
 		if err := checkCommands(list); err != nil {
 			return nil, fmt.Errorf("%s: %w", p.sources[flag], err)
 		}
+	}
+	for flag, hook := range map[string]string{"on-timeout": p.OnTimeout, "on-kickout": p.OnKickout} {
+		if _, known := p.config.hooks[hook]; hook != "" && !known {
+			return nil, fmt.Errorf("%s: %q is not among the hooks of the config file", p.sources[flag], hook)
+		}
+	}
+	if p.ranks["enable"] < p.ranks["disable"] { // otherwise Disable wins
+		p.Disable = slices.DeleteFunc(p.Disable, func(off string) bool {
+			return slices.ContainsFunc(p.Enable, func(on string) bool { return strings.EqualFold(on, off) })
+		})
 	}
 	plan := &Plan{
 		Options: p.options(), TLSCert: p.TLSCert, TLSKey: p.TLSKey,

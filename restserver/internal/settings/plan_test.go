@@ -68,7 +68,7 @@ func TestFlagsBeatTheEnvironmentWhichBeatsDotenvWhichBeatsTheConfig(t *testing.T
 		args:   "--slots 1 --enable keys --enable dump",
 		env:    map[string]string{"MEMORY_SLOTS": "bad but beaten", "MEMORY_TTL": "90s"},
 		dotenv: "MEMORY_SLOTS=3\nMEMORY_TTL=3\nEVIC_POLICY=lru\nCACHER_ENABLE=all\nCACHER_TOKEN=\n",
-		config: `{"slots": 4, "ttl": 4, "policy": "s3-fifo", "maxBytes": "2 MB", "disable": ["get", "set"], "commandTtl": 500, "token": "t"}`,
+		config: `{"slots": 4, "ttl": 4, "policy": "s3-fifo", "maxBytes": "2 MB", "disable": ["get", "KEYS", "set"], "commandTtl": 500, "token": "t"}`,
 	}.must(t).Options
 	assert.Equal(t, restserver.Namespace{Slots: 1, MaxBytes: 2e6, TTL: 90 * time.Second, Strategy: policies.LRU, Store: "memory", Shards: 1}, o.Default)
 	assert.Equal(t, [][]string{{"keys", "dump"}, {"get", "set"}, {"t"}}, [][]string{o.Enable, o.Disable, {o.Token}})
@@ -138,6 +138,7 @@ func TestErrorsNameTheSettingItsSourceAndWhatIsAllowed(t *testing.T) {
 		".env: line 1 is not UTF-8":                                          {dotenv: "CACHER_BACKUP_DIR=\xe9"},
 		"--token: a token is printable ASCII":                                {args: "--token="},
 		"--store: want memory, or redis://":                                  {args: "--store rediz://:secret@host"},
+		`--on-timeout: "x" is not among the hooks`:                           {args: "--on-timeout x"},
 		"--tls-cert and --tls-key go together":                               {args: "--tls-cert x"},
 		"open nothing.json":                                                  {args: "--config nothing.json"},
 		`interval in c.json: "0" must be more than 0`:                        {config: `{"interval": 0}`},

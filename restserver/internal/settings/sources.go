@@ -3,6 +3,7 @@ package settings
 import (
 	"cmp"
 	"encoding"
+	"errors"
 	"fmt"
 	"io"
 	"regexp"
@@ -32,6 +33,7 @@ type parsed struct {
 	flags
 	config  config
 	sources map[string]string // by flag; none for a default
+	ranks   map[string]int    // of those sources; 0 for the command line, which is strongest
 }
 
 const description = "A TTL cache server with timeout hooks.\n\n" +
@@ -50,7 +52,7 @@ func configKeyOf(f *kong.Value) string {
 func isSetting(f *kong.Value) bool { return f.Name != "help" && f.Name != "version" }
 
 func parse(in Input) (*parsed, error) {
-	p := &parsed{sources: map[string]string{}}
+	p := &parsed{sources: map[string]string{}, ranks: map[string]int{}}
 	parser, err := kong.New(&p.flags, kong.Name("cacherd"), kong.Description(description),
 		kong.Vars{"version": "cacherd " + version.String()}, kong.Writers(in.Stdout, in.Stdout), kong.Exit(in.Exit),
 		kong.ValueFormatter(func(f *kong.Value) string {
@@ -86,28 +88,28 @@ func parse(in Input) (*parsed, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := p.fill(settings, func(f *kong.Value) given {
-		if name := variableOf(f); in.Getenv(name) != "" {
-			return given{in.Getenv(name), name + " in the environment"}
-		}
-		return dotenv[variableOf(f)]
-	}); err != nil || p.Config == "" {
+	if err := errors.Join(
+		p.fill(settings, 1, func(f *kong.Value) given {
+			return given{in.Getenv(variableOf(f)), variableOf(f) + " in the environment"}
+		}),
+		p.fill(settings, 2, func(f *kong.Value) given { return dotenv[variableOf(f)] }),
+	); err != nil || p.Config == "" {
 		return p, err
 	}
 	if p.config, err = readConfig(p.Config, configKeys); err != nil {
 		return nil, err
 	}
-	return p, p.fill(settings, func(f *kong.Value) given { return p.config.settings[configKeyOf(f)] })
+	return p, p.fill(settings, 3, func(f *kong.Value) given { return p.config.settings[configKeyOf(f)] })
 }
 
 // fill gives a source its say on the settings that no stronger one has set.
-func (p *parsed) fill(settings []*kong.Value, lookup func(*kong.Value) given) error {
+func (p *parsed) fill(settings []*kong.Value, rank int, lookup func(*kong.Value) given) error {
 	for _, f := range slices.DeleteFunc(slices.Clone(settings), func(f *kong.Value) bool { return p.sources[f.Name] != "" }) {
 		g := lookup(f)
 		if g.text == "" {
 			continue
 		}
-		p.sources[f.Name] = g.source
+		p.sources[f.Name], p.ranks[f.Name] = g.source, rank
 		if target, ok := f.Target.Addr().Interface().(encoding.TextUnmarshaler); !ok {
 			f.Target.SetString(strings.TrimSpace(g.text))
 		} else if err := target.UnmarshalText([]byte(g.text)); err != nil {

@@ -57,7 +57,7 @@ func (p *parsed) placeNodes(plan *Plan) error {
 		return fmt.Errorf("%s: --config must have a node named %q with a host", p.sources["node"], p.Node)
 	}
 	// The address in .env or the config file is the controller's.
-	if source := p.sources["addr"]; source == "--addr" || strings.HasSuffix(source, "environment") {
+	if p.sources["addr"] != "" && p.ranks["addr"] <= 1 {
 		own = string(p.Addr)
 	}
 	plan.Listeners = []Listener{{Addr: own}}

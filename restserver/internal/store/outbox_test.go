@@ -157,3 +157,17 @@ func TestABusyWebhookLeavesTheOthersTheirShare(t *testing.T) {
 		assert.Equal(t, []string{"own-2", "own-2"}, []string{claimed[0].Hook, claimed[1].Hook})
 	})
 }
+
+func TestAFailingWebhookDoesNotHoldUpTheOthersVerdictBelowItsBound(t *testing.T) {
+	conform(t, store.Config{MaxPending: 3, Hooks: store.Hooks{OnTimeout: "shared"}}, func(t *testing.T, r *rig) {
+		r.must(hooked("a", sec))
+		for round, visible := range []bool{true, true, false} {
+			claimed := r.claim()
+			require.Len(t, claimed, 2)
+			for _, i := range []int{round % 2, 1 - round%2} {
+				require.NoError(t, r.Settle(t.Context(), claimed[i], []store.Outcome{{Verdict: keep}, {RetryIn: time.Hour}}[i]))
+			}
+			assert.Equal(t, visible, r.do(store.Op{Key: "a"}).Found)
+		}
+	})
+}

@@ -42,6 +42,9 @@ type Dispatcher struct {
 	stop      context.CancelFunc
 	abort     context.CancelFunc
 	running   sync.WaitGroup
+
+	mu     sync.Mutex
+	warned map[string]time.Time // by webhook
 }
 
 const (
@@ -51,7 +54,7 @@ const (
 
 // Start starts delivering.
 func Start(c Config) *Dispatcher {
-	d := &Dispatcher{Config: c, transport: &http.Transport{
+	d := &Dispatcher{Config: c, warned: map[string]time.Time{}, transport: &http.Transport{
 		Proxy: http.ProxyFromEnvironment, MaxIdleConnsPerHost: c.Concurrency, IdleConnTimeout: 30 * time.Second,
 	}}
 	requests, abort := context.WithCancel(context.Background())
@@ -119,7 +122,7 @@ func (d *Dispatcher) deliver(ctx context.Context, delivery store.Delivery) {
 		d.Metrics.Attempted(delivery.Hook, "ok")
 	case delivery.Failing < d.RetryFor:
 		d.Metrics.Attempted(delivery.Hook, "error")
-		log.Debug("webhook attempt failed", "error", err)
+		log.Log(ctx, d.levelFor(delivery.Hook), "webhook attempt failed, and will be retried", "error", err)
 		outcome.RetryIn = min(backOff(delivery.Failures), d.RetryFor-delivery.Failing)
 	default:
 		d.Metrics.Attempted(delivery.Hook, "error")
@@ -137,6 +140,17 @@ func (d *Dispatcher) deliver(ctx context.Context, delivery store.Delivery) {
 		log.Error("webhook failed for good", "attempts", delivery.Failures+1, "error", outcome.Failure)
 		d.Metrics.Failed(delivery.Hook)
 	}
+}
+
+// levelFor lets one failed attempt a minute be a warning, for each webhook.
+func (d *Dispatcher) levelFor(hook string) slog.Level {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.Clock.Since(d.warned[hook]) < time.Minute {
+		return slog.LevelDebug
+	}
+	d.warned[hook] = d.Clock.Now()
+	return slog.LevelWarn
 }
 
 func (d *Dispatcher) attempt(ctx context.Context, delivery store.Delivery) (store.Verdict, error) {

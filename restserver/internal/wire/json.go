@@ -28,9 +28,16 @@ func IsJSONType(contentType string) bool {
 	return media == "application/json" || strings.HasSuffix(media, "+json")
 }
 
+// deepestEmbedded leaves room for an envelope under Go's limit of 10,000, so that
+// no value can make an answer or an event unreadable.
+const deepestEmbedded = 9000
+
 // AsJSON returns data as UTF-8 JSON, or nil if it is not JSON.
 func AsJSON(data []byte) []byte {
-	if text, err := textfile.Decode(data); err == nil && json.Valid(text) {
+	if bytes.IndexByte(data[:min(len(data), 2)], 0) >= 0 { // likelier binary than UTF-16 without a mark
+		return nil
+	}
+	if text, err := textfile.Decode(data); err == nil && json.Valid(text) && (len(text) < deepestEmbedded || depth(text) <= deepestEmbedded) {
 		return bytes.TrimSpace(text)
 	}
 	return nil

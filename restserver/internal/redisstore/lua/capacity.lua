@@ -13,12 +13,21 @@ local function victim(spare)
     or firstBut(spare, redis.call('ZRANGE', WRITES, 0, 1))
 end
 
+local function overdueCosts(need)
+  if need <= 0 then return true end
+  for _, key in ipairs(overdue(math.ceil(need / ITEM_OVERHEAD))) do
+    need = need - cost(load(key))
+    if need <= 0 then return true end
+  end
+end
+
 -- store puts item in the place of old, which is live or nil. It returns why not,
 -- if it cannot. Each item that makes room frees a slot and ITEM_OVERHEAD bytes
 -- at least, so the item's own size bounds the loop.
 local function store(item, old, admitted)
   if cost(item) > MAX_BYTES then return 'tooLarge' end
   local more = cost(item) - (old and cost(old) or 0)
+  if STRATEGY == 'NO_ADD' and more > 0 and not overdueCosts(counter('bytes') + more - MAX_BYTES) then return 'full' end
   while not old and SLOTS > 0 and redis.call('HLEN', ITEMS) >= SLOTS or more > 0 and counter('bytes') + more > MAX_BYTES do
     local late = overdue(1)[1]
     local key = late or victim(item.key)

@@ -57,6 +57,7 @@ local function run(kind, key, ttl, keep, match, noneMatch, etag, contentType, on
     item.ttl, item.etag, item.type, item.data = ttl == 'own' and old.ttl or ttl, old.etag, old.type, old.data
     item.deadline = after(item.ttl)
     if refused(item) then return 'backlog', old end
+    redis.call('ZREM', DEADLINES, key) -- as in forget
     save(item)
     use(key)
     return nil, old, header(item)
