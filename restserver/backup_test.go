@@ -162,7 +162,7 @@ func TestPrewarmFilesLoadAsPeopleSaveThem(t *testing.T) {
 		return data
 	}
 	for _, data := range [][]byte{
-		[]byte(clean), []byte("\ufeff" + clean), bytes.ReplaceAll([]byte(clean), []byte("\n"), []byte("\r\n")),
+		read(t, "testdata/seed.rc.bak"), []byte(clean), []byte("\ufeff" + clean), bytes.ReplaceAll([]byte(clean), []byte("\n"), []byte("\r\n")),
 		encode(unicode.LittleEndian, unicode.UseBOM), encode(unicode.BigEndian, unicode.UseBOM), encode(unicode.LittleEndian, unicode.IgnoreBOM),
 	} {
 		opts, dir := withBackups(t)

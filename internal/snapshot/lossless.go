@@ -11,8 +11,8 @@ import (
 )
 
 // encoding/json drops unexported fields, replaces bytes that are not UTF-8 and
-// changes the types inside interfaces, all without a word.
-// This file keeps snapshots from losing data that way.
+// changes the types inside interfaces, all without a word. This file keeps
+// snapshots from losing data that way.
 
 // splitBinary returns v, or its bytes if it is a string that is not UTF-8.
 func splitBinary[T any](v *T) (*T, []byte) {

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/alecthomas/kong"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
@@ -158,5 +159,15 @@ func TestErrorsNameTheSettingItsSourceAndWhatIsAllowed(t *testing.T) {
 		_, err := s.load(t)
 		require.ErrorContains(t, err, want)
 		assert.NotContains(t, strings.TrimSuffix(err.Error(), "secret, url"), "secret")
+	}
+}
+
+func TestEverySettingIsInTheManual(t *testing.T) {
+	manual, err := os.ReadFile("../../../docs/settings.md")
+	require.NoError(t, err)
+	for _, f := range kong.Must(&flags{}).Model.Flags {
+		if isSetting(f.Value) {
+			assert.Contains(t, string(manual), "| `--"+f.Name+"` | `"+variableOf(f.Value)+"` | "+f.Default)
+		}
 	}
 }
