@@ -53,10 +53,9 @@ bench-server:
 dist:
 	rm -rf dist
 	set -e; for platform in $(PLATFORMS); do \
-		os=$${platform%/*} arch=$${platform#*/}; name=cacherkit-$(VERSION)-$$os-$$arch; \
+		os=$${platform%/*} arch=$${platform#*/}; name=cacherkit-$(VERSION)-$$os-$$arch; echo $$name; \
 		CGO_ENABLED=0 GOOS=$$os GOARCH=$$arch go build -trimpath -o dist/$$name/ \
 			-ldflags "-s -w -X github.com/cacherkit/cacherkit/restserver/internal/version.stamped=$(VERSION)" ./restserver/cmd/...; \
-		cp -R README.md LICENSE docs dist/$$name/; \
+		cp -R README.md LICENSE docs examples dist/$$name/; \
 		tar -C dist -czf dist/$$name.tar.gz $$name; rm -r dist/$$name; \
 	done
-	ls dist

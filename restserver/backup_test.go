@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -190,6 +191,12 @@ func TestPrewarmFileGoesOverTheBackupOncePerContent(t *testing.T) {
 	write(t, dir, "seed.rc.bak", []byte(`{"e":1}`))
 	restart()
 	r.command("/keys", `["a","b","e"]`)
+
+	require.NoError(t, r.Close())
+	backups, err := filepath.Glob(filepath.Join(dir, "*.snapshot"))
+	require.NoError(t, err)
+	write(t, dir, filepath.Base(slices.Max(backups)), nil) // the only one that has e
+	newRig(t, opts).command("/keys", `["a","b","e"]`)
 }
 
 func TestLoadThatPassesTheLimitOnTheWayIsNotCutSilently(t *testing.T) {

@@ -20,7 +20,7 @@ const (
 	nameLayout    = "backup-20060102T150405.000Z.snapshot"
 	prewarmSuffix = ".rc.bak"
 	damagedSuffix = ".damaged" // of an empty file that keeps its namesake from being pruned
-	loadedSuffix  = ".loaded"  // of a file with the hash of a pre-warm file that is in the backups
+	loadedSuffix  = ".loaded"  // of a file with a pre-warm file's hash, and the first backup that has it
 	tempSuffix    = ".tmp"
 )
 

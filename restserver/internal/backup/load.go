@@ -9,6 +9,7 @@ import (
 	"io"
 	"os"
 	"slices"
+	"strings"
 
 	"github.com/cacherkit/cacherkit/cacher"
 	"github.com/cacherkit/cacherkit/restserver/internal/memstore"
@@ -38,8 +39,9 @@ func (m *Manager) loadAtStart() error {
 	for _, f := range prewarms {
 		sum := sha256.New()
 		err := m.reading(f.Name, func(r io.Reader) error { _, err := io.Copy(sum, r); return err })
-		hash := fmt.Sprintf("%x\n", sum.Sum(nil))
-		if mark, _ := os.ReadFile(m.path(f.Name + loadedSuffix)); newest.Name != "" && string(mark) == hash {
+		hash := fmt.Sprintf("%x", sum.Sum(nil))
+		mark, _ := os.ReadFile(m.path(f.Name + loadedSuffix))
+		if first, same := strings.CutPrefix(string(mark), hash+" "); same && newest.Name >= strings.TrimSpace(first) && newest.Name != "" {
 			continue
 		}
 		if err = cmp.Or(err, m.fill(draft, f.Name, false)); err != nil {

@@ -81,7 +81,7 @@ func (m *Manager) save() (string, error) {
 	}
 	m.saved = changes
 	for file, hash := range m.prewarmed {
-		if err := os.WriteFile(m.path(file+loadedSuffix), []byte(hash), 0o600); err != nil {
+		if err := os.WriteFile(m.path(file+loadedSuffix), []byte(hash+" "+name+"\n"), 0o600); err != nil {
 			m.Logger.Warn("cannot mark a pre-warm file as loaded", "error", err)
 		} else {
 			delete(m.prewarmed, file)

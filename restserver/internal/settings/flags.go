@@ -17,7 +17,7 @@ type flags struct {
 	Version kong.VersionFlag `help:"Print the version."`
 
 	Addr           address `group:"Serving" default:"127.0.0.1:8080" help:"Address to listen on."`
-	Token          string  `group:"Serving" help:"Token that every request but /healthz must carry."`
+	Token          string  `group:"Serving" help:"Token for every request but /healthz: ASCII, without spaces."`
 	AllowAnonymous toggle  `group:"Serving" help:"Serve a non-loopback address without a token."`
 	TLSCert        string  `group:"Serving" name:"tls-cert" placeholder:"FILE" help:"PEM certificate; turns on HTTPS."`
 	TLSKey         string  `group:"Serving" name:"tls-key" placeholder:"FILE" help:"PEM key of the certificate."`
