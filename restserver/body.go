@@ -58,7 +58,7 @@ type upload struct {
 
 func (u *upload) Read(p []byte) (int, error) {
 	n, err := u.Reader.Read(p)
-	if u.held += int64(n); u.total.Add(int64(n)) > u.limit && u.held > trustedLength {
+	if u.held += int64(n); u.total.Add(int64(n)) > u.limit && n > 0 && u.held > trustedLength {
 		return n, errUploads
 	}
 	return n, err
