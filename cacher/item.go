@@ -15,16 +15,19 @@ type item[K comparable, V any] struct {
 
 	_ [0]atomic.Int64 // aligns ttl and due on 32-bit machines
 
-	seq uint64 // the place in write order
+	seq  uint64 // the place in write order
+	more atomic.Pointer[extra[K, V]]
 	// Once the item is stored, ttl and due are accessed atomically. They are
 	// plain integers because an atomic store before that is slow and needless.
 	ttl int64
+
+	// What a read needs comes last and together, to span fewer cache lines.
+
 	// due is the deadline, or its complement once the item is sealed: known to
 	// be overdue, and beyond the reach of a sliding Get that is under way.
 	due   int64
 	key   K
 	value V
-	more  atomic.Pointer[extra[K, V]]
 }
 
 // extra is what most items do without.

@@ -59,7 +59,12 @@ func (c *Cache[K, V]) beginDuePass() bool {
 	if now < c.nextTick() {
 		return false
 	}
-	c.beginPass(c.tickAtOrBefore(now))
+	// A real timer fires up to a millisecond late, and that is when the tick is.
+	// A fake clock may instead have moved on by any amount.
+	if !c.realTime {
+		now = c.tickAtOrBefore(now)
+	}
+	c.beginPass(now)
 	return true
 }
 

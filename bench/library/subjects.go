@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"runtime"
 	"time"
 
 	"github.com/Yiling-J/theine-go"
@@ -143,7 +144,7 @@ func openGoCache(o setup) cache {
 	return cache{
 		get:   func(key string) bool { _, ok := c.Get(key); return ok },
 		set:   func(key string, value int) { c.SetDefault(key, value) },
-		close: c.Flush,
+		close: func() { c.Flush(); runtime.KeepAlive(c) }, // its finalizer would stop the janitor
 	}
 }
 
