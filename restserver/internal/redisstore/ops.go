@@ -28,10 +28,12 @@ func (s *Store) Do(ctx context.Context, ops ...store.Op) ([]store.Result, error)
 	if len(ops) == 1 && ops[0].Kind != store.Delete {
 		sh := s.shardOf(ops[0].Key)
 		c := &sh.writes
-		if ops[0].Kind == store.Get {
+		switch ops[0].Kind {
+		case store.Get:
 			c = &sh.reads
-		} else if ops[0].Kind == store.Touch {
+		case store.Touch:
 			c = &sh.touches
+		default:
 		}
 		r, err := c.do(ops[0])
 		return []store.Result{r}, err
