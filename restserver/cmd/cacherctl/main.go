@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"fmt"
 	"io"
 	"net/http"
@@ -16,6 +15,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/cacherkit/cacherkit/restserver/client"
+	"github.com/cacherkit/cacherkit/restserver/internal/textfile"
 	"github.com/cacherkit/cacherkit/restserver/internal/version"
 )
 
@@ -68,13 +68,10 @@ func transportFor(ca string) (*http.Transport, error) {
 	if ca == "" {
 		return transport, nil
 	}
-	pem, err := os.ReadFile(ca)
+	roots, err := textfile.ReadAuthorities(ca)
 	if err != nil {
 		return nil, err
 	}
-	transport.TLSClientConfig = &tls.Config{RootCAs: x509.NewCertPool(), MinVersion: tls.VersionTLS12}
-	if !transport.TLSClientConfig.RootCAs.AppendCertsFromPEM(pem) {
-		return nil, fmt.Errorf("%s holds no PEM certificate", ca)
-	}
+	transport.TLSClientConfig = &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12}
 	return transport, nil
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/cacherkit/cacherkit/restserver"
 	"github.com/cacherkit/cacherkit/restserver/internal/settings"
+	"github.com/cacherkit/cacherkit/restserver/internal/textfile"
 )
 
 // serve runs the plan until ctx ends, then drains.
@@ -19,7 +20,7 @@ func serve(ctx context.Context, plan *settings.Plan) (err error) {
 	log := plan.Options.Logger
 	var certificates []tls.Certificate
 	if plan.TLSCert != "" {
-		pair, err := tls.LoadX509KeyPair(plan.TLSCert, plan.TLSKey)
+		pair, err := textfile.ReadKeyPair(plan.TLSCert, plan.TLSKey)
 		if err != nil {
 			return fmt.Errorf("--tls-cert %s and --tls-key %s: %w", plan.TLSCert, plan.TLSKey, err)
 		}

@@ -4,18 +4,18 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
 	"net/url"
-	"os"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/valkey-io/valkey-go"
+
+	"github.com/cacherkit/cacherkit/restserver/internal/textfile"
 )
 
 // CheckURL reports what is wrong with a Redis URL, without quoting its password.
@@ -58,16 +58,14 @@ func parseURL(text string) (valkey.ClientOption, error) {
 func tlsConfig(query url.Values) (*tls.Config, error) {
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
 	if query.Has("ca") {
-		pem, err := os.ReadFile(query.Get("ca"))
+		roots, err := textfile.ReadAuthorities(query.Get("ca"))
 		if err != nil {
 			return nil, fmt.Errorf("ca: %w", err)
 		}
-		if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("ca: %s holds no PEM certificate", query.Get("ca"))
-		}
+		config.RootCAs = roots
 	}
 	if query.Has("cert") || query.Has("key") {
-		pair, err := tls.LoadX509KeyPair(query.Get("cert"), query.Get("key"))
+		pair, err := textfile.ReadKeyPair(query.Get("cert"), query.Get("key"))
 		if err != nil {
 			return nil, fmt.Errorf("cert and key: %w", err)
 		}
