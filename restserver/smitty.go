@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/cacherkit/cacherkit/restserver/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
@@ -91,7 +92,7 @@ func (s *Server) smittyWrite(x *exchange, op *store.Op) error {
 		switch arg.Key {
 		case "value":
 			op.Kind, op.Value = store.Put, store.NewValue(arg.Data, arg.ContentType)
-			if _, err := wire.Embed(arg.Data, store.Text); err != nil {
+			if !utf8.Valid(arg.Data) {
 				return failf(http.StatusBadRequest, "value is binary; write it through /object")
 			}
 		case "expire", "expiration":

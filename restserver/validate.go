@@ -6,13 +6,13 @@ import (
 	"fmt"
 	"log/slog"
 	"maps"
-	"net/url"
 	"regexp"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/cacherkit/cacherkit/cacher"
+	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
 
 const defaultName = "default"
@@ -117,7 +117,7 @@ func (ns Namespace) inRedis() bool { return ns.Store != "" && !strings.EqualFold
 
 func (o *Options) checkNamespace(ns *Namespace) error {
 	if ns.NodeURL != "" {
-		if u, err := url.Parse(ns.NodeURL); err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" {
+		if wire.HTTPURL(ns.NodeURL) == nil {
 			return errors.New("the node's address must be an http:// or https:// URL")
 		}
 		return nil

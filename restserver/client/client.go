@@ -17,6 +17,8 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+
+	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
 
 // Options configures a [Client].
@@ -38,8 +40,7 @@ type Client struct {
 // New returns a client for the default namespace of the server at baseURL, which
 // may include the prefix that the server is mounted under.
 func New(baseURL string, opts Options) (*Client, error) {
-	u, err := url.Parse(baseURL)
-	if err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" || u.RawQuery != "" || u.Fragment != "" {
+	if u := wire.HTTPURL(baseURL); u == nil || u.RawQuery != "" || u.Fragment != "" {
 		return nil, errors.New("client: the URL must be like http://127.0.0.1:8080")
 	}
 	opts.HTTPClient = cmp.Or(opts.HTTPClient, http.DefaultClient)

@@ -1,7 +1,6 @@
 package backup
 
 import (
-	"cmp"
 	"crypto/sha256"
 	"encoding/json"
 	"errors"
@@ -44,7 +43,10 @@ func (m *Manager) loadAtStart() error {
 		if first, same := strings.CutPrefix(string(mark), hash+" "); same && newest.Name >= strings.TrimSpace(first) && newest.Name != "" {
 			continue
 		}
-		if err = cmp.Or(err, m.fill(draft, f.Name, false)); err != nil {
+		if err == nil {
+			err = m.fill(draft, f.Name, false)
+		}
+		if err != nil {
 			m.Logger.Error("PRE-WARM FILE IS DAMAGED, and was not loaded", "file", m.path(f.Name), "error", err)
 		} else {
 			loaded, m.prewarmed[f.Name] = append(loaded, m.path(f.Name)), hash

@@ -155,8 +155,10 @@ func (s *Store) put(op store.Op, old *object, r *store.Result) bool {
 	if r.Err != nil {
 		return true
 	}
-	if _, overdue := s.cache().Peek(op.Key); overdue && old == nil {
-		s.cache().Remove(op.Key) // so that its timeout comes before any kickout
+	if old == nil {
+		if _, overdue := s.cache().Peek(op.Key); overdue {
+			s.cache().Remove(op.Key) // so that its timeout comes before any kickout
+		}
 	}
 	fresh := newObject(op.Value, ttl, hooks)
 	stored, err := s.cache().Update(op.Key, ttl, func(_ *object, found bool) (*object, cacher.Action) {

@@ -31,8 +31,9 @@ func (s *Store) mirror(ctx context.Context, sh *shard, latest string) error {
 		page, err := s.client.Do(ctx, s.client.B().Xrange().Key(sh.keys[eventsKey]).Start("("+sh.mirrored).End("+").Count(step).Build()).AsXRange()
 		cancel()
 		if err != nil {
-			sh.mirrorErr.Store(new(classify(err)))
-			return classify(err)
+			failed := classify(err)
+			sh.mirrorErr.Store(&failed)
+			return failed
 		}
 		for _, entry := range page {
 			fields := entry.FieldValues

@@ -6,9 +6,10 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"net/url"
 	"strconv"
 	"strings"
+
+	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
 
 // smittyNodePort is what Smitty gives a node that has no port.
@@ -81,8 +82,8 @@ func (n nodeConfig) address(controller string) (addr, nodeURL string, err error)
 	if !strings.Contains(host, "://") {
 		host = "http://" + host
 	}
-	u, err := url.Parse(host)
-	if err != nil || u.Hostname() == "" || u.Scheme != "http" && u.Scheme != "https" || strings.Trim(u.Path, "/") != "" || u.User != nil {
+	u := wire.HTTPURL(host)
+	if u == nil || strings.Trim(u.Path, "/") != "" || u.User != nil {
 		return "", "", errors.New("host must be like http://10.0.0.2 or https://cache.example")
 	}
 	if port != "" && u.Port() != "" && port != u.Port() {

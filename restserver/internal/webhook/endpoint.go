@@ -16,6 +16,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
 
 // Endpoint is a receiver.
@@ -26,7 +28,7 @@ type Endpoint struct {
 
 // NewEndpoint checks a receiver's URL and secret. Its errors quote neither.
 func NewEndpoint(address, secret string) (Endpoint, error) {
-	if u, err := url.Parse(address); err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" {
+	if wire.HTTPURL(address) == nil {
 		return Endpoint{}, errors.New("url must be an http:// or https:// URL")
 	}
 	key, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(strings.TrimPrefix(secret, "whsec_"), "="))
