@@ -134,3 +134,21 @@ func TestRefusedWriteCostsNoOverdueItemItsVerdict(t *testing.T) {
 	r.set("new", 2, forever)
 	r.heard("final overdue=2", "Expired overdue=2")
 }
+
+func TestRefusedWriteKeepsOverdueItemsInDeadlineOrder(t *testing.T) {
+	refused := func() *rig {
+		r := newRig(t, options{MaxCost: 10, Cost: valueCost, Interval: time.Hour})
+		r.set("live", 8, forever)
+		r.set("a", 1, sec)
+		r.set("b", 1, 2*sec)
+		r.clock.Advance(3 * sec)
+		require.ErrorIs(t, r.Set("a", 3, forever), cacher.ErrFull)
+		return r
+	}
+	r := refused()
+	r.Sweep()
+	r.heard("timeout a=1", "Expired a=1", "timeout b=1", "Expired b=1")
+	r = refused()
+	r.set("new", 1, forever)
+	r.heard("final a=1", "Expired a=1")
+}

@@ -112,8 +112,8 @@ func (c *Cache[K, V]) step(crew *crew) bool {
 		return false
 	}
 	t := &c.held.timeline
-	if t.late.len == 0 && t.sealNext(c.loop.limit) && t.late.len == 0 {
-		return true // that only corrected a filing
+	if sealed := t.sealFirst(c.loop.limit); sealed && t.sealFirst(c.loop.limit) {
+		return true // it takes more than a step when filings need correcting
 	}
 	from := &t.again
 	if t.late.top().before(from.top().stamp) {

@@ -115,6 +115,15 @@ func (t *timeline[K, V]) sealNext(limit stamp) bool {
 	return true
 }
 
+// sealFirst is sealNext, but goes only as far as to have the earliest overdue item
+// on top of late. One that was set aside may still be in future, with others sealed.
+func (t *timeline[K, V]) sealFirst(limit stamp) bool {
+	if first := t.late.top(); first.before(limit) {
+		limit = first.stamp
+	}
+	return t.sealNext(limit)
+}
+
 // keep moves an item from asking to kept, which makes it live.
 func (t *timeline[K, V]) keep(it *item[K, V]) {
 	it.extra().kept.Store(true)
@@ -164,10 +173,8 @@ func (t *timeline[K, V]) firstOverdue(now instant) *item[K, V] {
 			return first.item
 		}
 	}
-	for t.late.len == 0 {
-		if !t.sealNext(through(now)) {
-			return nil
-		}
+	for more := true; more; {
+		more = t.sealFirst(through(now))
 	}
 	return t.late.top().item
 }
