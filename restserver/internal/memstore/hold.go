@@ -66,5 +66,6 @@ func (s *Store) conclude(d *delivery, h *hold, decided bool) error {
 		s.feed.Publish(d.event.Failed(d.hook, store.NoRoom))
 		return store.ErrFull
 	}
+	s.wrote(d.event.Key)
 	return nil
 }

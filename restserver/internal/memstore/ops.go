@@ -64,7 +64,9 @@ func (tx Tx) Do(op store.Op) store.Result {
 }
 
 // Items returns the live items, oldest value first.
-func (tx Tx) Items() iter.Seq[store.Item] { return tx.s.items() }
+func (tx Tx) Items() iter.Seq[store.Item] {
+	return liveItems(tx.s.cache().Snapshot().All(), tx.s.clock.Now())
+}
 
 // peek returns the key's live object, or nil.
 func (s *Store) peek(key string) (*object, store.Result) {
@@ -122,12 +124,6 @@ func (s *Store) write(op store.Op) store.Result {
 	}
 }
 
-// wrote notes a write, which beats any verdict that is pending for the key.
-func (s *Store) wrote(key string) {
-	s.changes++
-	delete(s.outbox.holds, key)
-}
-
 func (s *Store) touch(op store.Op, old *object, r *store.Result) bool {
 	ttl, hooks := cmp.Or(op.TTL, old.ownTTL()), op.Hooks.Over(old.ownHooks())
 	if r.Err = s.admit(hooks, ttl != cacher.Forever, false); r.Err != nil {
@@ -137,7 +133,7 @@ func (s *Store) touch(op store.Op, old *object, r *store.Result) bool {
 		return false
 	}
 	old.set(ttl, hooks)
-	s.changes++
+	s.changed(op.Key)
 	r.Item.Deadline = s.deadline(op.Key, r.Now)
 	return true
 }

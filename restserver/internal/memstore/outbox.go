@@ -66,7 +66,7 @@ func (o *outbox) makeReady(d *delivery) {
 
 // announce publishes an item's event and files its deliveries. It needs mu.
 func (s *Store) announce(kind string, e entry, hold bool) {
-	s.changes++
+	s.changed(e.Key)
 	own, shared := e.Value.ownHooks().OnTimeout, s.config.Hooks.OnTimeout
 	if kind == events.Kickout {
 		own, shared = e.Value.ownHooks().OnKickout, s.config.Hooks.OnKickout

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"io"
 	"slices"
+	"time"
 
 	"github.com/cacherkit/cacherkit/cacher"
 	"github.com/cacherkit/cacherkit/internal/snapshot"
@@ -46,11 +47,8 @@ func recordOf(e entry, d *deliveryState) record {
 	return r
 }
 
-// Save streams the store as it is at one moment. Reads are not held up, and
-// writes only while the items are listed.
-func (s *Store) Save(w io.Writer) error {
-	s.mu.Lock()
-	items, taken := s.cache().Snapshot(), s.clock.Now()
+// saveDeliveries needs mu.
+func (s *Store) saveDeliveries() []savedDelivery {
 	deliveries := make([]savedDelivery, 0, len(s.outbox.pending))
 	for _, d := range s.outbox.pending {
 		state := deliveryState{ID: d.id, Type: d.event.Type, Hook: d.hook, Own: d.own}
@@ -59,8 +57,14 @@ func (s *Store) Save(w io.Writer) error {
 		}
 		deliveries = append(deliveries, savedDelivery{entry{Key: d.event.Key, Value: d.object, Deadline: d.event.Deadline}, state, d.seq})
 	}
-	s.mu.Unlock()
+	return deliveries
+}
 
+// Save streams the store as it is at one moment, while requests go on.
+func (s *Store) Save(w io.Writer) error {
+	var taken time.Time
+	var deliveries []savedDelivery
+	items := s.list(func() { taken, deliveries = s.clock.Now(), s.saveDeliveries() })
 	slices.SortFunc(deliveries, func(a, b savedDelivery) int { return cmp.Compare(a.seq, b.seq) })
 	_, err := snapshot.Write(w, taken, func(yield func(record) bool) {
 		for _, d := range deliveries {
@@ -68,7 +72,7 @@ func (s *Store) Save(w io.Writer) error {
 				return
 			}
 		}
-		for e := range items.All() {
+		for e := range items {
 			if !yield(recordOf(e, nil)) {
 				return
 			}

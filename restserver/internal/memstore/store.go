@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/benbjohnson/clock"
 
@@ -36,6 +37,7 @@ type Store struct {
 	changes            uint64
 	timeouts, kickouts uint64
 	outbox             outbox
+	listings           []*listing
 }
 
 var errClosed = fmt.Errorf("%w: the server is shutting down", store.ErrUnavailable)
@@ -83,15 +85,14 @@ func (s *Store) Random(context.Context) (string, error) {
 
 // Items implements store.Store.
 func (s *Store) Items(context.Context, bool) (iter.Seq[store.Item], error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.items(), nil
+	var now time.Time
+	entries := s.list(func() { now = s.clock.Now() })
+	return liveItems(entries, now), nil
 }
 
-func (s *Store) items() iter.Seq[store.Item] {
-	snapshot, now := s.cache().Snapshot(), s.clock.Now()
+func liveItems(entries iter.Seq[entry], now time.Time) iter.Seq[store.Item] {
 	return func(yield func(store.Item) bool) {
-		for e := range snapshot.All() {
+		for e := range entries {
 			if live(e.Deadline, now) && !yield(itemOf(e)) {
 				return
 			}
