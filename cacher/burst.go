@@ -15,6 +15,8 @@ import (
 // that in its goroutine's stripe. The logs are merged and applied to the timeline
 // and the policy in batches. Cache.lock ends the burst and applies what is left,
 // so no other code ever sees one.
+//
+// A read under LRU changes the order as an overwrite does, and is logged likewise.
 type burst[K comparable, V any] struct {
 	on      atomic.Bool
 	turns   atomic.Uint64                       // odd from a burst's start until its last write is done
@@ -25,7 +27,7 @@ type burst[K comparable, V any] struct {
 	fineClock bool
 }
 
-// streak counts the overwrites since anything else took the lock.
+// streak counts the overwrites and LRU reads since anything else took the lock.
 type streak struct {
 	locks, lastLock uint64
 	len             int
@@ -36,7 +38,7 @@ type streak struct {
 
 const (
 	burstStripeBits = 5
-	burstAfter      = 32 // overwrites in a row
+	burstAfter      = 32 // the length of a streak
 	batchSize       = 128
 	// burstPause is how long a log may wait for its batch before the next write
 	// ends the burst. It keeps slow writers from piling up their old values.
@@ -45,8 +47,8 @@ const (
 	longestBurst = 100 * time.Millisecond
 )
 
-// noteOverwrite starts a burst if this overwrite completes a quick streak.
-func (c *Cache[K, V]) noteOverwrite(now instant) {
+// extendStreak starts a burst if this hold of the lock completes a quick streak.
+func (c *Cache[K, V]) extendStreak(now instant) {
 	s := &c.streak
 	if s.locks != s.lastLock+1 || now-s.began > burstPause {
 		s.len, s.began = 0, now
@@ -85,11 +87,7 @@ func (c *Cache[K, V]) overwriteInBurst(key K, value V, ttl time.Duration, fresh 
 	if logged == 0 {
 		return false
 	}
-	if logged%batchSize == 0 && c.mu.TryLock() {
-		c.burst.applied.Store(int64(c.now()))
-		c.applyLogs()
-		c.mu.Unlock()
-	}
+	c.applyFullBatch(logged)
 	if c.opts.OnRemove != nil {
 		c.guard(key, func() { c.opts.OnRemove(Entry[K, V]{key, old, c.timeOf(due)}, Replaced) })
 	}
@@ -99,7 +97,7 @@ func (c *Cache[K, V]) overwriteInBurst(key K, value V, ttl time.Duration, fresh 
 // swapAndLog returns the value and deadline that it replaced and the log's
 // length, or 0 for that.
 func (c *Cache[K, V]) swapAndLog(s *stripe[K, V], key K, hash uint64, value V, ttl time.Duration, fresh *item[K, V]) (V, instant, int) {
-	for c.burst.on.Load() && len(s.log) < 4*batchSize {
+	for c.burst.admits(s) {
 		index := c.index.Load()
 		old := index.find(key, hash)
 		if old == nil || !old.takes(fresh, ttl) {
@@ -107,13 +105,10 @@ func (c *Cache[K, V]) swapAndLog(s *stripe[K, V], key K, hash uint64, value V, t
 		}
 		due, now := old.dueWord(), c.now()
 		deadline := now.after(ttl)
-		if due <= now || deadline < due || now-instant(c.burst.applied.Load()) > burstPause {
+		if due <= now || deadline < due || c.burst.paused(now) {
 			break
 		}
-		order := uint64(now)
-		if !c.burst.fineClock {
-			order = c.seq.Add(1)
-		}
+		order := c.orderAt(now)
 		if fresh == nil {
 			if old.swapDue(due, deadline) {
 				if deadline > due && c.filesLazily() {
@@ -138,6 +133,27 @@ func (it *item[K, V]) takes(fresh *item[K, V], ttl time.Duration) bool {
 	}
 	return it.cost() == fresh.cost()
 }
+
+// useInBurst reports false, having logged nothing, if the read needs the lock.
+func (c *Cache[K, V]) useInBurst(index *table[K, V], it *item[K, V]) bool {
+	s := &c.burst.stripes[goroutineHash(burstStripeBits)]
+	s.lock()
+	now := c.now()
+	if !c.burst.admits(s) || c.burst.paused(now) || c.index.Load() != index {
+		s.mu.Unlock()
+		return false
+	}
+	s.log = append(s.log, swap[K, V]{c.orderAt(now), it, nil, onlyRead})
+	logged := len(s.log)
+	s.mu.Unlock()
+	c.applyFullBatch(logged)
+	return true
+}
+
+// admits needs the stripe's lock.
+func (b *burst[K, V]) admits(s *stripe[K, V]) bool { return b.on.Load() && len(s.log) < 4*batchSize }
+
+func (b *burst[K, V]) paused(now instant) bool { return now-instant(b.applied.Load()) > burstPause }
 
 func (c *Cache[K, V]) endBurst() {
 	c.burst.on.Store(false)

@@ -2,7 +2,7 @@ package cacher
 
 import "sync"
 
-// stripe is the log of the overwrites that one goroutine, as a rule, made in a burst.
+// stripe is the log of what one goroutine, as a rule, did in a burst.
 type stripe[K comparable, V any] struct {
 	mu    sync.Mutex
 	log   []swap[K, V] // guarded by mu
@@ -25,6 +25,27 @@ type swap[K comparable, V any] struct {
 	order    uint64
 	old, new *item[K, V] // new is nil for a write in place
 	refileAt instant     // for a write in place whose filing must not wait; otherwise 0
+}
+
+// onlyRead is the refileAt of a swap that swaps nothing: a read under LRU.
+const onlyRead instant = -1
+
+// orderAt returns the order of a swap that is made now.
+func (c *Cache[K, V]) orderAt(now instant) uint64 {
+	if c.burst.fineClock {
+		return uint64(now)
+	}
+	return c.seq.Add(1)
+}
+
+// applyFullBatch applies the logs if one has just filled a batch, unless another
+// goroutine has the lock.
+func (c *Cache[K, V]) applyFullBatch(logged int) {
+	if logged%batchSize == 0 && c.mu.TryLock() {
+		c.burst.applied.Store(int64(c.now()))
+		c.applyLogs()
+		c.mu.Unlock()
+	}
 }
 
 // applyLogs needs Cache.mu. The burst may go on meanwhile.
@@ -63,6 +84,10 @@ func (c *Cache[K, V]) applyLogs() {
 }
 
 func (c *Cache[K, V]) applySwap(s *swap[K, V], seq uint64) {
+	if s.refileAt == onlyRead {
+		c.held.policy.Use(&s.old.Node)
+		return
+	}
 	if s.new != nil {
 		s.new.seq = seq
 		c.succeed(s.old, s.new)

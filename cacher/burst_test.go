@@ -45,6 +45,37 @@ func TestWriteOrderHoldsAcrossTheGoroutinesOfABurst(t *testing.T) {
 	}
 }
 
+func TestLRUOrderHoldsAcrossTheReadersOfABurst(t *testing.T) {
+	for _, clk := range []clock.Clock{clocktest.New(), nil} {
+		const keys = 20
+		var kicked []int
+		c := open(t, cacher.Options[int, int]{Clock: clk, Max: keys, MaxStrategy: policies.LRU, TTL: time.Hour,
+			OnKickout: func(e cacher.Entry[int, int]) { kicked = append(kicked, e.Key) }})
+		for key := range keys {
+			require.NoError(t, c.Set(key, 0, cacher.DefaultTTL))
+		}
+		for i := range 60 * keys {
+			c.Get(i % keys)
+		}
+		order := rand.New(rand.NewPCG(1, 2)).Perm(keys)
+		turns := make([]chan struct{}, keys+1)
+		for i := range turns {
+			turns[i] = make(chan struct{})
+		}
+		close(turns[0])
+		inParallel(keys, func(turn int, _ *rand.Rand) {
+			<-turns[turn]
+			c.Get(order[turn])
+			close(turns[turn+1])
+		})
+		require.True(t, c.InBurst() || clk == nil)
+		for key := range keys {
+			require.NoError(t, c.Set(keys+key, 0, cacher.DefaultTTL))
+		}
+		assert.Equal(t, order, kicked)
+	}
+}
+
 func TestEveryValueOfConcurrentBurstsLeavesOnce(t *testing.T) {
 	const writers, each = 4, 2000
 	for n, s := range slices.Concat(strategies, strategies) {
@@ -60,6 +91,7 @@ func TestEveryValueOfConcurrentBurstsLeavesOnce(t *testing.T) {
 		inParallel(writers, func(id int, rnd *rand.Rand) {
 			for value := id * each; value < (id+1)*each; value++ {
 				assert.NoError(t, c.Set(rnd.IntN(8), new(value), cacher.DefaultTTL))
+				c.Get(rnd.IntN(8))
 				if c.InBurst() {
 					inBurst.Store(true)
 				}
@@ -68,6 +100,8 @@ func TestEveryValueOfConcurrentBurstsLeavesOnce(t *testing.T) {
 					c.Remove(rnd.IntN(8))
 				case 1:
 					clk.Advance(sec / 2)
+				case 2:
+					c.RemoveAll()
 				}
 			}
 		})
@@ -139,4 +173,41 @@ func TestTiesKeepTheirOrderThroughABurst(t *testing.T) {
 	r.log = nil
 	r.clock.Advance(time.Minute)
 	r.heard("timeout b=1", "Expired b=1", "timeout a=1", "Expired a=1")
+}
+
+// interruptingClock runs a function in the middle of the next call that asks for the time.
+type interruptingClock struct {
+	*clocktest.Clock
+	next func()
+}
+
+func (c *interruptingClock) Now() time.Time {
+	if fn := c.next; fn != nil {
+		c.next = nil
+		fn()
+	}
+	return c.Clock.Now()
+}
+
+func TestReadOvertakenByRemoveAllLeavesTheNewOrderAlone(t *testing.T) {
+	clk := &interruptingClock{Clock: clocktest.New()}
+	var kicked []int
+	c := open(t, cacher.Options[int, int]{Clock: clk, Max: 2, MaxStrategy: policies.LRU, TTL: time.Hour,
+		OnKickout: func(e cacher.Entry[int, int]) { kicked = append(kicked, e.Key) }})
+	fill := func(first int) {
+		require.NoError(t, c.Set(first, 0, cacher.DefaultTTL))
+		require.NoError(t, c.Set(first+1, 0, cacher.DefaultTTL))
+	}
+	fill(0)
+	clk.next = func() {
+		c.RemoveAll()
+		fill(2)
+		for range 40 {
+			c.Get(3)
+		}
+		require.True(t, c.InBurst())
+	}
+	require.True(t, found(c.Get(0)))
+	fill(4)
+	assert.Equal(t, []int{2, 3}, kicked)
 }

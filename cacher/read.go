@@ -27,16 +27,25 @@ func (c *Cache[K, V]) Get(key K) (V, bool) {
 		case policies.S3FIFO:
 			it.Hit()
 		case policies.LRU:
-			c.lock()
-			if c.held.table == index {
-				c.held.policy.Use(&it.Node)
-			}
-			c.mu.Unlock()
+			c.use(index, it)
 		default:
 		}
 		c.reads.count(true)
 		return c.valueOf(it), true
 	}
+}
+
+// use tells the policy of a read of an item that was found in index.
+func (c *Cache[K, V]) use(index *table[K, V], it *item[K, V]) {
+	if c.burst.on.Load() && c.useInBurst(index, it) {
+		return
+	}
+	c.lock()
+	if c.held.table == index && !c.closed {
+		c.held.policy.Use(&it.Node)
+		c.extendStreak(c.now())
+	}
+	c.mu.Unlock()
 }
 
 // Peek returns the entry that Get would find, and changes no order, deadline

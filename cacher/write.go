@@ -61,7 +61,7 @@ func (c *Cache[K, V]) setIf(cond condition, key K, value V, ttl time.Duration, h
 	}
 	err = c.put(old, it, hash, now, restarting)
 	if old != nil && (c.word == noWord || len(hooks) == 0) {
-		c.noteOverwrite(now)
+		c.extendStreak(now)
 	}
 	return err == nil, err
 }
