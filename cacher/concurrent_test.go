@@ -203,3 +203,30 @@ func TestSlidingGetLosesNoRestartToAConcurrentUpdate(t *testing.T) {
 		done.Store(true)
 	})
 }
+
+func TestRemoveAllBesideTheLoopLosesAndRepeatsNoTimeout(t *testing.T) {
+	const writers, each = 4, 1000
+	var asked [writers * each]atomic.Int32
+	clk := clocktest.New()
+	c := open(t, cacher.Options[int, int]{Clock: clk, Workers: 3, OnTimeout: func(to cacher.Timeout[int, int]) verdict {
+		asked[to.Key].Add(1)
+		runtime.Gosched()
+		return to.Expire()
+	}})
+	inParallel(writers, func(id int, rnd *rand.Rand) {
+		for key := id * each; key < (id+1)*each; key++ {
+			assert.NoError(t, c.Set(key, 0, -1))
+			switch rnd.IntN(30) {
+			case 0:
+				c.RemoveAll()
+			case 1:
+				clk.Advance(sec)
+			}
+		}
+	})
+	c.RemoveAll()
+	for key := range asked {
+		require.EqualValues(t, 1, asked[key].Load(), key)
+	}
+	assert.EqualValues(t, len(asked), c.Stats().Timeouts)
+}

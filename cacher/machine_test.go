@@ -76,6 +76,9 @@ func newMachine(t *rapid.T, opts options) *machine {
 	opts.OnTimeout = func(to timeout) verdict { return m.reply("", to, m.model.plans[to.Value].global) }
 	opts.OnKickout = func(e entry) { m.note("kickout", e) }
 	opts.OnRemove = func(e entry, why cacher.Reason) { m.note(why.String(), e) }
+	if m.model.deaf = rapid.IntRange(0, 3).Draw(t, "without OnRemove") == 3; m.model.deaf {
+		opts.OnRemove = nil
+	}
 	var err error
 	m.cache, err = cacher.New(opts)
 	require.NoError(t, err)
@@ -118,12 +121,17 @@ func (m *machine) Set(t *rapid.T) {
 	require.Equal(t, m.model.set(key, value, ttl, hooks != nil), m.cache.Set(key, value, ttl, hooks...) == nil)
 }
 
-// Burst overwrites often enough to take the path without the lock.
+// Burst overwrites and reads often enough to take the path without the lock.
 func (m *machine) Burst(t *rapid.T) {
 	key, value, ttl, hooks := m.drawWrite(t)
 	keys := append(rapid.SliceOfN(anyKey, 0, 2).Draw(t, "keys"), key)
-	for i := range rapid.SampledFrom([]int{40, 41, 42, 170}).Draw(t, "writes") {
+	readsInFive := rapid.SampledFrom([]int{0, 0, 2, 5}).Draw(t, "reads in five")
+	for i := range rapid.SampledFrom([]int{40, 41, 42, 170}).Draw(t, "calls") {
 		key := keys[i%len(keys)]
+		if i%5 < readsInFive {
+			require.Equal(t, pair(m.model.get(key)), pair(m.cache.Get(key)))
+			continue
+		}
 		require.Equal(t, m.model.set(key, value, ttl, hooks != nil), m.cache.Set(key, value, ttl, hooks...) == nil)
 	}
 }

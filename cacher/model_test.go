@@ -23,6 +23,7 @@ type model struct {
 
 	small, main []string // S3-FIFO's queues
 	ghost       []string // "" where a key was taken back
+	deaf        bool     // there is no OnRemove
 }
 
 type modelItem struct {
@@ -99,7 +100,13 @@ func (m *model) depart(it *modelItem, reason cacher.Reason) {
 		m.stats.Kickouts++
 		m.note("kickout", it)
 	}
-	m.note(reason.String(), it)
+	m.noteRemoval(reason, it)
+}
+
+func (m *model) noteRemoval(reason cacher.Reason, it *modelItem) {
+	if !m.deaf {
+		m.note(reason.String(), it)
+	}
 }
 
 func (m *model) forget(it *modelItem) {
@@ -306,7 +313,7 @@ func (m *model) timeOut(it *modelItem) {
 	case wins.kind == "renew", wins.kind == "refresh" && m.write(it.key, refreshed(it.value)) != nil:
 		m.restart(it, wins.ttl)
 	default:
-		m.note("Expired", it)
+		m.noteRemoval(cacher.Expired, it)
 		m.forget(it)
 	}
 }

@@ -79,9 +79,13 @@ func (c *Cache[K, V]) exchange(next *contents[K, V]) error {
 	c.wakeFor(next.timeline.next(), now)
 	c.unlock()
 
+	leaving := old.table.all
+	if c.opts.OnRemove == nil { // nobody hears of the live ones
+		leaving = old.timeline.unasked(now)
+	}
 	var left []departure[K, V]
 	var timeouts uint64
-	for it := range old.table.all {
+	for it := range leaving {
 		reason := Expired
 		if it.live(now) {
 			reason = Removed

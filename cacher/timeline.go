@@ -1,5 +1,7 @@
 package cacher
 
+import "iter"
+
 // timeline holds each item that has a deadline in exactly one lane:
 //
 //	future → late → asking → (gone, or renewed into future)
@@ -177,6 +179,21 @@ func (t *timeline[K, V]) firstOverdue(now instant) *item[K, V] {
 		more = t.sealFirst(through(now))
 	}
 	return t.late.top().item
+}
+
+// unasked yields the overdue items that the loop has not reached, in no
+// particular order.
+func (t *timeline[K, V]) unasked(now instant) iter.Seq[*item[K, V]] {
+	return func(yield func(*item[K, V]) bool) {
+		for more := true; more; {
+			more = t.sealNext(through(now))
+		}
+		for s := range t.late.all {
+			if !yield(s.item) {
+				return
+			}
+		}
+	}
 }
 
 // overdueCosts reports whether the overdue items cost at least need in all. It
