@@ -8,11 +8,13 @@ import (
 	"fmt"
 	"io"
 	"math/rand/v2"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -48,14 +50,35 @@ func soakRequest(rnd *rand.Rand, url string) int {
 	return status
 }
 
-func TestSoak(t *testing.T) {
-	receiver := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+// soakReceiver answers webhooks at random, and counts the connections open to it.
+func soakReceiver(t *testing.T) (url string, open *atomic.Int64) {
+	receiver := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		_, _ = io.WriteString(w, []string{"", "", "", "", "", "", "", `{"ttl": 0.5}`, `{"keep": true}`, "rubbish"}[rand.IntN(10)])
 	}))
-	defer receiver.Close()
+	open = new(atomic.Int64)
+	receiver.Config.ConnState = func(_ net.Conn, state http.ConnState) {
+		open.Add(map[http.ConnState]int64{http.StateNew: 1, http.StateClosed: -1}[state])
+	}
+	receiver.Start()
+	t.Cleanup(receiver.Close)
+	return receiver.URL, open
+}
+
+// byFifths logs and returns the median of each fifth of the samples.
+func byFifths(t *testing.T, name string, samples []float64) (medians [5]float64) {
+	for i := range medians {
+		part := slices.Sorted(slices.Values(samples[i*len(samples)/5 : (i+1)*len(samples)/5]))
+		medians[i] = part[len(part)/2]
+	}
+	t.Logf("%s by fifths: %.0f", name, medians)
+	return medians
+}
+
+func TestSoak(t *testing.T) {
+	hookURL, hookConns := soakReceiver(t)
 	s := serve(t, "--backup-dir", t.TempDir(), "--config", configFile(t, `{"mono": true, "enable": "all", "slots": 2000, "commandTtl": 3000,
 		"backupInterval": 5, "hookRetryFor": 1, "maxEvents": 10000, "hooks": {"h": {"url": %q, "secret": %q}},
-		"nodes": [{"name": "lru", "maxSize": 2000}, {"name": "s3", "maxSize": 2000, "strategy": "S3_FIFO", "onTimeout": "h"}]}`, receiver.URL, secret))
+		"nodes": [{"name": "lru", "maxSize": 2000}, {"name": "s3", "maxSize": 2000, "strategy": "S3_FIFO", "onTimeout": "h"}]}`, hookURL, secret))
 	ctx, cancel := context.WithTimeout(t.Context(), *soakFor)
 	defer cancel()
 
@@ -86,9 +109,13 @@ func TestSoak(t *testing.T) {
 			}
 		})
 	}
-	var rss, goroutines []float64
+	// The pool of webhook connections swells with each burst and drains later, at
+	// two goroutines a connection. It is judged by its bound, and the rest by trend.
+	var rss, pool, goroutines []float64
 	for tick := time.Tick(*soakFor / 100); ctx.Err() == nil; <-tick {
-		rss, goroutines = append(rss, s.Metric(t, "process_resident_memory_bytes")/mib), append(goroutines, s.Metric(t, "go_goroutines"))
+		rss = append(rss, s.Metric(t, "process_resident_memory_bytes")/mib)
+		all, open := s.Metric(t, "go_goroutines"), float64(hookConns.Load())
+		pool, goroutines = append(pool, open), append(goroutines, all-2*open)
 	}
 	wg.Wait()
 
@@ -97,14 +124,12 @@ func TestSoak(t *testing.T) {
 		assert.Contains(t, []int{200, 400, 404, 507}, status)
 	}
 	require.Positive(t, min(events[client.Timeout], events[client.Kickout], events[client.HookFailed], statuses[507]))
-	for name, samples := range map[string][]float64{"RSS MiB": rss, "goroutines": goroutines} {
-		median := func(fifth int) float64 {
-			part := slices.Sorted(slices.Values(samples[fifth*len(samples)/5 : (fifth+1)*len(samples)/5]))
-			return part[len(part)/2]
-		}
-		t.Logf("%s by fifths: %.0f %.0f %.0f %.0f %.0f", name, median(0), median(1), median(2), median(3), median(4))
-		assert.Less(t, median(4), median(1)*1.15+10, name)
+	for name, samples := range map[string][]float64{"RSS MiB": rss, "other goroutines": goroutines} {
+		medians := byFifths(t, name, samples)
+		assert.Less(t, medians[4], medians[1]*1.15+10, name)
 	}
+	const poolBound = 3 * (32 + 32) // per namespace, --hook-concurrency in use and as many idle
+	assert.LessOrEqual(t, byFifths(t, "webhook connections", pool)[4], float64(poolBound), "webhook connections")
 	s.Stop(t)
 	assert.NotContains(t, s.Output(), "panic")
 }
