@@ -57,7 +57,12 @@ func soakReceiver(t *testing.T) (url string, open *atomic.Int64) {
 	}))
 	open = new(atomic.Int64)
 	receiver.Config.ConnState = func(_ net.Conn, state http.ConnState) {
-		open.Add(map[http.ConnState]int64{http.StateNew: 1, http.StateClosed: -1}[state])
+		switch state {
+		case http.StateNew:
+			open.Add(1)
+		case http.StateClosed:
+			open.Add(-1)
+		}
 	}
 	receiver.Start()
 	t.Cleanup(receiver.Close)
