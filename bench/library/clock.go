@@ -11,7 +11,7 @@ import (
 	"github.com/cacherkit/cacherkit/clocktest"
 )
 
-func fakeClock([]subject) {
+func fakeClock() {
 	// The mock's best case: a bare ticker, in one call.
 	mock := clock.NewMock()
 	mock.Ticker(time.Second)

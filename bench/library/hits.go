@@ -7,6 +7,7 @@ import (
 	"io"
 	"log"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -40,25 +41,22 @@ func readTrace(path string) (keys []string) {
 	return keys
 }
 
-func hitRatio(subjects []subject) {
+func hitRatio() {
 	if *trace == "" {
 		fmt.Println("\nHit ratios skipped: no -trace.")
 		return
 	}
 	keys := readTrace(*trace)
-	report.Table(fmt.Sprintf("Hit ratio over %d accesses", len(keys)), "", "1,000 slots", "5,000 slots")
-	for _, s := range subjects {
-		if !s.evicts {
-			continue
-		}
+	report.Table(fmt.Sprintf("Hit ratio over %d accesses", len(keys)), "", "1,000 slots", "5,000 slots", "20,000 slots")
+	for _, s := range slices.Concat([]subject{ours}, exactOrders, []subject{otterPeer, theinePeer, ristrettoPeer, ttlcachePeer}) {
 		row := []string{s.name}
-		for _, slots := range []int{1000, 5000} {
-			c, hits := s.open(setup{slots: slots, ttl: time.Hour}), 0
-			for i, key := range keys {
+		for _, slots := range []int{1000, 5000, 20_000} {
+			c, hits := s.start(setup{slots: slots, ttl: time.Hour}), 0
+			for _, key := range keys {
 				if c.get(key) {
 					hits++
 				} else {
-					c.set(key, i)
+					c.set(key, value{})
 					c.wait()
 				}
 			}

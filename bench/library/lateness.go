@@ -3,7 +3,6 @@ package main
 import (
 	"fmt"
 	"runtime"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -18,8 +17,8 @@ func latenessP99(s subject, keys []string) float64 {
 	var count atomic.Int64
 	runtime.GC()
 	start := time.Now()
-	c := s.open(setup{slots: 2 * len(keys), ttl: ttl, onExpiry: func(i int) {
-		called[i].Store(int64(time.Since(start)))
+	c := s.start(setup{slots: 2 * len(keys), ttl: ttl, prompt: true, onExpiry: func(v value) {
+		called[v.id].Store(int64(time.Since(start)))
 		count.Add(1)
 	}})
 	defer c.close()
@@ -27,7 +26,7 @@ func latenessP99(s subject, keys []string) float64 {
 		for written[i] = time.Since(start); written[i] < time.Duration(i)*10*time.Microsecond; {
 			written[i] = time.Since(start)
 		}
-		c.set(key, i)
+		c.set(key, value{id: int64(i)})
 	}
 	for int(count.Load()) < len(keys) && time.Since(start) < patience {
 		time.Sleep(100 * time.Millisecond)
@@ -43,12 +42,11 @@ func latenessP99(s subject, keys []string) float64 {
 	return report.Quantile(late, 0.99)
 }
 
-func lateness(subjects []subject) {
-	keys := makeKeys(100_000)
-	subjects = slices.DeleteFunc(slices.Clone(subjects), func(s subject) bool { return !s.expires })
-	samples := report.Interleave(len(subjects), min(*rounds, 3), func(i int) float64 { return latenessP99(subjects[i], keys) })
+func lateness() {
+	subjects := []subject{ours, timersPeer, ttlcachePeer, goCachePeer, otterPeer, theinePeer, ristrettoPeer}
+	p99 := medians(subjects, min(*rounds, 3), func(s subject) float64 { return latenessP99(s, million()[:100_000]) })
 	report.Table("Callback lateness, 100,000 timeouts over a second", "", "p99 ms")
 	for i, s := range subjects {
-		report.Row(s.name, fmt.Sprintf("%.2f", report.Median(samples[i])))
+		report.Row(s.name, fmt.Sprintf("%.2f", p99[i]))
 	}
 }

@@ -2,7 +2,7 @@
 //
 //	library [-rounds N] [-only REGEXP] [-trace FILE] [SECTION...]
 //
-// The sections are speed, wide, memory, lateness, hits, growth, expiry, idle and
+// The sections are speed, exact, memory, stalls, lateness, hits, growth, idle and
 // clock. Without any it runs them all; hits needs -trace.
 package main
 
@@ -11,7 +11,6 @@ import (
 	"fmt"
 	"log"
 	"os"
-	"regexp"
 	"runtime"
 	"runtime/pprof"
 	"slices"
@@ -20,19 +19,19 @@ import (
 
 var (
 	rounds  = flag.Int("rounds", 7, "rounds to take the median of")
-	only    = flag.String("only", "", "measure only otter and the caches whose name matches")
+	only    = flag.String("only", "", "measure only the jobs whose name matches")
 	trace   = flag.String("trace", "", "a trace in the ARC paper's format, plain or .gz")
 	profile = flag.String("cpuprofile", "", "write a CPU profile to this file")
 )
 
 type section struct {
 	name string
-	run  func([]subject)
+	run  func()
 }
 
 var sections = []section{
-	{"speed", speed}, {"wide", wideValues}, {"memory", memory}, {"lateness", lateness}, {"hits", hitRatio},
-	{"growth", growth}, {"expiry", massExpiry}, {"idle", idle}, {"clock", fakeClock},
+	{"speed", speed}, {"exact", exact}, {"memory", memory}, {"stalls", stalls}, {"lateness", lateness},
+	{"hits", hitRatio}, {"growth", growth}, {"idle", idle}, {"clock", fakeClock},
 }
 
 func main() {
@@ -42,8 +41,6 @@ func main() {
 			log.Fatalf("unknown section %q", name)
 		}
 	}
-	wanted := must(regexp.Compile(*only))
-	chosen := slices.DeleteFunc(subjects(), func(s subject) bool { return s.name != "otter" && !wanted.MatchString(s.name) })
 	if *profile != "" {
 		check(pprof.StartCPUProfile(must(os.Create(*profile))))
 		defer pprof.StopCPUProfile()
@@ -51,7 +48,7 @@ func main() {
 	fmt.Printf("%s %s/%s, %d CPUs\n", runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.GOMAXPROCS(0))
 	for _, s := range sections {
 		if flag.NArg() == 0 || slices.Contains(flag.Args(), s.name) {
-			s.run(chosen)
+			s.run()
 		}
 	}
 }

@@ -2,84 +2,103 @@ package main
 
 import (
 	"fmt"
-	"math/rand/v2"
+	"log"
+	"regexp"
 	"runtime"
-	"sync"
+	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/cacherkit/cacherkit/bench/internal/report"
 )
 
-const (
-	goroutines = 2
-	operations = 1_000_000 // per goroutine
-)
+const firing = "A million timeouts"
 
-// zipf returns each goroutine's sequence of keys.
-func zipf(keys []string) (sequences [goroutines][]string) {
-	shuffled := rand.New(rand.NewPCG(0, 0)).Perm(len(keys)) // so that hot keys are not neighbours in memory
-	for g := range sequences {
-		z := rand.NewZipf(rand.New(rand.NewPCG(1, uint64(g))), 1.01, 1, uint64(len(keys)-1))
-		for range operations {
-			sequences[g] = append(sequences[g], keys[shuffled[z.Uint64()]])
-		}
+func chosen(name string) bool { return must(regexp.MatchString(*only, name)) }
+
+// medians measures the subjects in interleaved rounds.
+func medians(subjects []subject, rounds int, measure func(subject) float64) []float64 {
+	var result []float64
+	for _, samples := range report.Interleave(len(subjects), rounds, func(i int) float64 { return measure(subjects[i]) }) {
+		result = append(result, report.Median(samples))
 	}
-	return sequences
+	return result
 }
 
-// timeOps returns wall nanoseconds per operation, with writes of every four
-// operations being writes.
-func timeOps(c cache, sequences [goroutines][]string, writes int) float64 {
+func (j job) medians(subjects []subject) []float64 {
+	scripts := j.scripts()
+	return medians(subjects, *rounds, func(s subject) float64 { return j.measure(s, scripts) })
+}
+
+func whole(n float64) string { return fmt.Sprintf("%.0f", n) }
+
+func speed() {
+	report.Table("Nanoseconds per step, and throughput against the faster peer", "Job", "cacher", "otter", "timers", "ratio")
+	for _, j := range jobs() {
+		if !chosen(j.name) {
+			continue
+		}
+		subjects, timers := []subject{ours, otterPeer, timersPeer}, "–"
+		if j.setup.slots > 0 {
+			subjects = subjects[:2]
+		}
+		ns := j.medians(subjects)
+		if len(ns) > 2 {
+			timers = whole(ns[2])
+		}
+		report.Row(j.name, whole(ns[0]), whole(ns[1]), timers, fmt.Sprintf("%.2f", slices.Min(ns[1:])/ns[0]))
+	}
+	if chosen(firing) {
+		ns := medians([]subject{ours, timersPeer}, min(*rounds, 5), func(s subject) float64 { return fire(s, 0) })
+		report.Row(firing, whole(ns[0]), "–", whole(ns[1]), fmt.Sprintf("%.2f", ns[1]/ns[0]))
+	}
+}
+
+// exact gives every job a limit, so that the strategies have to keep their order.
+func exact() {
+	subjects, columns := append([]subject{ttlcachePeer}, exactOrders...), []string{"Job"}
+	for _, s := range subjects {
+		columns = append(columns, s.name)
+	}
+	row := func(name string, ns []float64) {
+		cells := []string{name, whole(ns[0])}
+		for _, n := range ns[1:] {
+			cells = append(cells, fmt.Sprintf("%.0f (%.2fx)", n, ns[0]/n))
+		}
+		report.Row(cells...)
+	}
+	report.Table("The exact orders: nanoseconds per step, and throughput against ttlcache", columns...)
+	for _, j := range jobs() {
+		if j.setup.slots == 0 {
+			j.setup.slots = 2 * population
+		}
+		if chosen(j.name) {
+			row(j.name, j.medians(subjects))
+		}
+	}
+	if chosen(firing) {
+		row(firing, medians(subjects, min(*rounds, 3), func(s subject) float64 { return fire(s, len(million())) }))
+	}
+}
+
+// fire lets a million items fall due at one moment, as nearly as a TTL can say
+// it, and returns the nanoseconds per item from then to the last callback.
+func fire(s subject, slots int) float64 {
+	keys, done := million(), make(chan time.Time)
+	var fired atomic.Int64
+	c := s.start(setup{slots: slots, ttl: time.Hour, prompt: true, onExpiry: func(value) {
+		if fired.Add(1) == int64(len(keys)) {
+			done <- time.Now()
+		}
+	}})
+	defer c.close()
+	due := time.Now().Add(3 * time.Second)
+	for _, key := range keys {
+		c.setFor(key, value{owner: key}, time.Until(due))
+	}
 	runtime.GC()
-	var wg sync.WaitGroup
-	start := time.Now()
-	for _, keys := range sequences {
-		wg.Go(func() {
-			for i, key := range keys {
-				if i%4 < writes {
-					c.set(key, i)
-				} else {
-					c.get(key)
-				}
-			}
-		})
+	if time.Until(due) < 0 {
+		log.Fatal("the items fell due while they were being written")
 	}
-	wg.Wait()
-	return float64(time.Since(start)) / float64(goroutines*len(sequences[0]))
-}
-
-func speed(subjects []subject) {
-	keys := makeKeys(100_000)
-	sequences := zipf(keys)
-	var columns [][][]float64
-	for _, writes := range []int{0, 1, 4} {
-		columns = append(columns, report.Interleave(len(subjects), *rounds, func(i int) float64 {
-			c := subjects[i].open(setup{slots: 2 * len(keys), ttl: time.Hour})
-			defer c.close()
-			c.fill(keys)
-			return timeOps(c, sequences, writes)
-		}))
-	}
-	distinct := makeKeys(1_000_000)
-	columns = append(columns, report.Interleave(len(subjects), *rounds, func(i int) float64 {
-		if !subjects[i].evicts {
-			return 0
-		}
-		c := subjects[i].open(setup{slots: 10_000, ttl: time.Hour})
-		defer c.close()
-		return timeOps(c, [goroutines][]string{distinct[:len(distinct)/2], distinct[len(distinct)/2:]}, 4)
-	}))
-
-	report.Table("Nanoseconds per operation (throughput against otter)", "", "reads", "25% writes", "overwrites", "churn")
-	for i, s := range subjects {
-		row := []string{s.name}
-		for _, samples := range columns {
-			if ns := report.Median(samples[i]); ns == 0 {
-				row = append(row, "–")
-			} else {
-				row = append(row, fmt.Sprintf("%.0f (%.2fx)", ns, report.Median(samples[0])/ns))
-			}
-		}
-		report.Row(row...)
-	}
+	return float64((<-done).Sub(due)) / float64(len(keys))
 }

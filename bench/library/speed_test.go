@@ -1,40 +1,29 @@
 package main
 
 import (
+	"sync"
 	"testing"
-	"time"
 )
 
-// BenchmarkSpeed runs the speed section's workloads one by one, for profiling.
-func BenchmarkSpeed(b *testing.B) {
-	keys, distinct := makeKeys(100_000), makeKeys(1_000_000)
-	sequences := zipf(keys)
-	halves := [goroutines][]string{distinct[:len(distinct)/2], distinct[len(distinct)/2:]}
-	for _, w := range []struct {
-		name          string
-		slots, writes int
-		fill          []string
-		sequences     [goroutines][]string
-	}{
-		{"reads", 200_000, 0, keys, sequences},
-		{"mixed", 200_000, 1, keys, sequences},
-		{"overwrites", 200_000, 4, keys, sequences},
-		{"churn", 10_000, 4, nil, halves},
-	} {
-		for _, s := range subjects() {
-			if w.fill == nil && !s.evicts {
-				continue
-			}
-			b.Run(w.name+"/"+s.name, func(b *testing.B) {
-				c := s.open(setup{slots: w.slots, ttl: time.Hour})
-				defer c.close()
-				c.fill(w.fill)
+// BenchmarkJobs runs the jobs one by one on cacher alone, for profiling.
+func BenchmarkJobs(b *testing.B) {
+	for _, s := range append([]subject{ours}, exactOrders...) {
+		run := func(name string, measure func() float64) {
+			b.Run(s.name+"/"+name, func(b *testing.B) {
 				var sum float64
 				for b.Loop() {
-					sum += timeOps(c, w.sequences, w.writes)
+					sum += measure()
 				}
 				b.ReportMetric(sum/float64(b.N), "ns/op")
 			})
 		}
+		for _, j := range jobs() {
+			if j.setup.slots == 0 && s.name != ours.name {
+				j.setup.slots = 2 * population
+			}
+			scripts := sync.OnceValue(j.scripts)
+			run(j.name, func() float64 { return j.measure(s, scripts()) })
+		}
+		run(firing, func() float64 { return fire(s, len(million())) })
 	}
 }

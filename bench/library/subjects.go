@@ -1,165 +1,92 @@
 package main
 
 import (
-	"context"
-	"runtime"
 	"time"
-
-	"github.com/Yiling-J/theine-go"
-	"github.com/dgraph-io/ristretto/v2"
-	"github.com/jellydator/ttlcache/v3"
-	"github.com/maypok86/otter/v2"
-	gocache "github.com/patrickmn/go-cache"
-	"github.com/puzpuzpuz/xsync/v4"
 
 	"github.com/cacherkit/cacherkit/cacher"
 	"github.com/cacherkit/cacherkit/policies"
 )
 
+// value is 32 bytes with a pointer in them, as a session or an order would be.
+type value struct {
+	owner   string
+	id, sum int64
+}
+
 // setup is what every cache is given.
 type setup struct {
-	slots    int
+	slots    int // 0 for no limit
 	ttl      time.Duration
-	onExpiry func(value int) // nil except in the lateness section
+	sliding  bool // reads restart the TTL
+	touching bool // touch will be called
+	varied   bool // setFor will be given TTLs of its own
+	costed   bool // the limit is one of cost, and each item costs 1
+	prompt   bool // timeouts should come as soon as they can
+	onExpiry func(value)
 }
 
 // cache adapts each library at the same cost: one call through a func value.
+// Only get, set and close are there for every library.
 type cache struct {
-	get    func(key string) bool
-	set    func(key string, value int)
-	settle func() // waits for buffered writes; nil if there are none
-	close  func()
+	get       func(key string) bool
+	set       func(key string, v value)
+	setFor    func(key string, v value, ttl time.Duration)
+	setHooked func(key string, v value, ttl time.Duration) // nil where there are no per-item hooks
+	touch     func(key string)
+	remove    func(key string)
+	settle    func() // waits for buffered writes
+	close     func()
 }
 
 type subject struct {
-	name    string
-	evicts  bool
-	expires bool
-	open    func(setup) cache
+	name string
+	open func(setup) cache
 }
 
-// subjects lists otter first: it is the yardstick.
-func subjects() []subject {
-	all := []subject{{"otter", true, true, openOtter}}
-	for _, s := range []policies.Strategy{
-		policies.NoAdd, policies.OldestFirst, policies.NewestFirst, policies.S3FIFO, policies.ClosestTTL, policies.LRU,
-	} {
-		all = append(all, subject{"cacher " + s.String(), s != policies.NoAdd, true, func(o setup) cache { return openCacher(s, o) }})
+func cacherWith(s policies.Strategy) subject {
+	return subject{"cacher " + s.String(), func(o setup) cache { return openCacher(s, o) }}
+}
+
+var (
+	ours        = cacherWith(policies.S3FIFO) // without a limit, the strategy plays no part
+	exactOrders = []subject{
+		cacherWith(policies.OldestFirst), cacherWith(policies.NewestFirst), cacherWith(policies.ClosestTTL), cacherWith(policies.LRU),
 	}
-	return append(all,
-		subject{"theine", true, true, openTheine},
-		subject{"ristretto", true, true, openRistretto},
-		subject{"ttlcache", true, true, openTTLCache},
-		subject{"go-cache", false, true, openGoCache},
-		subject{"xsync map and a clock", false, false, openXsync},
-	)
+)
+
+// start opens the cache with an expiry callback, as every job has one.
+func (s subject) start(o setup) cache {
+	if o.onExpiry == nil {
+		o.onExpiry = func(value) {}
+	}
+	c := s.open(o)
+	if c.setHooked == nil {
+		c.setHooked = c.setFor
+	}
+	return c
 }
 
 func openCacher(s policies.Strategy, o setup) cache {
-	opts := cacher.Options[string, int]{Max: o.slots, MaxStrategy: s, TTL: o.ttl, Interval: time.Millisecond}
-	if o.onExpiry != nil {
-		opts.OnTimeout = func(t cacher.Timeout[string, int]) cacher.Verdict { o.onExpiry(t.Value); return t.Expire() }
+	onTimeout := func(t cacher.Timeout[string, value]) cacher.Verdict {
+		o.onExpiry(t.Value)
+		return t.Expire()
+	}
+	opts := cacher.Options[string, value]{Max: o.slots, MaxStrategy: s, TTL: o.ttl, Sliding: o.sliding, OnTimeout: onTimeout}
+	if o.costed {
+		opts.Max, opts.MaxCost, opts.Cost = 0, int64(o.slots), func(string, value) int64 { return 1 }
+	}
+	if o.prompt {
+		opts.Interval = time.Millisecond
 	}
 	c := must(cacher.New(opts))
 	return cache{
-		get:   func(key string) bool { _, ok := c.Get(key); return ok },
-		set:   func(key string, value int) { check(c.Set(key, value, cacher.DefaultTTL)) },
-		close: c.Close,
-	}
-}
-
-func openOtter(o setup) cache {
-	opts := &otter.Options[string, int]{MaximumSize: o.slots, ExpiryCalculator: otter.ExpiryWriting[string, int](o.ttl)}
-	if o.onExpiry != nil {
-		opts.OnDeletion = func(e otter.DeletionEvent[string, int]) { o.onExpiry(e.Value) }
-	}
-	c := otter.Must(opts)
-	return cache{
-		get:    func(key string) bool { _, ok := c.GetIfPresent(key); return ok },
-		set:    func(key string, value int) { c.Set(key, value) },
-		settle: c.CleanUp,
-		close:  func() { c.StopAllGoroutines() },
-	}
-}
-
-func openTheine(o setup) cache {
-	b := theine.NewBuilder[string, int](int64(o.slots))
-	if o.onExpiry != nil {
-		b = b.RemovalListener(func(_ string, value int, _ theine.RemoveReason) { o.onExpiry(value) })
-	}
-	c := must(b.Build())
-	return cache{
-		get:    func(key string) bool { _, ok := c.Get(key); return ok },
-		set:    func(key string, value int) { c.SetWithTTL(key, value, 1, o.ttl) },
-		settle: c.Wait,
-		close:  c.Close,
-	}
-}
-
-func openRistretto(o setup) cache {
-	config := &ristretto.Config[string, int]{
-		NumCounters: 10 * int64(o.slots), MaxCost: int64(o.slots), BufferItems: 64, IgnoreInternalCost: true,
-	}
-	if o.onExpiry != nil {
-		config.TtlTickerDurationInSec = 1 // its shortest
-		config.OnEvict = func(it *ristretto.Item[int]) { o.onExpiry(it.Value) }
-	}
-	c := must(ristretto.NewCache(config))
-	return cache{
-		get:    func(key string) bool { _, ok := c.Get(key); return ok },
-		set:    func(key string, value int) { c.SetWithTTL(key, value, 1, o.ttl) },
-		settle: c.Wait,
-		close:  c.Close,
-	}
-}
-
-func openTTLCache(o setup) cache {
-	c := ttlcache.New(
-		ttlcache.WithTTL[string, int](o.ttl),
-		ttlcache.WithCapacity[string, int](uint64(o.slots)),
-		ttlcache.WithDisableTouchOnHit[string, int](), // reads move no deadline in the others either
-	)
-	if o.onExpiry != nil {
-		c.OnEviction(func(_ context.Context, _ ttlcache.EvictionReason, it *ttlcache.Item[string, int]) {
-			o.onExpiry(it.Value())
-		})
-	}
-	go c.Start()
-	return cache{
-		get:   func(key string) bool { return c.Get(key) != nil },
-		set:   func(key string, value int) { c.Set(key, value, ttlcache.DefaultTTL) },
-		close: c.Stop,
-	}
-}
-
-func openGoCache(o setup) cache {
-	janitor := time.Minute // each run scans every item, so it is short only where lateness counts
-	if o.onExpiry != nil {
-		janitor = 10 * time.Millisecond
-	}
-	c := gocache.New(o.ttl, janitor)
-	if o.onExpiry != nil {
-		c.OnEvicted(func(_ string, value any) { o.onExpiry(value.(int)) })
-	}
-	return cache{
-		get:   func(key string) bool { _, ok := c.Get(key); return ok },
-		set:   func(key string, value int) { c.SetDefault(key, value) },
-		close: func() { c.Flush(); runtime.KeepAlive(c) }, // its finalizer would stop the janitor
-	}
-}
-
-// openXsync is no cache, but the floor for one built on that map: it has no
-// limit, no order and no expiry.
-func openXsync(o setup) cache {
-	type item struct {
-		value    int
-		deadline time.Duration
-	}
-	m, start := xsync.NewMap[string, *item](), time.Now()
-	return cache{
-		get:   func(key string) bool { it, ok := m.Load(key); return ok && time.Since(start) < it.deadline },
-		set:   func(key string, value int) { m.Store(key, &item{value, time.Since(start) + o.ttl}) },
-		close: func() {},
+		get:       func(key string) bool { _, ok := c.Get(key); return ok },
+		set:       func(key string, v value) { check(c.Set(key, v, cacher.DefaultTTL)) },
+		setFor:    func(key string, v value, ttl time.Duration) { check(c.Set(key, v, ttl)) },
+		setHooked: func(key string, v value, ttl time.Duration) { check(c.Set(key, v, ttl, cacher.OnTimeout(onTimeout))) },
+		touch:     func(key string) { c.Touch(key, cacher.DefaultTTL) },
+		remove:    func(key string) { c.Remove(key) },
+		close:     c.Close,
 	}
 }
 
@@ -172,7 +99,8 @@ func (c cache) wait() {
 // fill writes every key, slowly enough that no write buffer drops any.
 func (c cache) fill(keys []string) {
 	for i, key := range keys {
-		if c.set(key, i); i%1000 == 0 {
+		c.set(key, value{owner: key, id: int64(i)})
+		if i%1000 == 0 {
 			c.wait()
 		}
 	}
