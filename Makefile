@@ -6,7 +6,7 @@ FUZZTIME ?= 3m
 # The race detector needs a C compiler, except on macOS.
 RACE := $(shell [ "$$(go env CGO_ENABLED)" = 1 ] || [ "$$(go env GOOS)" = darwin ] && echo -race)
 
-.PHONY: build run cluster test lint fuzz limits soak bench bench-server dist
+.PHONY: build run cluster test test-386 lint fuzz limits soak bench bench-server dist
 
 build:
 	go build -o bin/ ./restserver/cmd/...
@@ -20,8 +20,14 @@ cluster: build
 
 test:
 	go test $(RACE) ./...
+	go test $(RACE) -cpu 8 ./cacher
 	@[ -n "$(RACE)" ] || echo "SKIPPED: the race detector, as there is no C compiler."
 	@command -v redis-server >/dev/null || echo "SKIPPED: the tests of the Redis store, as redis-server is not installed."
+
+# Not every kernel runs 32-bit programs, so this goes through QEMU if that is installed.
+# Under QEMU 7, the signals that preempt goroutines crash a 32-bit Go program.
+test-386:
+	GOARCH=386 GODEBUG=asyncpreemptoff=1 go test -timeout 3m -exec "$$(command -v qemu-i386)" ./cacher ./clocktest ./internal/...
 
 lint: $(GOLANGCI_LINT)
 	go build ./...

@@ -1,16 +1,15 @@
 package cacher
 
 import (
-	"cmp"
 	"errors"
 	"hash/maphash"
 	"sync"
 	"sync/atomic"
-	"time"
 
-	"github.com/benbjohnson/clock"
-
-	"github.com/cacherkit/cacherkit/policies"
+	"github.com/cacherkit/cacherkit/internal/budget"
+	"github.com/cacherkit/cacherkit/internal/eviction"
+	"github.com/cacherkit/cacherkit/internal/index"
+	"github.com/cacherkit/cacherkit/internal/striped"
 )
 
 var (
@@ -24,33 +23,27 @@ const cacheLine = 64
 
 // Cache is a TTL cache with timeout callbacks. Make one with [New].
 type Cache[K comparable, V any] struct {
-	// What reads need. Only index changes, and only as a whole.
-	opts     Options[K, V]
-	realTime bool
-	word     wordKind
-	start    time.Time
-	seed     maphash.Seed
-	index    atomic.Pointer[table[K, V]] // held.table, for those without the lock
-	reads    *readCounters
+	// Locks are taken in this order: loop.mu, crossShard, shards, an alarm's.
 
-	_ [cacheLine]byte
+	opts   Options[K, V]
+	seed   maphash.Seed
+	shards []*shard[K, V]
+	budget *budget.Budget
+	reads  *striped.Outcomes
+	index  atomic.Pointer[index.Table[K]] // changed under all the shards' locks
+	closed atomic.Bool                    // likewise, and under loop.mu
+	timeSource
 
-	burst burst[K, V]
+	_ [cacheLine]byte // what follows changes, and must not dirty the lines above
 
-	_ [cacheLine]byte // writers must not dirty the readers' cache lines
+	// overdueFrom has a time per shard before which none of its items is overdue.
+	// It is kept only under a limit, and changed under that shard's lock.
+	overdueFrom [maxShards]atomic.Int64
 
-	running sync.WaitGroup             // workers and loads, for Close
-	writing atomic.Pointer[item[K, V]] // under Sliding: what the lock's holder is deciding on
-	seq     atomic.Uint64              // numbers writes and deadlines in order
-
-	mu      sync.Mutex // guards the fields below; see lock and unlock
-	streak  streak
-	closed  bool
-	held    *contents[K, V]
-	left    []departure[K, V] // callbacks that the lock's holder owes
-	loop    loop
-	flights map[K]*flight[V]
-	counts  writeCounters
+	crossShard sync.Mutex     // held by whoever locks more than one shard
+	running    sync.WaitGroup // workers and loads, for Close
+	loop       loop
+	lookahead  lookahead
 }
 
 // New returns an empty cache whose eviction loop is running. It refuses
@@ -59,29 +52,28 @@ func New[K comparable, V any](opts Options[K, V]) (*Cache[K, V], error) {
 	if err := opts.validate(); err != nil {
 		return nil, err
 	}
-	realTime := opts.Clock == nil
-	if realTime {
-		opts.Clock = clock.New()
-	}
-	opts.TTL = cmp.Or(opts.TTL, Forever)
-	opts.Interval = cmp.Or(opts.Interval, time.Second)
-	opts.Workers = cmp.Or(opts.Workers, 1)
-	if opts.Max == 0 && opts.MaxCost == 0 {
-		opts.MaxStrategy = policies.NoAdd // never full, so keep no order
-	}
+	opts = opts.withDefaults()
+	return build(opts, opts.shardCount()), nil
+}
+
+func build[K comparable, V any](opts Options[K, V], shards int) *Cache[K, V] {
 	c := &Cache[K, V]{
-		opts:     opts,
-		realTime: realTime,
-		start:    opts.Clock.Now(),
-		seed:     maphash.MakeSeed(),
-		reads:    new(readCounters),
-		loop:     loop{armedFor: never, lastTick: origin},
+		opts:   opts,
+		seed:   maphash.MakeSeed(),
+		shards: make([]*shard[K, V], shards),
+		budget: budget.New(opts.limit()),
+		reads:  new(striped.Outcomes),
 	}
-	if opts.Cost == nil && !opts.Sliding { // which a write in place could not serve
-		c.word = wordKindOf[V]()
+	c.startOn(opts.Clock)
+	c.loop.lastTick = origin
+	c.loop.alarm.init(&c.timeSource, c.tick)
+	c.lookahead.alarm.init(&c.timeSource, c.lookAhead)
+	c.lookahead.lead = leadFor
+	for i := range c.shards {
+		c.shards[i] = &shard[K, V]{id: i}
 	}
-	c.install(c.newContents())
-	return c, nil
+	c.install(c.newContents(), origin)
+	return c
 }
 
 // Close stops the eviction loop, cancels loads, and waits for the running
@@ -91,23 +83,27 @@ func New[K comparable, V any](opts Options[K, V]) (*Cache[K, V], error) {
 // [Cache.RemoveAll] first for that. It may be called twice, but not from a
 // callback.
 func (c *Cache[K, V]) Close() {
-	c.lock()
-	c.closed = true
-	for _, timer := range [...]*clock.Timer{c.loop.timer, c.streak.timer} {
-		if timer != nil {
-			timer.Stop()
+	c.loop.mu.Lock()
+	c.lockAll()
+	c.closed.Store(true)
+	for _, s := range c.shards {
+		for _, f := range s.flights {
+			f.cancel()
 		}
 	}
-	for _, f := range c.flights {
-		f.cancel()
-	}
-	c.unlock()
+	c.unlockAll()
+	c.loop.mu.Unlock()
+	c.loop.alarm.stop()
+	c.lookahead.alarm.stop()
 
 	c.running.Wait()
 
-	c.lock()
-	c.install(c.newContents())
-	c.unlock()
+	c.lockAll()
+	defer c.unlockAll()
+	c.install(c.newContents(), origin)
 }
 
-func (c *Cache[K, V]) hash(key K) uint64 { return maphash.Comparable(c.seed, key) }
+// hash is short enough for an item to keep, which spares its removal a read of the key.
+func (c *Cache[K, V]) hash(key K) uint32 {
+	return uint32(maphash.Comparable(c.seed, key)) << eviction.MarkBits
+}

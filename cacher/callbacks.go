@@ -8,41 +8,31 @@ import (
 
 // departure is a value that has left, and whose callbacks have yet to run.
 type departure[K comparable, V any] struct {
-	item     *item[K, V]
-	deadline instant
-	reason   Reason
-	unasked  bool // overdue, and the loop had not reached it
+	item    *item[K, V]
+	reason  Reason
+	unasked bool // overdue, and the loop had not reached it
 }
 
-// departureOf must see the item while it is still on held's timeline.
-func departureOf[K comparable, V any](held *contents[K, V], it *item[K, V], reason Reason) departure[K, V] {
-	return departure[K, V]{it, it.deadline(), reason, reason == Expired && !held.timeline.asking.holds(it)}
+// departureOf must see the item while it is still on its timeline.
+func departureOf[K comparable, V any](it *item[K, V], reason Reason) departure[K, V] {
+	return departure[K, V]{it, reason, reason == Expired && !it.Claimed()}
+}
+
+// asksFor reports whether the item has a timeout callback.
+func (c *Cache[K, V]) asksFor(it *item[K, V]) bool {
+	return c.opts.OnTimeout != nil || c.hooksOf(it).onTimeout != nil
 }
 
 // heard reports whether any callback wants to know of d.
 func (c *Cache[K, V]) heard(d departure[K, V]) bool {
 	return c.opts.OnRemove != nil ||
-		d.unasked && (c.opts.OnTimeout != nil || d.item.hooks().onTimeout != nil) ||
-		d.reason == KickedOut && (c.opts.OnKickout != nil || d.item.hooks().onKickout != nil)
+		d.unasked && c.asksFor(d.item) ||
+		d.reason == KickedOut && (c.opts.OnKickout != nil || c.hooksOf(d.item).onKickout != nil)
 }
 
-// depart counts an item that is about to leave, and notes its callbacks for
-// unlock to run.
-func (c *Cache[K, V]) depart(it *item[K, V], reason Reason) {
-	d := departureOf(c.held, it, reason)
-	if d.unasked {
-		c.counts.timeouts++
-	} else if reason == KickedOut {
-		c.counts.kickouts++
-	}
-	if c.heard(d) {
-		c.left = append(c.left, d)
-	}
-}
-
+// announce runs the callbacks for d. No lock may be held.
 func (c *Cache[K, V]) announce(d departure[K, V]) {
-	e := Entry[K, V]{d.item.key, d.item.value, c.timeOf(d.deadline)}
-	hooks := d.item.hooks()
+	e, hooks := c.entryOf(d.item), c.hooksOf(d.item)
 	if d.unasked {
 		c.ask(hooks.onTimeout, Timeout[K, V]{e.Key, e.Value, e.Deadline, true})
 	}

@@ -3,47 +3,162 @@ package cacher
 import (
 	"fmt"
 
+	"github.com/cacherkit/cacherkit/internal/budget"
+	"github.com/cacherkit/cacherkit/internal/eviction"
+	"github.com/cacherkit/cacherkit/internal/timeline"
 	"github.com/cacherkit/cacherkit/policies"
 )
 
-// fits reports whether the limits allow that many items and that much cost
-// on top of held.
-func (c *Cache[K, V]) fits(held *contents[K, V], items int, cost int64) bool {
-	return (c.opts.Max == 0 || held.len+items <= c.opts.Max) && cost <= c.opts.MaxCost-held.cost
-}
-
-// makeRoom displaces other items until it fits in place of old, which may be
-// nil. Overdue items go first, then the strategy's victims.
-func (c *Cache[K, V]) makeRoom(old, it *item[K, V], now instant) error {
-	held := c.held
-	items, cost := 1, it.cost()
-	if old != nil {
-		items, cost = 0, cost-old.cost()
-	}
-	if c.fits(held, items, cost) {
+// makeRoom takes what it needs from the budget, and displaces other items for that
+// if it must: overdue ones first, then the strategy's victims. Their room passes
+// straight to it, so no other writer can take that.
+func (w *change[K, V]) makeRoom(it *item[K, V]) error {
+	c := w.c
+	need := c.sizeOf(it).Minus(c.sizeOf(w.old))
+	if c.budget.Take(need) {
 		return nil
 	}
-	if it.cost() > c.opts.MaxCost {
-		c.counts.rejections++
-		return fmt.Errorf("%w: the item costs %d, and MaxCost is %d", ErrFull, it.cost(), c.opts.MaxCost)
+	if cost := c.sizeOf(it).Cost; cost > c.opts.MaxCost {
+		w.shard.rejections++
+		return fmt.Errorf("%w: the item costs %d, and MaxCost is %d", ErrFull, cost, c.opts.MaxCost)
 	}
-	if old != nil {
-		defer held.timeline.setAside(old)()
+	if !w.crossing && !w.settlesAlone(need) && !w.cross() {
+		return errLookAgain
 	}
-	if short := cost - (c.opts.MaxCost - held.cost); c.opts.MaxStrategy == policies.NoAdd && !held.timeline.overdueCosts(short, now) {
-		c.counts.rejections++ // before any overdue item has lost its verdict for nothing
+	if w.old != nil {
+		defer w.shard.timeline.SetAside(&w.old.Entry)()
+	}
+	if c.opts.MaxStrategy == policies.NoAdd && c.opts.MaxCost > 0 && w.crossing && !w.overdueMakeRoom(need) {
+		w.shard.rejections++ // before any overdue item has lost its verdict for nothing
 		return ErrFull
 	}
-	for !c.fits(held, items, cost) {
-		victim, reason := held.timeline.firstOverdue(now), Expired
+	for {
+		s, victim := w.firstOverdue()
+		if c.budget.Take(need) { // the loop may have just removed what was overdue
+			return nil
+		}
+		reason := Expired
 		if victim == nil {
-			victim, reason = itemOf[K, V](held.policy.Victim(old.node())), KickedOut
+			s, victim = w.victim()
+			reason = KickedOut
 		}
 		if victim == nil {
-			c.counts.rejections++
+			w.shard.rejections++
 			return ErrFull
 		}
-		c.drop(victim, c.hash(victim.key), reason)
+		w.depart(s, victim, reason)
+		c.unlink(c.index.Load(), &s.orders, victim)
+		need = need.Minus(c.sizeOf(victim))
+		if c.budget.Take(need) {
+			return nil
+		}
 	}
-	return nil
+}
+
+// settlesAlone reports whether the change needs no other shard: nothing is overdue,
+// and either its own has the victims or the strategy gives up none.
+func (w *change[K, V]) settlesAlone(need budget.Size) bool {
+	c := w.c
+	for i := range c.shards {
+		if instant(c.overdueFrom[i].Load()) <= w.now {
+			return false
+		}
+	}
+	return c.opts.MaxStrategy == policies.NoAdd ||
+		c.hasItsShare(w.shard) && need.Within(w.shard.size.Minus(c.sizeOf(w.old)))
+}
+
+// hasItsShare keeps a shard from being drained while the others hold on to their items.
+func (c *Cache[K, V]) hasItsShare(s *shard[K, V]) bool {
+	return 2*s.size.Items*int64(len(c.shards)) >= c.budget.Used().Items
+}
+
+// mayBeOverdueFrom needs the shard's lock, as does resetOverdueFrom.
+func (c *Cache[K, V]) mayBeOverdueFrom(s *shard[K, V], deadline instant) {
+	if c.budget != nil && deadline < instant(c.overdueFrom[s.id].Load()) {
+		c.overdueFrom[s.id].Store(int64(deadline))
+	}
+}
+
+func (c *Cache[K, V]) resetOverdueFrom(s *shard[K, V]) {
+	if from := int64(s.timeline.OverdueFrom()); from != c.overdueFrom[s.id].Load() {
+		c.overdueFrom[s.id].Store(from)
+	}
+}
+
+// firstOverdue returns the overdue item with the earliest deadline, or nil. It locks
+// only the shards that could have it.
+func (w *change[K, V]) firstOverdue() (found *shard[K, V], it *item[K, V]) {
+	c, first := w.c, timeline.Through(w.now)
+	for seen := 0; w.crossing; {
+		id, from := -1, never
+		for i := range c.shards {
+			if at := instant(c.overdueFrom[i].Load()); at < from && seen&(1<<i) == 0 {
+				id, from = i, at
+			}
+		}
+		if from > first.At {
+			break
+		}
+		seen |= 1 << id
+		s := w.hold(id)
+		if e, stamp := s.timeline.FirstOverdue(w.now); stamp.Before(first) {
+			found, it, first = s, itemOfEntry[K, V](e), stamp
+		}
+	}
+	return found, it
+}
+
+// overdueMakeRoom reports whether need would fit without the overdue items. It locks
+// every shard, so that the answer holds.
+func (w *change[K, V]) overdueMakeRoom(need budget.Size) bool {
+	c := w.c
+	for id := range c.shards {
+		w.hold(id)
+	}
+	free := c.budget.Free()
+	for _, s := range c.shards {
+		for e := range s.timeline.AllOverdue(w.now) {
+			if need.Within(free) {
+				return true
+			}
+			need = need.Minus(c.sizeOf(itemOfEntry[K, V](e)))
+		}
+	}
+	return need.Within(free)
+}
+
+// victim returns the item that the strategy gives up, or nil. It comes from the
+// change's own shard if that has its share of the items, or else from the next that has.
+func (w *change[K, V]) victim() (*shard[K, V], *item[K, V]) {
+	c, n := w.c, len(w.c.shards)
+	if !w.crossing || c.opts.MaxStrategy == policies.NoAdd {
+		return w.shard, w.victimIn(w.shard)
+	}
+	for i := range 2 * n { // in the second round any shard will do
+		s := w.hold((w.shard.id + i) % n)
+		if i < n && !c.hasItsShare(s) {
+			continue
+		}
+		if victim := w.victimIn(s); victim != nil {
+			return s, victim
+		}
+	}
+	return nil, nil
+}
+
+func (w *change[K, V]) victimIn(s *shard[K, V]) *item[K, V] {
+	if s.size.Items == 0 {
+		return nil
+	}
+	if w.c.opts.MaxStrategy == policies.ClosestTTL {
+		if e := s.timeline.Earliest(); e != nil {
+			return itemOfEntry[K, V](e)
+		}
+	}
+	var spare *eviction.Node
+	if w.old != nil {
+		spare = &w.old.order
+	}
+	return itemOfOrder[K, V](s.policy.Victim(spare))
 }

@@ -27,58 +27,60 @@ func inParallel(n int, work func(id int, rnd *rand.Rand)) {
 }
 
 func TestUnderContentionEveryValueLeavesOnceAndLenNeverPassesMax(t *testing.T) {
-	const writers, each, limit = 4, 1500, 16
-	for n, s := range strategies {
-		t.Run(s.String(), func(t *testing.T) {
-			var stored, left [writers * each]atomic.Int32
-			clk := clocktest.New()
-			c := open(t, cacher.Options[int, int]{
-				Clock: clk, Max: limit, MaxStrategy: s, Workers: 3, Interval: time.Millisecond, Sliding: n%2 == 0, ServeStale: n%3 == 0,
-				OnRemove: func(e cacher.Entry[int, int], _ cacher.Reason) { left[e.Value].Add(1) },
-				OnTimeout: func(to cacher.Timeout[int, int]) verdict {
-					runtime.Gosched()
-					return []verdict{to.Expire(), to.Keep(), to.Renew(time.Millisecond)}[to.Value%3]
-				},
-			})
-			inParallel(writers, func(id int, rnd *rand.Rand) {
-				for value := id * each; value < (id+1)*each; value++ {
-					key, ttl, ok := rnd.IntN(3*limit), time.Duration(rnd.IntN(5)-1)*time.Millisecond, false
-					switch rnd.IntN(10) {
-					case 0, 1, 2:
-						ok = c.Set(key, value, ttl) == nil
-					case 3:
-						ok, _ = c.Add(key, value, ttl)
-					case 4:
-						_, err := c.Update(key, ttl, func(int, bool) (int, cacher.Action) { return value, cacher.StoreKeepDeadline })
-						ok = err == nil
-					case 5:
-						c.Pop(key)
-					case 6:
-						c.Touch(key, ttl)
-					case 7:
-						clk.Advance(time.Millisecond)
-					case 8:
-						c.Get(key)
-						_, _ = c.GetOrLoad(t.Context(), key, ttl, func(context.Context, int) (int, error) { return 0, assert.AnError })
-					case 9:
-						if assert.LessOrEqual(t, c.Len(), limit); rnd.IntN(30) == 0 {
-							c.RemoveAll()
+	onEachLayout(t, func(t *testing.T, l cacher.Layout[int]) {
+		const writers, each, limit = 4, 1500, 16
+		for n, s := range strategies {
+			t.Run(s.String(), func(t *testing.T) {
+				var stored, left [writers * each]atomic.Int32
+				clk := clocktest.New()
+				c := openWith(t, l, cacher.Options[int, int]{
+					Clock: clk, Max: limit, MaxStrategy: s, Workers: 3, Interval: time.Millisecond, Sliding: n%2 == 0, ServeStale: n%3 == 0,
+					OnRemove: func(e cacher.Entry[int, int], _ cacher.Reason) { left[e.Value].Add(1) },
+					OnTimeout: func(to cacher.Timeout[int, int]) verdict {
+						runtime.Gosched()
+						return []verdict{to.Expire(), to.Keep(), to.Renew(time.Millisecond)}[to.Value%3]
+					},
+				})
+				inParallel(writers, func(id int, rnd *rand.Rand) {
+					for value := id * each; value < (id+1)*each; value++ {
+						key, ttl, ok := rnd.IntN(3*limit), time.Duration(rnd.IntN(5)-1)*time.Millisecond, false
+						switch rnd.IntN(10) {
+						case 0, 1, 2:
+							ok = c.Set(key, value, ttl) == nil
+						case 3:
+							ok, _ = c.Add(key, value, ttl)
+						case 4:
+							_, err := c.Update(key, ttl, func(int, bool) (int, cacher.Action) { return value, cacher.StoreKeepDeadline })
+							ok = err == nil
+						case 5:
+							c.Pop(key)
+						case 6:
+							c.Touch(key, ttl)
+						case 7:
+							clk.Advance(time.Millisecond)
+						case 8:
+							c.Get(key)
+							_, _ = c.GetOrLoad(t.Context(), key, ttl, func(context.Context, int) (int, error) { return 0, assert.AnError })
+						case 9:
+							if assert.LessOrEqual(t, c.Len(), limit); rnd.IntN(30) == 0 {
+								c.RemoveAll()
+							}
+						}
+						if ok {
+							stored[value].Add(1)
 						}
 					}
-					if ok {
-						stored[value].Add(1)
+				})
+				c.RemoveAll()
+				for value := range stored {
+					if stored[value].Load() != left[value].Load() {
+						t.Fatalf("value %d was stored %d times and left %d times", value, stored[value].Load(), left[value].Load())
 					}
 				}
+				assert.Positive(t, c.Stats().Timeouts)
 			})
-			c.RemoveAll()
-			for value := range stored {
-				if stored[value].Load() != left[value].Load() {
-					t.Fatalf("value %d was stored %d times and left %d times", value, stored[value].Load(), left[value].Load())
-				}
-			}
-			assert.Positive(t, c.Stats().Timeouts)
-		})
-	}
+		}
+	})
 }
 
 func TestReadersNeverMissAKeyWhileTheTableResizes(t *testing.T) {
@@ -164,25 +166,27 @@ func perform(c *cacher.Cache[int, int], in call) (out int) {
 }
 
 func TestSetGetPopAddAndUpdateAreLinearizable(t *testing.T) {
-	const clients, each = 4, 400
-	for _, s := range strategies {
-		c := open(t, cacher.Options[int, int]{Max: 2, MaxStrategy: s, TTL: time.Hour, Clock: clocktest.New()})
-		var order atomic.Int64
-		history := make([]porcupine.Operation, clients*each)
-		inParallel(clients, func(id int, rnd *rand.Rand) {
-			for i := id * each; i < (id+1)*each; i++ {
-				methods := []string{"Set", "Get", "Pop", "Add", "Update"}
-				if i%200 < 150 {
-					methods = methods[:2] // long enough for a burst to start
+	onEachLayout(t, func(t *testing.T, l cacher.Layout[int]) {
+		const clients, each = 4, 400
+		for _, s := range strategies {
+			c := openWith(t, l, cacher.Options[int, int]{Max: 2, MaxStrategy: s, TTL: time.Hour, Clock: clocktest.New()})
+			var order atomic.Int64
+			history := make([]porcupine.Operation, clients*each)
+			inParallel(clients, func(id int, rnd *rand.Rand) {
+				for i := id * each; i < (id+1)*each; i++ {
+					methods := []string{"Set", "Get", "Pop", "Add", "Update"}
+					if i%200 < 150 {
+						methods = methods[:2] // so that keys are mostly present
+					}
+					in := call{methods[rnd.IntN(len(methods))], rnd.IntN(2), (i + 1) * 10_000}
+					began := order.Add(1)
+					out := perform(c, in)
+					history[i] = porcupine.Operation{ClientId: id, Input: in, Call: began, Output: out, Return: order.Add(1)}
 				}
-				in := call{methods[rnd.IntN(len(methods))], rnd.IntN(2), (i + 1) * 10_000}
-				began := order.Add(1)
-				out := perform(c, in)
-				history[i] = porcupine.Operation{ClientId: id, Input: in, Call: began, Output: out, Return: order.Add(1)}
-			}
-		})
-		assert.True(t, porcupine.CheckOperations(register, history), s)
-	}
+			})
+			assert.True(t, porcupine.CheckOperations(register, history), s)
+		}
+	})
 }
 
 func TestSlidingGetLosesNoRestartToAConcurrentUpdate(t *testing.T) {
@@ -205,28 +209,30 @@ func TestSlidingGetLosesNoRestartToAConcurrentUpdate(t *testing.T) {
 }
 
 func TestRemoveAllBesideTheLoopLosesAndRepeatsNoTimeout(t *testing.T) {
-	const writers, each = 4, 1000
-	var asked [writers * each]atomic.Int32
-	clk := clocktest.New()
-	c := open(t, cacher.Options[int, int]{Clock: clk, Workers: 3, OnTimeout: func(to cacher.Timeout[int, int]) verdict {
-		asked[to.Key].Add(1)
-		runtime.Gosched()
-		return to.Expire()
-	}})
-	inParallel(writers, func(id int, rnd *rand.Rand) {
-		for key := id * each; key < (id+1)*each; key++ {
-			assert.NoError(t, c.Set(key, 0, -1))
-			switch rnd.IntN(30) {
-			case 0:
-				c.RemoveAll()
-			case 1:
-				clk.Advance(sec)
+	onEachLayout(t, func(t *testing.T, l cacher.Layout[int]) {
+		const writers, each = 4, 1000
+		var asked [writers * each]atomic.Int32
+		clk := clocktest.New()
+		c := openWith(t, l, cacher.Options[int, int]{Clock: clk, Workers: 3, OnTimeout: func(to cacher.Timeout[int, int]) verdict {
+			asked[to.Key].Add(1)
+			runtime.Gosched()
+			return to.Expire()
+		}})
+		inParallel(writers, func(id int, rnd *rand.Rand) {
+			for key := id * each; key < (id+1)*each; key++ {
+				assert.NoError(t, c.Set(key, 0, -1))
+				switch rnd.IntN(30) {
+				case 0:
+					c.RemoveAll()
+				case 1:
+					clk.Advance(sec)
+				}
 			}
+		})
+		c.RemoveAll()
+		for key := range asked {
+			require.EqualValues(t, 1, asked[key].Load(), key)
 		}
+		assert.EqualValues(t, len(asked), c.Stats().Timeouts)
 	})
-	c.RemoveAll()
-	for key := range asked {
-		require.EqualValues(t, 1, asked[key].Load(), key)
-	}
-	assert.EqualValues(t, len(asked), c.Stats().Timeouts)
 }

@@ -1,54 +1,42 @@
 package cacher
 
-import "github.com/cacherkit/cacherkit/internal/eviction"
+import (
+	"github.com/cacherkit/cacherkit/internal/budget"
+	"github.com/cacherkit/cacherkit/internal/index"
+	"github.com/cacherkit/cacherkit/internal/timeline"
+	"github.com/cacherkit/cacherkit/policies"
+)
 
-// contents is a set of items in their three orders: by key, by deadline and by
-// strategy. RemoveAll and Restore exchange it as a whole.
+// contents is a set of items outside the cache. RemoveAll and Restore exchange the
+// cache's for it as a whole.
 type contents[K comparable, V any] struct {
-	table    *table[K, V]
-	policy   eviction.Policy
-	len      int // overdue items included
-	cost     int64
-	timeline timeline[K, V]
+	table  *index.Table[K]
+	orders []orders // by shard
 }
 
-func (c *Cache[K, V]) newContents() *contents[K, V] {
-	held := &contents[K, V]{table: newTable[K, V](c.hash)}
-	held.policy = eviction.New(c.opts.MaxStrategy, eviction.Cache{
-		Hash:     func(n *eviction.Node) uint64 { return c.hash(itemOf[K, V](n).key) },
-		Earliest: func() *eviction.Node { return held.timeline.earliest().node() },
-	})
-	return held
+func (c *Cache[K, V]) newContents() contents[K, V] {
+	table := index.New(func(n *index.Node[K]) uint32 { return itemOf[K, V](n).hash() })
+	next := contents[K, V]{table, make([]orders, len(c.shards))}
+	for i := range next.orders {
+		// ClosestTTL asks for the earliest deadline on every kickout.
+		next.orders[i].timeline = timeline.New(c.opts.MaxStrategy == policies.ClosestTTL)
+	}
+	return next
 }
 
-// install makes held the cache's contents, and returns the previous ones.
-func (c *Cache[K, V]) install(held *contents[K, V]) *contents[K, V] {
-	old := c.held
-	c.held = held
-	c.index.Store(held.table)
-	return old
-}
-
-// add takes in an item whose key is not held.
-func (h *contents[K, V]) add(it *item[K, V], hash uint64) {
-	h.timeline.file(it, stamp{it.deadline(), it.seq})
-	h.policy.Add(&it.Node, hash)
-	h.table.insert(it, hash)
-	h.len++
-	h.cost += it.cost()
-}
-
-// replace puts it in the place of old. The caller sees to the timeline and
-// the policy.
-func (h *contents[K, V]) replace(old, it *item[K, V], hash uint64) {
-	h.table.replace(old, it, hash)
-	h.cost += it.cost() - old.cost()
-}
-
-func (h *contents[K, V]) remove(it *item[K, V], hash uint64) {
-	h.timeline.unfile(it)
-	h.policy.Remove(&it.Node)
-	h.table.remove(it, hash)
-	h.len--
-	h.cost -= it.cost()
+// install uses up next, which must be within the limits, and returns what the cache
+// held. It needs all the shards' locks.
+func (c *Cache[K, V]) install(next contents[K, V], now instant) contents[K, V] {
+	next.table = c.index.Swap(next.table)
+	var size budget.Size
+	for i, s := range c.shards {
+		s.orders, next.orders[i] = next.orders[i], s.orders
+		size = size.Plus(s.size)
+		s.passFrom.Store(int64(never))
+		s.lookaheadAt = never
+		c.overdueFrom[i].Store(int64(never))
+		c.expect(s, s.timeline.PassFrom(), now)
+	}
+	c.budget.Reset(size)
+	return next
 }

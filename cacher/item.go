@@ -1,119 +1,165 @@
 package cacher
 
 import (
-	"sync/atomic"
+	"cmp"
+	"errors"
+	"fmt"
 	"time"
 	"unsafe"
 
+	"github.com/cacherkit/cacherkit/internal/budget"
 	"github.com/cacherkit/cacherkit/internal/eviction"
+	"github.com/cacherkit/cacherkit/internal/index"
+	"github.com/cacherkit/cacherkit/internal/timeline"
 )
 
-// item is one stored value. An overwrite makes a new item, so reads need no
-// lock. The one exception is a value that is a word: see valueOf.
+// item is one stored value, and the nodes that put it in its three orders. Key and
+// value never change: an overwrite makes a new item, so reads need no lock. What a
+// read touches comes last and together, to span fewer cache lines.
 type item[K comparable, V any] struct {
-	eviction.Node // first, for itemOf; Pos is the item's place in its lane
-
-	_ [0]atomic.Int64 // aligns ttl and due on 32-bit machines
-
-	seq  uint64 // the place in write order
-	more atomic.Pointer[extra[K, V]]
-	// Once the item is stored, ttl and due are accessed atomically. They are
-	// plain integers because an atomic store before that is slow and needless.
-	ttl int64
-
-	// What a read needs comes last and together, to span fewer cache lines.
-
-	// due is the deadline, or its complement once the item is sealed: known to
-	// be overdue, and beyond the reach of a sliding Get that is under way.
-	due   int64
-	key   K
+	written int64 // the place in write order
+	timeline.Entry
+	order eviction.Node
+	index.Node[K]
 	value V
 }
 
-// extra is what most items do without.
-type extra[K comparable, V any] struct {
-	hooks  hookSet[K, V] // guarded by Cache.mu
-	cost   int64
-	slid   atomic.Uint64 // Cache.seq at the last sliding Get
-	hooked atomic.Bool   // hooks.onTimeout is set
-	kept   atomic.Bool   // live past its deadline, by a verdict
-	hidden atomic.Bool   // fell due in a snapshot: not to be served stale
+// What most items do without follows them in the same allocation: first the
+// cost, if the cache has Options.Cost, and then the hooks, if hasHooks is set.
+type (
+	costedItem[K comparable, V any] struct {
+		item[K, V]
+		cost int64
+	}
+	hookedItem[K comparable, V any] struct {
+		item[K, V]
+		hooks hookSet[K, V]
+	}
+	costedHookedItem[K comparable, V any] struct {
+		costedItem[K, V]
+		hooks hookSet[K, V]
+	}
+)
+
+// The bits of an item's Flags, which need its shard's lock.
+const (
+	hasHooks   = 1 << iota
+	neverStale // it fell due in a snapshot
+)
+
+var errNaNKey = errors.New("cacher: the key holds a NaN, so it could never be found")
+
+// newItem calls Options.Cost. The item's TTL starts when it is stored.
+func (c *Cache[K, V]) newItem(key K, value V, ttl time.Duration, hooks hookSet[K, V]) (*item[K, V], error) {
+	if key != key { // true for NaN
+		return nil, errNaNKey
+	}
+	var cost int64
+	if c.opts.Cost != nil {
+		if cost = c.opts.Cost(key, value); cost < 0 {
+			return nil, fmt.Errorf("cacher: Options.Cost returned %d, and must not be negative", cost)
+		}
+	}
+	it := c.allocate(cost, hooks)
+	it.Key, it.value = key, value
+	it.order.Init(c.hash(key))
+	it.Init(timeline.Stamp{}, cmp.Or(ttl, c.opts.TTL))
+	return it, nil
 }
 
-// itemOf returns the item that embeds n, or nil for nil.
-func itemOf[K comparable, V any](n *eviction.Node) *item[K, V] {
-	return (*item[K, V])(unsafe.Pointer(n))
+func (c *Cache[K, V]) allocate(cost int64, hooks hookSet[K, V]) (it *item[K, V]) {
+	switch costed := c.opts.Cost != nil; {
+	case hooks.empty() && costed:
+		return &(&costedItem[K, V]{cost: cost}).item
+	case hooks.empty():
+		return new(item[K, V])
+	case costed:
+		x := &costedHookedItem[K, V]{hooks: hooks}
+		x.cost, it = cost, &x.item
+	default:
+		it = &(&hookedItem[K, V]{hooks: hooks}).item
+	}
+	it.Flags = hasHooks
+	return it
 }
 
-func (it *item[K, V]) node() *eviction.Node {
-	if it == nil {
+// withHooks gives the item other hooks. If it has no room for them, withHooks
+// returns a copy that has, and is in no order.
+func (c *Cache[K, V]) withHooks(it *item[K, V], hooks hookSet[K, V]) *item[K, V] {
+	if it.Flags&hasHooks != 0 {
+		*c.hookSpace(it) = hooks
+		return it
+	}
+	if hooks.empty() {
+		return it
+	}
+	wider := c.allocate(c.sizeOf(it).Cost, hooks)
+	wider.written, wider.Key, wider.value = it.written, it.Key, it.value
+	wider.order.Init(it.hash())
+	wider.Init(timeline.Stamp{}, it.TTL())
+	return wider
+}
+
+func (c *Cache[K, V]) hookSpace(it *item[K, V]) *hookSet[K, V] {
+	if c.opts.Cost != nil {
+		return &(*costedHookedItem[K, V])(unsafe.Pointer(it)).hooks
+	}
+	return &(*hookedItem[K, V])(unsafe.Pointer(it)).hooks
+}
+
+func (c *Cache[K, V]) hooksOf(it *item[K, V]) hookSet[K, V] {
+	if it.Flags&hasHooks == 0 {
+		return hookSet[K, V]{}
+	}
+	return *c.hookSpace(it)
+}
+
+// sizeOf is zero for nil.
+func (c *Cache[K, V]) sizeOf(it *item[K, V]) budget.Size {
+	switch {
+	case it == nil:
+		return budget.Size{}
+	case c.opts.Cost == nil:
+		return budget.Size{Items: 1}
+	default:
+		return budget.Size{Items: 1, Cost: (*costedItem[K, V])(unsafe.Pointer(it)).cost}
+	}
+}
+
+func (it *item[K, V]) hash() uint32 { return it.order.Hash() }
+
+// live reports whether there is an item and it is not overdue. It needs the shard's lock.
+func (it *item[K, V]) live(now instant) bool { return it != nil && !it.Overdue(now) }
+
+func (it *item[K, V]) valueOrZero() (value V) {
+	if it != nil {
+		value = it.value
+	}
+	return value
+}
+
+// sameValue reports whether both are nil, or come from the same write.
+func (it *item[K, V]) sameValue(other *item[K, V]) bool {
+	return it == other || it != nil && other != nil && it.written == other.written
+}
+
+// The functions below return the item that embeds a node, or nil for nil.
+
+func itemOf[K comparable, V any](n *index.Node[K]) *item[K, V] {
+	return itemAround[K, V](unsafe.Pointer(n), unsafe.Offsetof(item[K, V]{}.Node))
+}
+
+func itemOfEntry[K comparable, V any](e *timeline.Entry) *item[K, V] {
+	return itemAround[K, V](unsafe.Pointer(e), unsafe.Offsetof(item[K, V]{}.Entry))
+}
+
+func itemOfOrder[K comparable, V any](n *eviction.Node) *item[K, V] {
+	return itemAround[K, V](unsafe.Pointer(n), unsafe.Offsetof(item[K, V]{}.order))
+}
+
+func itemAround[K comparable, V any](field unsafe.Pointer, offset uintptr) *item[K, V] {
+	if field == nil {
 		return nil
 	}
-	return &it.Node
-}
-
-// extra makes the item's extra on first use. It needs the lock, unless the
-// item is not stored yet.
-func (it *item[K, V]) extra() *extra[K, V] {
-	x := it.more.Load()
-	if x == nil {
-		x = new(extra[K, V])
-		it.more.Store(x)
-	}
-	return x
-}
-
-func (it *item[K, V]) deadline() instant {
-	due := it.dueWord()
-	return max(due, ^due)
-}
-
-// dueWord is the deadline, but negative, and so long past, if the item is sealed.
-func (it *item[K, V]) dueWord() instant { return instant(atomic.LoadInt64(&it.due)) }
-
-func (it *item[K, V]) swapDue(from, to instant) bool {
-	return atomic.CompareAndSwapInt64(&it.due, int64(from), int64(to))
-}
-
-func (it *item[K, V]) ownTTL() time.Duration { return time.Duration(atomic.LoadInt64(&it.ttl)) }
-
-// live reports whether there is an item and it is not overdue.
-func (it *item[K, V]) live(now instant) bool {
-	return it != nil && (now < it.dueWord() || it.kept())
-}
-
-func (it *item[K, V]) kept() bool {
-	x := it.more.Load()
-	return x != nil && x.kept.Load()
-}
-
-func (it *item[K, V]) cost() int64 {
-	if x := it.more.Load(); x != nil {
-		return x.cost
-	}
-	return 0
-}
-
-func (it *item[K, V]) hooks() hookSet[K, V] {
-	if x := it.more.Load(); x != nil {
-		return x.hooks
-	}
-	return hookSet[K, V]{}
-}
-
-func (it *item[K, V]) setHooks(hooks hookSet[K, V]) {
-	if hooks.empty() && it.more.Load() == nil {
-		return
-	}
-	x := it.extra()
-	x.hooks = hooks
-	x.hooked.Store(hooks.onTimeout != nil)
-}
-
-// ttlOr resolves DefaultTTL to the item's own TTL.
-func (it *item[K, V]) ttlOr(ttl time.Duration) time.Duration {
-	if ttl == DefaultTTL {
-		return it.ownTTL()
-	}
-	return ttl
+	return (*item[K, V])(unsafe.Add(field, -int(offset)))
 }

@@ -3,7 +3,6 @@ package cacher
 import (
 	"context"
 	"errors"
-	"slices"
 	"time"
 )
 
@@ -13,7 +12,7 @@ var errLoadAborted = errors.New("cacher: the load panicked or ended its goroutin
 type flight[V any] struct {
 	cancel context.CancelFunc
 
-	// Guarded by Cache.mu.
+	// Guarded by the shard's lock.
 	waiters   int
 	overtaken bool // a write came first, so the result is not stored
 
@@ -41,41 +40,54 @@ func (c *Cache[K, V]) GetOrLoad(ctx context.Context, key K, ttl time.Duration, l
 		return zero, errNaNKey
 	}
 	for ctx.Err() == nil {
-		c.lock()
-		if c.closed {
-			c.unlock()
-			return zero, ErrClosed
-		}
-		if it, _ := c.lookup(c.held.table, key); it != nil {
-			defer c.unlock()
-			return it.value, nil
-		}
-		f := c.flights[key]
-		if f == nil {
-			f = c.launch(ctx, key, ttl, load, slices.Clone(hooks))
-		} else if f.overtaken || f.waiters == 0 {
-			// That load is outdated or cancelled. Wait it out and start another.
-			c.unlock()
-			f.wait(ctx)
-			continue
-		}
-		f.waiters++
-		c.unlock()
-
-		if f.wait(ctx) {
+		f, joined := c.join(ctx, key, ttl, load, hooks)
+		done := f.wait(ctx)
+		if joined && done {
 			return f.value, f.err
+		} else if joined {
+			c.leave(key, f)
 		}
-		c.lock()
-		if f.waiters--; f.waiters == 0 {
-			f.cancel()
-		}
-		c.unlock()
 	}
 	return zero, ctx.Err()
 }
 
+// join returns the load whose result the caller is to have. If it reports false,
+// that load is outdated or cancelled, and must be waited out. It takes the shard's lock.
+func (c *Cache[K, V]) join(ctx context.Context, key K, ttl time.Duration, load func(context.Context, K) (V, error), hooks []Hook[K, V]) (*flight[V], bool) {
+	var w change[K, V]
+	w.begin(c, key, c.hash(key))
+	defer w.end()
+	f := w.shard.flights[key]
+	switch {
+	case c.closed.Load():
+		return &flight[V]{err: ErrClosed}, true
+	case w.readable():
+		return &flight[V]{value: w.old.value}, true
+	case f == nil:
+		f = c.launch(ctx, w.shard, key, ttl, load, hookSet[K, V]{}.with(hooks))
+	case f.overtaken || f.waiters == 0:
+		return f, false
+	}
+	f.waiters++
+	return f, true
+}
+
+// leave takes the shard's lock.
+func (c *Cache[K, V]) leave(key K, f *flight[V]) {
+	s := c.shardOf(c.hash(key))
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	f.waiters--
+	if f.waiters == 0 {
+		f.cancel()
+	}
+}
+
 // wait reports whether the flight ended before ctx did.
 func (f *flight[V]) wait(ctx context.Context) bool {
+	if f.done == nil {
+		return true
+	}
 	select {
 	case <-f.done:
 		return true
@@ -84,13 +96,13 @@ func (f *flight[V]) wait(ctx context.Context) bool {
 	}
 }
 
-func (c *Cache[K, V]) launch(ctx context.Context, key K, ttl time.Duration, load func(context.Context, K) (V, error), hooks []Hook[K, V]) *flight[V] {
+func (c *Cache[K, V]) launch(ctx context.Context, s *shard[K, V], key K, ttl time.Duration, load func(context.Context, K) (V, error), hooks hookSet[K, V]) *flight[V] {
 	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	f := &flight[V]{cancel: cancel, done: make(chan struct{}), err: errLoadAborted}
-	if c.flights == nil {
-		c.flights = map[K]*flight[V]{}
+	if s.flights == nil {
+		s.flights = map[K]*flight[V]{}
 	}
-	c.flights[key] = f
+	s.flights[key] = f
 	c.running.Go(func() {
 		var it *item[K, V]
 		defer cancel()
@@ -109,25 +121,28 @@ func (c *Cache[K, V]) launch(ctx context.Context, key K, ttl time.Duration, load
 
 // land ends the flight and stores it, which is nil if the load failed.
 func (c *Cache[K, V]) land(key K, f *flight[V], it *item[K, V]) {
-	hash := c.hash(key)
-	c.lock()
-	defer c.unlock()
-	delete(c.flights, key)
-	old, now := c.findToWrite(key, hash)
-	switch {
-	case c.closed:
-		f.err = ErrClosed
-	case old.live(now):
-		f.value, f.err = old.value, nil
-	case it != nil && !f.overtaken:
-		f.err = c.put(old, it, hash, now, restarting)
+	var w change[K, V]
+	w.begin(c, key, c.hash(key))
+	defer w.end()
+	for again := true; again; again = errors.Is(f.err, errLookAgain) {
+		switch {
+		case c.closed.Load():
+			f.err = ErrClosed
+		case w.old.live(w.now):
+			f.value, f.err = w.old.value, nil
+		case it != nil && f.overtaken:
+			f.err = nil
+		case it != nil:
+			f.err = w.put(it, restarting)
+		}
 	}
+	delete(w.shard.flights, key)
 }
 
-// overtakeLoad makes a write win over the key's running load, if any.
-func (c *Cache[K, V]) overtakeLoad(key K) {
-	if len(c.flights) > 0 {
-		if f := c.flights[key]; f != nil {
+// overtakeLoad makes a write win over the key's running load, if any. It needs the lock.
+func (s *shard[K, V]) overtakeLoad(key K) {
+	if len(s.flights) > 0 {
+		if f := s.flights[key]; f != nil {
 			f.overtaken = true
 		}
 	}

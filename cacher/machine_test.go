@@ -12,6 +12,7 @@ import (
 
 	"github.com/cacherkit/cacherkit/cacher"
 	"github.com/cacherkit/cacherkit/clocktest"
+	"github.com/cacherkit/cacherkit/policies"
 )
 
 func init() { // defaults, which -rapid.seed and the like override
@@ -43,32 +44,42 @@ type machine struct {
 
 func TestCacheBehavesAsTheReferenceModel(t *testing.T) {
 	for _, s := range strategies {
-		t.Run(s.String(), rapid.MakeCheck(func(t *rapid.T) {
-			opts := options{
-				MaxStrategy: s,
-				Max:         rapid.IntRange(1, 6).Draw(t, "Max"),
-				TTL:         rapid.SampledFrom([]time.Duration{0, 4 * sec}).Draw(t, "TTL"),
-				Interval:    rapid.SampledFrom([]time.Duration{sec, 3 * sec, 20 * sec}).Draw(t, "Interval"),
-				Sliding:     rapid.Bool().Draw(t, "Sliding"),
-				ServeStale:  rapid.Bool().Draw(t, "ServeStale"),
-				MaxCost:     rapid.SampledFrom([]int64{0, 2, 6}).Draw(t, "MaxCost"),
+		for _, shards := range []int{1, 4} {
+			if shards > 1 && s != policies.NoAdd && s != policies.S3FIFO {
+				continue
 			}
-			m := newMachine(t, opts)
-			defer m.cache.Close()
-			actions := rapid.StateMachineActions(m)
-			actions["Set2"], actions["Set3"], actions["Get2"] = m.Set, m.Set, m.Get
-			t.Repeat(actions)
-		}))
+			t.Run(fmt.Sprintf("%v on %d", s, shards), rapid.MakeCheck(func(t *rapid.T) {
+				opts := options{
+					MaxStrategy: s,
+					Max:         rapid.SampledFrom([]int{1, 2, 3, 4, 5, 6, 0}).Draw(t, "Max"),
+					TTL:         rapid.SampledFrom([]time.Duration{0, 4 * sec}).Draw(t, "TTL"),
+					Interval:    rapid.SampledFrom([]time.Duration{sec, 3 * sec, 20 * sec}).Draw(t, "Interval"),
+					Sliding:     rapid.Bool().Draw(t, "Sliding"),
+					ServeStale:  rapid.Bool().Draw(t, "ServeStale"),
+					MaxCost:     rapid.SampledFrom([]int64{0, 2, 6}).Draw(t, "MaxCost"),
+				}
+				m := newMachine(t, opts, shards)
+				defer m.cache.Close()
+				actions := rapid.StateMachineActions(m)
+				actions["Set2"], actions["Set3"], actions["Get2"] = m.Set, m.Set, m.Get
+				t.Repeat(actions)
+			}))
+		}
 	}
 }
 
-func newMachine(t *rapid.T, opts options) *machine {
+func newMachine(t *rapid.T, opts options, shards int) *machine {
 	m := &machine{clock: clocktest.New()}
 	m.start = m.clock.Now()
 	if opts.MaxCost > 0 {
 		opts.Cost = modelCost
 	}
-	m.model = model{opts: opts, plans: map[int]plan{}}
+	layout := cacher.Layout[string]{Shards: shards, ShardOf: map[string]int{}}
+	layout.Lead = rapid.SampledFrom([]time.Duration{0, 0, sec, 5 * sec}).Draw(t, "lead")
+	for key := 'a'; key <= 'g'; key++ {
+		layout.ShardOf[string(key)] = rapid.IntRange(0, shards-1).Draw(t, "shard")
+	}
+	m.model = model{opts: opts, plans: map[int]plan{}, shardOf: layout.ShardOf, s3: make([]s3Model, shards)}
 	for value := range modelValues {
 		m.model.plans[value] = plan{anyReply.Draw(t, "own"), anyReply.Draw(t, "global")}
 	}
@@ -79,9 +90,7 @@ func newMachine(t *rapid.T, opts options) *machine {
 	if m.model.deaf = rapid.IntRange(0, 3).Draw(t, "without OnRemove") == 3; m.model.deaf {
 		opts.OnRemove = nil
 	}
-	var err error
-	m.cache, err = cacher.New(opts)
-	require.NoError(t, err)
+	m.cache = cacher.NewWith(t, opts, layout)
 	return m
 }
 
@@ -121,8 +130,8 @@ func (m *machine) Set(t *rapid.T) {
 	require.Equal(t, m.model.set(key, value, ttl, hooks != nil), m.cache.Set(key, value, ttl, hooks...) == nil)
 }
 
-// Burst overwrites and reads often enough to take the path without the lock.
-func (m *machine) Burst(t *rapid.T) {
+// Repeat overwrites and reads often enough to leave holes in the queues.
+func (m *machine) Repeat(t *rapid.T) {
 	key, value, ttl, hooks := m.drawWrite(t)
 	keys := append(rapid.SliceOfN(anyKey, 0, 2).Draw(t, "keys"), key)
 	readsInFive := rapid.SampledFrom([]int{0, 0, 2, 5}).Draw(t, "reads in five")
@@ -201,7 +210,7 @@ func (m *machine) Advance(t *rapid.T) {
 	}
 }
 
-// Count is an action, not part of Check, because counting seals overdue items
+// Count is an action, not part of Check, because counting marks overdue items
 // and so takes the cache down other paths.
 func (m *machine) Count(t *rapid.T) {
 	want, live := m.model.stats, map[string]int{}

@@ -74,6 +74,21 @@ func open[K comparable, V any](t *testing.T, opts cacher.Options[K, V]) *cacher.
 	return c
 }
 
+// onEachLayout runs a test on one shard and on many, and with the lookahead at work.
+func onEachLayout(t *testing.T, test func(*testing.T, cacher.Layout[int])) {
+	for name, l := range map[string]cacher.Layout[int]{
+		"one shard": {Shards: 1}, "16 shards": {Shards: 16}, "2 shards and lookahead": {Shards: 2, Lead: 2 * time.Millisecond},
+	} {
+		t.Run(name, func(t *testing.T) { test(t, l) })
+	}
+}
+
+func openWith[K comparable, V any](t *testing.T, l cacher.Layout[K], opts cacher.Options[K, V]) *cacher.Cache[K, V] {
+	c := cacher.NewWith(t, opts, l)
+	t.Cleanup(c.Close)
+	return c
+}
+
 func (r *rig) note(format string, args ...any) {
 	r.mu.Lock()
 	defer r.mu.Unlock()

@@ -20,11 +20,19 @@ type model struct {
 	stats cacher.Stats
 	log   []string
 	plans map[int]plan
+	deaf  bool // there is no OnRemove
 
-	small, main []string // S3-FIFO's queues
-	ghost       []string // "" where a key was taken back
-	deaf        bool     // there is no OnRemove
+	shardOf map[string]int
+	s3      []s3Model // by shard
 }
+
+// s3Model is S3-FIFO's queues.
+type s3Model struct {
+	small, main []string
+	ghost       []string // "" where a key was taken back
+}
+
+func (q *s3Model) len() int { return len(q.small) + len(q.main) }
 
 type modelItem struct {
 	key                    string
@@ -111,9 +119,10 @@ func (m *model) noteRemoval(reason cacher.Reason, it *modelItem) {
 
 func (m *model) forget(it *modelItem) {
 	m.items = slices.DeleteFunc(m.items, func(o *modelItem) bool { return o == it })
-	m.small, m.main = without(m.small, it.key), without(m.main, it.key)
-	if len(m.items) < len(m.ghost)/4 {
-		m.ghost = nil
+	q := &m.s3[m.shardOf[it.key]]
+	q.small, q.main = without(q.small, it.key), without(q.main, it.key)
+	if q.len() < len(q.ghost)/4 {
+		q.ghost = nil
 	}
 }
 
@@ -139,7 +148,8 @@ func (m *model) removeAll() {
 	for _, it := range m.items {
 		m.depart(it, cacher.Removed)
 	}
-	m.items, m.small, m.main, m.ghost = nil, nil, nil, nil
+	m.items = nil
+	clear(m.s3)
 }
 
 func (m *model) cost() (sum int64) {
@@ -173,23 +183,34 @@ func (m *model) victim(key string) *modelItem {
 	case policies.LRU:
 		return slices.MinFunc(others, func(a, b *modelItem) int { return a.used - b.used })
 	case policies.S3FIFO:
-		return m.s3Victim(key)
+		return m.s3Victim(m.s3Shard(key), key)
 	default:
 		return nil
 	}
 }
 
-func (m *model) s3Victim(spare string) *modelItem {
+// s3Shard picks the key's own shard or the next that has another item. With so few,
+// each of those has its share.
+func (m *model) s3Shard(key string) *s3Model {
+	for i := m.shardOf[key]; ; i++ {
+		q := &m.s3[i%len(m.s3)]
+		if len(without(slices.Concat(q.small, q.main), key)) > 0 {
+			return q
+		}
+	}
+}
+
+func (m *model) s3Victim(q *s3Model, spare string) *modelItem {
 	for {
-		small, main, held := without(m.small, spare), without(m.main, spare), len(m.items)
-		if len(small) > 0 && (len(main) == 0 || len(m.small)*10 >= held) {
+		small, main, held := without(q.small, spare), without(q.main, spare), q.len()
+		if len(small) > 0 && (len(main) == 0 || len(q.small)*10 >= held) {
 			it := m.find(small[0])
 			if it.hits < 2 {
-				m.ghost = append(m.ghost, it.key)
-				m.ghost = m.ghost[max(0, len(m.ghost)-(held-held/10)):]
+				q.ghost = append(q.ghost, it.key)
+				q.ghost = q.ghost[max(0, len(q.ghost)-(held-held/10)):]
 				return it
 			}
-			it.hits, m.small, m.main = 0, without(m.small, it.key), append(m.main, it.key)
+			it.hits, q.small, q.main = 0, without(q.small, it.key), append(q.main, it.key)
 			continue
 		}
 		it := m.find(main[0])
@@ -197,7 +218,7 @@ func (m *model) s3Victim(spare string) *modelItem {
 			return it
 		}
 		it.hits--
-		m.main = append(without(m.main, it.key), it.key)
+		q.main = append(without(q.main, it.key), it.key)
 	}
 }
 
@@ -208,7 +229,7 @@ func (m *model) makeRoom(key string, value int) bool {
 		if old := m.find(key); old != nil {
 			count, cost = count-1, cost-modelCost(key, old.value)
 		}
-		if count <= m.opts.Max && (m.opts.Cost == nil || cost <= m.opts.MaxCost) {
+		if (m.opts.Max == 0 || count <= m.opts.Max) && (m.opts.Cost == nil || cost <= m.opts.MaxCost) {
 			return true
 		}
 		var victim *modelItem
@@ -242,10 +263,11 @@ func (m *model) write(key string, value int) *modelItem {
 	} else {
 		it = &modelItem{key: key, used: m.next()}
 		m.items = append(m.items, it)
-		if i := slices.Index(m.ghost, key); i >= 0 {
-			m.ghost[i], m.main = "", append(m.main, key)
+		q := &m.s3[m.shardOf[key]]
+		if i := slices.Index(q.ghost, key); i >= 0 {
+			q.ghost[i], q.main = "", append(q.main, key)
 		} else {
-			m.small = append(m.small, key)
+			q.small = append(q.small, key)
 		}
 	}
 	it.value, it.written = value, m.next()

@@ -1,12 +1,14 @@
 package cacher
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
 
 	"github.com/benbjohnson/clock"
 
+	"github.com/cacherkit/cacherkit/internal/budget"
 	"github.com/cacherkit/cacherkit/policies"
 )
 
@@ -75,6 +77,18 @@ func (o Options[K, V]) validate() error {
 	}
 	return errors.Join(errs...)
 }
+
+func (o Options[K, V]) withDefaults() Options[K, V] {
+	o.TTL = cmp.Or(o.TTL, Forever)
+	o.Interval = cmp.Or(o.Interval, time.Second)
+	o.Workers = cmp.Or(o.Workers, 1)
+	if o.Max == 0 && o.MaxCost == 0 {
+		o.MaxStrategy = policies.NoAdd // never full, so keep no order
+	}
+	return o
+}
+
+func (o Options[K, V]) limit() budget.Size { return budget.Size{Items: int64(o.Max), Cost: o.MaxCost} }
 
 func notNegative[N ~int | ~int64](field string, n N) error {
 	if n < 0 {

@@ -7,39 +7,21 @@ import (
 
 // Remove takes out the key's live item and returns its value. An overdue item
 // counts as absent, but leaves too, with a final timeout.
-func (c *Cache[K, V]) Remove(key K) (V, bool) {
-	hash := c.hash(key)
-	c.lock()
-	defer c.unlock()
-	if it, now := c.findToWrite(key, hash); !c.closed && c.take(key, hash, it, now) {
-		return it.value, true
+func (c *Cache[K, V]) Remove(key K) (value V, found bool) {
+	var w change[K, V]
+	w.begin(c, key, c.hash(key))
+	defer w.end()
+	if c.closed.Load() || !w.remove() {
+		return value, false
 	}
-	var zero V
-	return zero, false
+	return w.old.value, true
 }
 
 // Pop is a Get that removes what it finds: Remove, counted as a hit or a miss.
 func (c *Cache[K, V]) Pop(key K) (V, bool) {
 	value, ok := c.Remove(key)
-	c.reads.count(ok)
+	c.reads.Count(ok)
 	return value, ok
-}
-
-// take removes the key's item, which may be nil, and reports whether it was live.
-func (c *Cache[K, V]) take(key K, hash uint64, it *item[K, V], now instant) bool {
-	c.overtakeLoad(key)
-	live := it.live(now)
-	if live {
-		c.drop(it, hash, Removed)
-	} else if it != nil {
-		c.drop(it, hash, Expired)
-	}
-	return live
-}
-
-func (c *Cache[K, V]) drop(it *item[K, V], hash uint64, reason Reason) {
-	c.depart(it, reason)
-	c.held.remove(it, hash)
 }
 
 // RemoveFunc removes the live items for which fn returns true, and returns how
@@ -48,11 +30,10 @@ func (c *Cache[K, V]) drop(it *item[K, V], hash uint64, reason Reason) {
 func (c *Cache[K, V]) RemoveFunc(fn func(K, V) bool) int {
 	removed := 0
 	for it := range c.liveItems {
-		value := c.valueOf(it)
-		if !fn(it.key, value) {
+		if !fn(it.Key, it.value) {
 			continue
 		}
-		if done, _ := c.commit(it.key, c.hash(it.key), it, value, nil, Delete); done {
+		if done, _ := c.commit(it.Key, it, nil, Delete); done {
 			removed++
 		}
 	}
@@ -62,35 +43,33 @@ func (c *Cache[K, V]) RemoveFunc(fn func(K, V) bool) int {
 // RemoveAll empties the cache in one step, then runs the callbacks, oldest
 // value first. Overdue items get a final timeout.
 func (c *Cache[K, V]) RemoveAll() {
-	_ = c.exchange(c.newContents()) // a closed cache is empty already
+	_ = c.exchange(c.newContents(), nil) // a closed cache is empty already
 }
 
-// exchange replaces all items with those of next.
-func (c *Cache[K, V]) exchange(next *contents[K, V]) error {
-	c.lock()
-	if c.closed {
-		c.unlock()
+// exchange replaces all items with those of next. After them, the overdue items
+// that next had no room for leave too.
+func (c *Cache[K, V]) exchange(next contents[K, V], unseated []*item[K, V]) error {
+	c.lockAll()
+	if c.closed.Load() {
+		c.unlockAll()
 		return ErrClosed
 	}
-	old, now := c.install(next), c.now()
-	for _, f := range c.flights {
-		f.overtaken = true
+	now := c.now()
+	old := c.install(next, now)
+	for _, s := range c.shards {
+		for _, f := range s.flights {
+			f.overtaken = true
+		}
 	}
-	c.wakeFor(next.timeline.next(), now)
-	c.unlock()
+	c.unlockAll()
 
-	leaving := old.table.all
-	if c.opts.OnRemove == nil { // nobody hears of the live ones
-		leaving = old.timeline.unasked(now)
-	}
 	var left []departure[K, V]
 	var timeouts uint64
-	for it := range leaving {
-		reason := Expired
+	depart := func(it *item[K, V]) {
+		d := departureOf(it, Expired)
 		if it.live(now) {
-			reason = Removed
+			d = departureOf(it, Removed)
 		}
-		d := departureOf(old, it, reason)
 		if d.unasked {
 			timeouts++
 		}
@@ -98,11 +77,28 @@ func (c *Cache[K, V]) exchange(next *contents[K, V]) error {
 			left = append(left, d)
 		}
 	}
-	slices.SortFunc(left, func(a, b departure[K, V]) int { return cmp.Compare(a.item.seq, b.item.seq) })
+	if c.opts.OnRemove != nil {
+		for n := range old.table.All {
+			depart(itemOf[K, V](n))
+		}
+	} else { // nobody hears of the live ones
+		for i := range old.orders {
+			for e := range old.orders[i].timeline.AllOverdue(now) {
+				depart(itemOfEntry[K, V](e))
+			}
+		}
+	}
+	slices.SortFunc(left, func(a, b departure[K, V]) int { return cmp.Compare(a.item.written, b.item.written) })
+	for _, it := range unseated {
+		depart(it)
+	}
 
-	c.lock()
-	c.counts.timeouts += timeouts
-	c.left = left
-	c.unlock()
+	s := c.shards[0] // any will do for the count
+	s.mu.Lock()
+	s.timeouts += timeouts
+	s.mu.Unlock()
+	for _, d := range left {
+		c.announce(d)
+	}
 	return nil
 }

@@ -1,10 +1,5 @@
 package cacher
 
-import (
-	"sync/atomic"
-	"unsafe"
-)
-
 // Stats is what a cache holds, and what it has done since it was made.
 type Stats struct {
 	Len      int   // live items
@@ -20,48 +15,50 @@ type Stats struct {
 
 // Stats returns the current figures.
 func (c *Cache[K, V]) Stats() Stats {
-	c.lockAndSeal()
-	t := &c.held.timeline
-	_, askedAgain := t.asked(true)
-	s := Stats{
-		Len:        c.held.len - t.overdue(),
-		Expiring:   int(t.future.len+t.kept.len+t.again.len) + askedAgain,
-		Cost:       c.held.cost,
-		Timeouts:   c.counts.timeouts,
-		Kickouts:   c.counts.kickouts,
-		Rejections: c.counts.rejections,
-	}
-	c.unlock()
-	for i := range c.reads {
-		s.Hits += c.reads[i].hits.Load()
-		s.Misses += c.reads[i].misses.Load()
-	}
-	return s
+	stats := c.count()
+	stats.Hits, stats.Misses = c.reads.Sum()
+	return stats
 }
 
-type writeCounters struct{ timeouts, kickouts, rejections uint64 }
+// Len returns the number of live items.
+func (c *Cache[K, V]) Len() int { return c.count().Len }
 
-const stripeBits = 7
-
-// readCounters spreads goroutines over cache lines: one counter shared between
-// cores would cost more than the lookup that it counts.
-type readCounters [1 << stripeBits]struct {
-	hits, misses atomic.Uint64
-	_            [cacheLine - 16]byte
-}
-
-func (r *readCounters) count(hit bool) {
-	stripe := &r[goroutineHash(stripeBits)]
-	if hit {
-		stripe.hits.Add(1)
-	} else {
-		stripe.misses.Add(1)
+// count adds up the shards at one moment.
+func (c *Cache[K, V]) count() Stats {
+	for {
+		if stats, ok := c.tryCount(); ok {
+			return stats
+		}
+		// Each overdue item is counted off once, and writers get their turns meanwhile.
+		for _, s := range c.shards {
+			for counted := false; !counted; {
+				s.mu.Lock()
+				_, counted = s.timeline.CountOverdue(c.now(), countSteps)
+				s.mu.Unlock()
+			}
+		}
 	}
 }
 
-// goroutineHash returns a number of that many bits that tends to differ between
-// goroutines: each has its own stack, so a local's address tells them apart.
-func goroutineHash(bits int) uint64 {
-	var local byte
-	return uint64(uintptr(unsafe.Pointer(&local))>>11) * 0x9e3779b97f4a7c15 >> (64 - bits)
+const countSteps = 256
+
+// tryCount takes all the shards' locks. It gives up if many items have fallen due
+// since the last count.
+func (c *Cache[K, V]) tryCount() (stats Stats, ok bool) {
+	c.lockAll()
+	defer c.unlockAll()
+	now := c.now()
+	for _, s := range c.shards {
+		overdue, ok := s.timeline.CountOverdue(now, countSteps)
+		if !ok {
+			return stats, false
+		}
+		stats.Len += int(s.size.Items) - overdue
+		stats.Expiring += s.timeline.Len() - overdue
+		stats.Cost += s.size.Cost
+		stats.Timeouts += s.timeouts
+		stats.Kickouts += s.kickouts
+		stats.Rejections += s.rejections
+	}
+	return stats, true
 }

@@ -1,8 +1,6 @@
 package cacher
 
-import "time"
-
-// The loop ticks at origin + n × Interval. This file aims its one timer.
+// The loop ticks at origin + n × Interval.
 
 func (c *Cache[K, V]) tickAtOrBefore(i instant) instant {
 	return i - (i-origin)%instant(c.opts.Interval)
@@ -10,44 +8,33 @@ func (c *Cache[K, V]) tickAtOrBefore(i instant) instant {
 
 func (c *Cache[K, V]) tickAtOrAfter(i instant) instant {
 	if tick := c.tickAtOrBefore(i); tick < i {
-		return tick.add(c.opts.Interval)
+		return tick.Add(c.opts.Interval)
 	}
 	return i
 }
 
-// nextTick returns the first tick without a pass that has anything due.
+// nextTick returns the first tick without a pass that may have anything due. It
+// needs loop.mu.
 func (c *Cache[K, V]) nextTick() instant {
-	return c.tickAtOrAfter(max(c.held.timeline.next(), c.loop.lastTick+1))
+	first := never
+	for _, s := range c.shards {
+		first = min(first, instant(s.passFrom.Load()))
+	}
+	return c.tickAtOrAfter(max(first, c.loop.lastTick+1))
 }
 
-// rearm aims the timer at nextTick.
-func (c *Cache[K, V]) rearm() { c.arm(c.nextTick()) }
-
-// wakeFor sees that the loop wakes in time for a deadline that was just set.
-func (c *Cache[K, V]) wakeFor(deadline, now instant) {
-	if deadline < c.loop.armedFor {
-		c.arm(c.tickAtOrAfter(max(deadline, now+1)))
+// rearm aims the alarm at nextTick. While no worker is free that is left to the
+// first one that finishes. It needs loop.mu.
+func (c *Cache[K, V]) rearm() {
+	if c.workerFree() {
+		c.loop.alarm.ringBy(c.nextTick())
 	}
 }
 
-// arm brings the timer forward to tick. While no worker is free that is left
-// to the first one that finishes.
-func (c *Cache[K, V]) arm(tick instant) {
-	if tick >= c.loop.armedFor || !c.workerFree() {
-		return
-	}
-	c.loop.armedFor = tick
-	// A timer takes a duration. If a fake clock jumps between our reading it
-	// and setting the timer, the timer is late by that jump, so set it again.
-	for range 3 {
-		now := c.now()
-		if wait := time.Duration(max(tick-now, 0)); c.loop.timer == nil {
-			c.loop.timer = c.opts.Clock.AfterFunc(wait, c.tick)
-		} else {
-			c.loop.timer.Reset(wait)
-		}
-		if c.realTime || c.now() == now {
-			return
-		}
+// wakeLoop sees that a pass comes to s for that deadline. It needs the shard's lock.
+func (c *Cache[K, V]) wakeLoop(s *shard[K, V], deadline, now instant) {
+	if deadline < instant(s.passFrom.Load()) {
+		s.passFrom.Store(int64(deadline))
+		c.loop.alarm.ringBy(c.tickAtOrAfter(max(deadline, now+1)))
 	}
 }

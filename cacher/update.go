@@ -1,6 +1,7 @@
 package cacher
 
 import (
+	"errors"
 	"fmt"
 	"time"
 )
@@ -28,63 +29,72 @@ const (
 // discarded and fn runs again, so it must not write that key or modify old in
 // place.
 func (c *Cache[K, V]) Update(key K, ttl time.Duration, fn func(old V, found bool) (V, Action), hooks ...Hook[K, V]) (V, error) {
-	var zero V
-	hash := c.hash(key)
 	for {
-		seen, old := c.index.Load().find(key, hash), zero
-		if seen.live(c.now()) {
-			old = c.valueOf(seen)
-		} else {
-			seen = nil
-		}
-		value, action := fn(old, seen != nil)
-
-		var it *item[K, V]
-		var err error
-		switch action {
-		case Skip:
-			value = old
-		case Delete:
-			value = zero
-		case Store, StoreKeepDeadline:
-			it, err = c.newItem(key, value, ttl, hooks)
-		default:
-			err = fmt.Errorf("cacher: Update got the unknown Action %d", action)
-		}
+		seen := c.peek(key, false)
+		value, action := fn(seen.valueOrZero(), seen != nil)
+		it, err := c.itemFor(action, key, value, ttl, hooks)
 		if err != nil {
-			return old, err
+			return seen.valueOrZero(), err
 		}
-		if done, err := c.commit(key, hash, seen, old, it, action); err != nil {
-			return old, err
+		if done, err := c.commit(key, seen, it, action); err != nil {
+			return seen.valueOrZero(), err
+		} else if done && action == Skip {
+			return seen.valueOrZero(), nil
 		} else if done {
-			return value, nil
+			return it.valueOrZero(), nil
 		}
 	}
 }
 
-// commit carries out the action, unless the key's live item is no longer seen
-// with that value.
-func (c *Cache[K, V]) commit(key K, hash uint64, seen *item[K, V], value V, it *item[K, V], action Action) (bool, error) {
-	c.lock()
-	defer c.unlock()
-	if c.closed {
-		return false, ErrClosed
+// itemFor returns the item that the action stores, if it stores one.
+func (c *Cache[K, V]) itemFor(action Action, key K, value V, ttl time.Duration, hooks []Hook[K, V]) (*item[K, V], error) {
+	switch action {
+	case Skip, Delete:
+		return nil, nil
+	case Store, StoreKeepDeadline:
+		return c.newItem(key, value, ttl, hookSet[K, V]{}.with(hooks))
+	default:
+		return nil, fmt.Errorf("cacher: Update got the unknown Action %d", action)
 	}
-	old, now := c.findToWrite(key, hash)
-	if live := old.live(now); live && (old != seen || !c.stillHas(old, value)) || !live && seen != nil {
-		return false, nil
+}
+
+// commit carries out the action, unless the key's live item is no longer seen,
+// which may be nil. It takes the shard's lock.
+func (c *Cache[K, V]) commit(key K, seen, it *item[K, V], action Action) (bool, error) {
+	var w change[K, V]
+	w.begin(c, key, c.hash(key))
+	defer w.end()
+	for {
+		if c.closed.Load() {
+			return false, ErrClosed
+		}
+		if !w.liveItem().sameValue(seen) {
+			return false, nil
+		}
+		if err := w.act(action, it); !errors.Is(err, errLookAgain) {
+			return true, err
+		}
 	}
+}
+
+func (w *change[K, V]) liveItem() *item[K, V] {
+	if w.old.live(w.now) {
+		return w.old
+	}
+	return nil
+}
+
+// act may fail with errLookAgain.
+func (w *change[K, V]) act(action Action, it *item[K, V]) error {
 	switch {
 	case action == Skip:
-		return true, nil
+		return nil
 	case action == Delete:
-		c.take(key, hash, old, now)
-		return true, nil
-	case action == StoreKeepDeadline && seen != nil:
-		it.ttl = int64(old.ownTTL())
-		it.setHooks(old.hooks())
-		return true, c.put(old, it, hash, now, inheriting)
+		w.remove()
+		return nil
+	case action == StoreKeepDeadline && w.old.live(w.now):
+		return w.put(w.c.withHooks(it, w.c.hooksOf(w.old)), inheriting)
 	default:
-		return true, c.put(old, it, hash, now, restarting)
+		return w.put(it, restarting)
 	}
 }

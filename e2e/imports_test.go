@@ -16,6 +16,7 @@ func TestImportsRunOneWay(t *testing.T) {
 		"cacher":                    `^net\b|redis|valkey|prometheus|clocktest|restserver|testify`,
 		"policies":                  `^(time|sync)$|github`,
 		"internal/eviction":         `clock|cacherkit/cacher$|restserver`,
+		"internal/timeline":         `clock|cacherkit/(cacher|policies)$`,
 		"clocktest":                 `cacherkit/`,
 		"restserver/internal/store": `^net/http|redis|valkey|prometheus`,
 		"restserver":                `cmd/|settings|client$|kong|testproc`,

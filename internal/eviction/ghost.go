@@ -16,12 +16,12 @@ const minGhostBuckets = 16
 
 func (g *ghost) len() int { return int(g.added - g.oldest) }
 
-func (g *ghost) bucket(hash uint64) (*[8]ghostEntry, uint32) {
-	return &g.buckets[hash&uint64(len(g.buckets)-1)], uint32(hash>>32) | 1
+func (g *ghost) bucket(hash uint32) (*[8]ghostEntry, uint32) {
+	return &g.buckets[uint64(hash)*uint64(len(g.buckets))>>32], hash | 1
 }
 
 // add remembers hash, and forgets all but the last limit additions.
-func (g *ghost) add(hash uint64, limit int) {
+func (g *ghost) add(hash uint32, limit int) {
 	if len(g.buckets)*4 < limit {
 		*g = ghost{buckets: make([][8]ghostEntry, max(minGhostBuckets, 1<<bits.Len(uint(limit/4))))}
 	}
@@ -36,7 +36,7 @@ func (g *ghost) add(hash uint64, limit int) {
 }
 
 // take reports whether hash is remembered, and forgets it.
-func (g *ghost) take(hash uint64) bool {
+func (g *ghost) take(hash uint32) bool {
 	if g.buckets == nil {
 		return false
 	}
@@ -44,7 +44,7 @@ func (g *ghost) take(hash uint64) bool {
 	for i := range bucket {
 		if e := bucket[i]; e.fingerprint == fingerprint {
 			bucket[i] = ghostEntry{}
-			return int(e.number-g.oldest) < g.len()
+			return e.number-g.oldest < g.added-g.oldest
 		}
 	}
 	return false

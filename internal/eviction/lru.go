@@ -4,8 +4,7 @@ package eviction
 type lru struct{ oldestFirst }
 
 func (p *lru) Use(n *Node) {
-	if n.next != nil { // neither removed nor at the back already
-		p.remove(n)
-		p.push(n)
+	if p.order.Holds(&n.node) {
+		p.Replace(n, n)
 	}
 }

@@ -3,9 +3,4 @@ package eviction
 // newestFirst takes from the other end of the write order.
 type newestFirst struct{ oldestFirst }
 
-func (p *newestFirst) Victim(spare *Node) *Node {
-	if p.back != nil && p.back == spare {
-		return spare.prev
-	}
-	return p.back
-}
+func (p *newestFirst) Victim(spare *Node) *Node { return p.order.back(spare) }

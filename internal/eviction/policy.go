@@ -4,14 +4,15 @@ package eviction
 
 import "github.com/cacherkit/cacherkit/policies"
 
-// Policy tracks the items of one cache. The cache serialises all calls.
+// Policy tracks a set of items. The caller serialises all calls, and shares a
+// node with other goroutines only after Add, Replace or Move has been given it.
 type Policy interface {
-	// Add records a new item, whose key has the given hash.
-	Add(n *Node, hash uint64)
+	// Add records a new item.
+	Add(n *Node)
 	// Replace records that n, a new value for the same key, succeeds old.
 	Replace(old, n *Node)
-	// Rewrite records that n has a new value.
-	Rewrite(n *Node)
+	// Move records that the item of old now lives at n.
+	Move(old, n *Node)
 	// Use records a use of n, which may have been removed since.
 	Use(n *Node)
 	// Remove forgets n.
@@ -21,27 +22,20 @@ type Policy interface {
 	Victim(spare *Node) *Node
 }
 
-// Cache is what a policy may ask about the items that it tracks.
-type Cache struct {
-	// Hash returns the hash of n's key.
-	Hash func(n *Node) uint64
-	// Earliest returns the item with the earliest deadline, or nil.
-	Earliest func() *Node
-}
-
 // New returns an empty policy for the strategy.
-func New(s policies.Strategy, c Cache) Policy {
+//
+// Deadlines are the caller's affair, so ClosestTTL gets only the order that it
+// falls back on when no item has one.
+func New(s policies.Strategy) Policy {
 	switch s {
-	case policies.ClosestTTL:
-		return &closestTTL{earliest: c.Earliest}
-	case policies.OldestFirst:
+	case policies.OldestFirst, policies.ClosestTTL:
 		return &oldestFirst{}
 	case policies.NewestFirst:
 		return &newestFirst{}
 	case policies.LRU:
 		return &lru{}
 	case policies.S3FIFO:
-		return &s3FIFO{hash: c.Hash}
+		return &s3FIFO{}
 	default:
 		return noAdd{}
 	}

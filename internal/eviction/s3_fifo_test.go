@@ -10,10 +10,10 @@ import (
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 func filled(n int) (*s3FIFO, []Node) {
-	p, nodes := &s3FIFO{hash: func(n *Node) uint64 { return uint64(n.Pos) }}, make([]Node, n)
+	p, nodes := &s3FIFO{}, make([]Node, n)
 	for i := range nodes {
-		nodes[i].Pos = uint32(i)
-		p.Add(&nodes[i], uint64(i))
+		nodes[i].Init(uint32(i) << MarkBits)
+		p.Add(&nodes[i])
 	}
 	return p, nodes
 }
@@ -23,8 +23,8 @@ func TestKeyThatReturnsSoonGoesStraightToMain(t *testing.T) {
 	assert.Same(t, &nodes[0], p.Victim(nil))
 	p.Remove(&nodes[0])
 	returned := &Node{}
-	p.Add(returned, 0)
-	assert.Same(t, returned, p.main.front)
+	p.Add(returned)
+	assert.Same(t, returned, p.main.front(nil))
 }
 
 func TestSearchForAVictimIsBoundedWhenEveryItemIsHot(t *testing.T) {
@@ -34,4 +34,18 @@ func TestSearchForAVictimIsBoundedWhenEveryItemIsHot(t *testing.T) {
 		nodes[i].Hit()
 	}
 	assert.Same(t, &nodes[maxSteps], p.Victim(nil))
+}
+
+func TestMarksLeaveTheHashAlone(t *testing.T) {
+	p, nodes := filled(3)
+	for range 10 {
+		nodes[1].Hit()
+	}
+	next := &Node{}
+	next.Init(nodes[1].Hash())
+	p.Replace(&nodes[1], next)
+	p.Remove(p.Victim(nil))
+	assert.Same(t, &nodes[2], p.Victim(nil))
+	assert.Same(t, next, p.main.front(nil))
+	assert.EqualValues(t, 1<<MarkBits, next.Hash())
 }

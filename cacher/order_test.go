@@ -17,7 +17,7 @@ import (
 	"github.com/cacherkit/cacherkit/policies"
 )
 
-func TestWriteOrderHoldsAcrossTheGoroutinesOfABurst(t *testing.T) {
+func TestWriteOrderHoldsAcrossGoroutines(t *testing.T) {
 	for _, clk := range []clock.Clock{clocktest.New(), nil} {
 		const keys = 20
 		c := open(t, cacher.Options[int, int]{Clock: clk, Max: keys, MaxStrategy: policies.OldestFirst, TTL: time.Hour})
@@ -26,7 +26,6 @@ func TestWriteOrderHoldsAcrossTheGoroutinesOfABurst(t *testing.T) {
 				require.NoError(t, c.Set(key, 0, cacher.DefaultTTL))
 			}
 		}
-		require.True(t, c.InBurst() || clk == nil)
 		turns := make([]chan struct{}, keys+1)
 		for i := range turns {
 			turns[i] = make(chan struct{})
@@ -45,7 +44,7 @@ func TestWriteOrderHoldsAcrossTheGoroutinesOfABurst(t *testing.T) {
 	}
 }
 
-func TestLRUOrderHoldsAcrossTheReadersOfABurst(t *testing.T) {
+func TestLRUOrderHoldsAcrossReaders(t *testing.T) {
 	for _, clk := range []clock.Clock{clocktest.New(), nil} {
 		const keys = 20
 		var kicked []int
@@ -68,7 +67,6 @@ func TestLRUOrderHoldsAcrossTheReadersOfABurst(t *testing.T) {
 			c.Get(order[turn])
 			close(turns[turn+1])
 		})
-		require.True(t, c.InBurst() || clk == nil)
 		for key := range keys {
 			require.NoError(t, c.Set(keys+key, 0, cacher.DefaultTTL))
 		}
@@ -76,59 +74,46 @@ func TestLRUOrderHoldsAcrossTheReadersOfABurst(t *testing.T) {
 	}
 }
 
-func TestEveryValueOfConcurrentBurstsLeavesOnce(t *testing.T) {
-	const writers, each = 4, 2000
-	for n, s := range slices.Concat(strategies, strategies) {
-		var left [writers * each]atomic.Int32
-		var inBurst atomic.Bool
-		clk := clocktest.New()
-		opts := cacher.Options[int, *int]{Clock: clk, Max: 8, MaxStrategy: s, TTL: sec,
-			OnRemove: func(e cacher.Entry[int, *int], _ cacher.Reason) { left[*e.Value].Add(1) }}
-		if n >= len(strategies) { // a cost rules out writes in place
-			opts.MaxCost, opts.Cost = 8, func(int, *int) int64 { return 1 }
-		}
-		c := open(t, opts)
-		inParallel(writers, func(id int, rnd *rand.Rand) {
-			for value := id * each; value < (id+1)*each; value++ {
-				assert.NoError(t, c.Set(rnd.IntN(8), new(value), cacher.DefaultTTL))
-				c.Get(rnd.IntN(8))
-				if c.InBurst() {
-					inBurst.Store(true)
+func TestEveryValueOfConcurrentOverwritesLeavesOnce(t *testing.T) {
+	onEachLayout(t, func(t *testing.T, l cacher.Layout[int]) {
+		const writers, each = 4, 2000
+		for n, s := range slices.Concat(strategies, strategies) {
+			var left [writers * each]atomic.Int32
+			clk := clocktest.New()
+			opts := cacher.Options[int, *int]{Clock: clk, Max: 8, MaxStrategy: s, TTL: sec,
+				OnRemove: func(e cacher.Entry[int, *int], _ cacher.Reason) { left[*e.Value].Add(1) }}
+			if n >= len(strategies) {
+				opts.MaxCost, opts.Cost = 8, func(int, *int) int64 { return 1 }
+			}
+			c := openWith(t, l, opts)
+			inParallel(writers, func(id int, rnd *rand.Rand) {
+				for value := id * each; value < (id+1)*each; value++ {
+					assert.NoError(t, c.Set(rnd.IntN(8), new(value), cacher.DefaultTTL))
+					c.Get(rnd.IntN(8))
+					switch rnd.IntN(600) {
+					case 0:
+						c.Remove(rnd.IntN(8))
+					case 1:
+						clk.Advance(sec / 2)
+					case 2:
+						c.RemoveAll()
+					}
 				}
-				switch rnd.IntN(600) {
-				case 0:
-					c.Remove(rnd.IntN(8))
-				case 1:
-					clk.Advance(sec / 2)
-				case 2:
-					c.RemoveAll()
+			})
+			clk.Advance(time.Minute)
+			for value := range left {
+				if left[value].Load() != 1 {
+					t.Fatalf("%v: value %d left %d times", s, value, left[value].Load())
 				}
 			}
-		})
-		clk.Advance(time.Minute)
-		assert.True(t, inBurst.Load())
-		for value := range left {
-			if left[value].Load() != 1 {
-				t.Fatalf("%v: value %d left %d times", s, value, left[value].Load())
-			}
 		}
-	}
+	})
 }
 
-func TestSlowWriterEndsTheBurstSoThatOldValuesDoNotPileUp(t *testing.T) {
-	r := newRig(t, options{})
-	for i := range 40 {
-		r.set("a", i, time.Hour)
-	}
-	require.True(t, r.InBurst())
-	r.clock.Advance(2 * time.Millisecond)
-	r.set("a", 0, time.Hour)
-	assert.False(t, r.InBurst())
-}
-
-func TestPeekAndSnapshotNeverMixTwoWritesInPlace(t *testing.T) {
+func TestPeekAndSnapshotNeverMixTwoWrites(t *testing.T) {
 	clk := clocktest.New()
 	c := open(t, cacher.Options[int, int64]{Clock: clk, TTL: time.Hour})
+	require.NoError(t, c.Set(0, clk.Now().Add(time.Hour).UnixNano(), cacher.DefaultTTL))
 	var done atomic.Bool
 	inParallel(2, func(id int, _ *rand.Rand) {
 		for i := 0; id == 0 && i < 20_000; i++ {
@@ -137,10 +122,7 @@ func TestPeekAndSnapshotNeverMixTwoWritesInPlace(t *testing.T) {
 		}
 		done.CompareAndSwap(false, id == 0)
 		for i := 0; !done.Load(); i++ {
-			if !c.InBurst() {
-				runtime.Gosched()
-				continue
-			}
+			runtime.Gosched()
 			e, _ := c.Peek(0)
 			if i%2 == 0 {
 				e = slices.Collect(c.Snapshot().All())[0]
@@ -150,17 +132,7 @@ func TestPeekAndSnapshotNeverMixTwoWritesInPlace(t *testing.T) {
 	})
 }
 
-func TestBurstThatJustStopsEndsByItself(t *testing.T) {
-	r := newRig(t, options{})
-	for i := range 40 {
-		r.set("a", i, time.Hour)
-	}
-	require.True(t, r.InBurst())
-	r.clock.Advance(sec)
-	assert.False(t, r.InBurst())
-}
-
-func TestTiesKeepTheirOrderThroughABurst(t *testing.T) {
+func TestTiesKeepTheirOrderThroughOverwrites(t *testing.T) {
 	r := newRig(t, options{})
 	r.set("b", 0, sec)
 	for range 40 {
@@ -169,7 +141,6 @@ func TestTiesKeepTheirOrderThroughABurst(t *testing.T) {
 	r.clock.Advance(time.Microsecond)
 	r.set("b", 1, sec)
 	r.set("a", 1, sec)
-	require.True(t, r.InBurst())
 	r.log = nil
 	r.clock.Advance(time.Minute)
 	r.heard("timeout b=1", "Expired b=1", "timeout a=1", "Expired a=1")
@@ -205,7 +176,6 @@ func TestReadOvertakenByRemoveAllLeavesTheNewOrderAlone(t *testing.T) {
 		for range 40 {
 			c.Get(3)
 		}
-		require.True(t, c.InBurst())
 	}
 	require.True(t, found(c.Get(0)))
 	fill(4)

@@ -1,0 +1,55 @@
+package index
+
+import (
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+func TestTableFindsEveryKeyEvenWhenAllHashesCollide(t *testing.T) {
+	const keys = 400 // enough for a bucket's count to stick
+	same := func(*Node[int]) uint32 { return 42 }
+	tab, held := New(same), map[int]*Node[int]{}
+	rnd := rand.New(rand.NewPCG(1, 1))
+	for step := range 4000 {
+		key := rnd.IntN(keys)
+		require.Same(t, held[key], tab.Find(key, 42))
+		if growing := step < 2000; growing && held[key] == nil {
+			held[key] = &Node[int]{Key: key}
+			tab.Insert(held[key], 42)
+		} else if !growing && held[key] != nil {
+			tab.Remove(held[key], 42)
+			delete(held, key)
+		}
+	}
+	require.Len(t, slices.Collect(tab.All), len(held))
+	require.Less(t, len(tab.buckets(Part(42))), 10, "the buckets shrink with the items")
+}
+
+func TestTableAgreesWithAMap(t *testing.T) {
+	hash := func(key int) uint32 { return uint32(key) * 0x9e3779b1 }
+	tab, held := New(func(n *Node[int]) uint32 { return hash(n.Key) }), map[int]*Node[int]{}
+	rnd := rand.New(rand.NewPCG(1, 1))
+	for range 50_000 {
+		n := &Node[int]{rnd.IntN(10_000)}
+		old := tab.Find(n.Key, hash(n.Key))
+		require.Same(t, held[n.Key], old)
+		held[n.Key] = n
+		switch {
+		case old == nil:
+			tab.Insert(n, hash(n.Key))
+		case rnd.IntN(2) == 0:
+			tab.Replace(old, n, hash(n.Key))
+		default:
+			tab.Remove(old, hash(n.Key))
+			delete(held, n.Key)
+		}
+	}
+	for n := range tab.All {
+		require.Same(t, held[n.Key], n)
+		delete(held, n.Key)
+	}
+	require.Empty(t, held)
+}

@@ -1,0 +1,172 @@
+// Package timeline keeps entries in deadline order, while their deadlines may be
+// moved later without a lock. It knows no clock, key, callback or limit.
+package timeline
+
+import (
+	"sync/atomic"
+	"time"
+
+	"github.com/cacherkit/cacherkit/internal/queue"
+)
+
+// place names the queue that holds an entry:
+//
+//	later → soon → (overdue) → claimed → kept ⇄ reclaimed
+//
+// Most deadlines that move later move again before they come up. So an entry in
+// later may be filed under an earlier time than its own, which is corrected when it
+// reaches the top. In the other queues it is pinned, and filed under its stamp.
+type place uint8
+
+const (
+	nowhere   place = iota // it has no deadline, or has been removed
+	later                  //
+	soon                   // due by the horizon
+	overdue                // due, and counted as such
+	claimed                // due, and being dealt with
+	keptEven               // due but live; one of these two is for the next pass,
+	keptOdd                // and the other for this one
+	reclaimed              // kept, and being dealt with again
+	places
+)
+
+type exactQueue = queue.Priority[[2]int64]
+
+// Timeline is a set of entries. It is not safe for concurrent use. Make one with [New].
+type Timeline struct {
+	len       int
+	later     queue.Priority[[1]int64]
+	laterFrom Instant                    // no filing in later is earlier
+	horizon   Instant                    // deadlines up to here are filed exactly
+	exact     *[places - soon]exactQueue // made on first use
+	keepIn    place
+}
+
+// New returns an empty timeline. If exact is set it pins every entry, which makes
+// Earliest quick and Extend useless.
+func New(exact bool) Timeline {
+	t := Timeline{laterFrom: Never, horizon: -1, keepIn: keptEven}
+	if exact {
+		t.horizon = Never
+	}
+	return t
+}
+
+// Len returns the number of entries that have a deadline.
+func (t *Timeline) Len() int { return t.len }
+
+func (t *Timeline) queue(p place) *exactQueue {
+	if t.exact == nil {
+		t.exact = new([places - soon]exactQueue)
+	}
+	return &t.exact[p-soon]
+}
+
+// file puts an entry that is in no queue into p.
+func (t *Timeline) file(e *Entry, p place, s Stamp) {
+	e.place = p
+	t.len++
+	if p != later {
+		t.queue(p).Push(s.key(), &e.node)
+		return
+	}
+	t.later.Push([1]int64{int64(s.At)}, &e.node)
+	if s.At < t.laterFrom {
+		t.laterFrom = s.At
+	}
+}
+
+// move takes an entry from one exact queue to another.
+func (t *Timeline) move(e *Entry, to place) {
+	s := t.filedAs(e)
+	t.Remove(e)
+	t.file(e, to, s)
+}
+
+func (t *Timeline) filedAs(e *Entry) Stamp {
+	if e.place == later {
+		return From(Instant(t.later.Key(&e.node)[0]))
+	}
+	return stampOf(t.queue(e.place).Key(&e.node))
+}
+
+// Add takes in an entry that is on no timeline.
+func (t *Timeline) Add(e *Entry) {
+	switch at := e.Deadline(); {
+	case at == Never:
+	case at <= t.horizon:
+		t.file(e, soon, e.pin())
+	default:
+		t.file(e, later, From(at))
+	}
+}
+
+// Remove forgets an entry.
+func (t *Timeline) Remove(e *Entry) {
+	switch e.place {
+	case nowhere:
+		return
+	case later:
+		t.later.Remove(&e.node)
+	default:
+		t.queue(e.place).Remove(&e.node)
+	}
+	e.place = nowhere
+	t.len--
+}
+
+// SetAside hides an entry from the timeline's methods until putBack is called.
+func (t *Timeline) SetAside(e *Entry) (putBack func()) {
+	p := e.place
+	if p == nowhere {
+		return func() {}
+	}
+	s := t.filedAs(e)
+	t.Remove(e)
+	return func() { t.file(e, p, s) }
+}
+
+// serves reports whether e's filing will do for a deadline at.
+func (t *Timeline) serves(e *Entry, at Instant) bool {
+	return e.place == later && at >= e.Deadline() && at > t.horizon && at != Never
+}
+
+// Reset gives an entry a new deadline.
+func (t *Timeline) Reset(e *Entry, s Stamp, ttl time.Duration) {
+	refile := !t.serves(e, s.At)
+	atomic.StoreInt64(&e.ttl, int64(ttl))
+	atomic.StoreInt64(&e.order, packOrder(s, ttl))
+	atomic.StoreInt64(&e.due, int64(s.At))
+	if refile {
+		t.Remove(e)
+		t.Add(e)
+	}
+}
+
+// Replace is Remove of old and Add of e, but usually quicker.
+func (t *Timeline) Replace(old, e *Entry) {
+	if !t.serves(old, e.Deadline()) {
+		t.Remove(old)
+		t.Add(e)
+		return
+	}
+	t.later.Replace(&old.node, &e.node)
+	e.place = later
+}
+
+// Inherit gives e, which is not shared yet, the deadline, TTL and place of old.
+// If old was claimed again, e waits for the next pass.
+func (t *Timeline) Inherit(old, e *Entry) {
+	e.Init(old.pin(), old.TTL())
+	if old.place == reclaimed {
+		t.move(old, t.keepIn)
+	}
+	switch e.place = old.place; e.place {
+	case nowhere:
+	case later:
+		t.later.Replace(&old.node, &e.node)
+	default:
+		e.pin()
+		t.queue(e.place).Replace(&old.node, &e.node)
+	}
+}
