@@ -23,7 +23,7 @@ const (
 	// NewestFirst kicks out the value written last.
 	NewestFirst
 	// LRU kicks out exactly the item least recently read, written or touched.
-	// To keep that order, its reads may take the cache's lock.
+	// To keep that order, its reads take a lock.
 	LRU
 	// S3FIFO is the scan-resistant algorithm of Yang et al., SOSP 2023. It
 	// usually hits more often than LRU, and its reads take no lock.
