@@ -24,10 +24,9 @@ test:
 	@[ -n "$(RACE)" ] || echo "SKIPPED: the race detector, as there is no C compiler."
 	@command -v redis-server >/dev/null || echo "SKIPPED: the tests of the Redis store, as redis-server is not installed."
 
-# Not every kernel runs 32-bit programs, so this goes through QEMU if that is installed.
-# Under QEMU 7, the signals that preempt goroutines crash a 32-bit Go program.
+# EMULATOR is for a kernel that runs no 32-bit programs.
 test-386:
-	GOARCH=386 GODEBUG=asyncpreemptoff=1 go test -timeout 3m -exec "$$(command -v qemu-i386)" ./cacher ./clocktest ./internal/...
+	GOARCH=386 go test -timeout 5m -exec "$(EMULATOR)" ./cacher ./clocktest ./internal/...
 
 lint: $(GOLANGCI_LINT)
 	go build ./...

@@ -23,15 +23,16 @@ const cacheLine = 64
 
 // Cache is a TTL cache with timeout callbacks. Make one with [New].
 type Cache[K comparable, V any] struct {
-	// Locks are taken in this order: loop.mu, crossShard, shards, an alarm's.
+	// Locks are taken in this order: loop.mu, crossShard, shards, backlog.mu, an alarm's.
 
-	opts   Options[K, V]
-	seed   maphash.Seed
-	shards []*shard[K, V]
-	budget *budget.Budget
-	reads  *striped.Outcomes
-	index  atomic.Pointer[index.Table[K]] // changed under all the shards' locks
-	closed atomic.Bool                    // likewise, and under loop.mu
+	opts     Options[K, V]
+	measured bool // items have measures
+	seed     maphash.Seed
+	shards   []*shard[K, V]
+	budget   *budget.Budget
+	reads    *striped.Outcomes
+	index    atomic.Pointer[index.Table[K]] // changed under all the shards' locks
+	closed   atomic.Bool                    // likewise, and under loop.mu
 	timeSource
 
 	_ [cacheLine]byte // what follows changes, and must not dirty the lines above
@@ -44,6 +45,7 @@ type Cache[K comparable, V any] struct {
 	running    sync.WaitGroup // workers and loads, for Close
 	loop       loop
 	lookahead  lookahead
+	backlog    *backlog[K, V] // nil without AsyncCallbacks
 }
 
 // New returns an empty cache whose eviction loop is running. It refuses
@@ -58,49 +60,26 @@ func New[K comparable, V any](opts Options[K, V]) (*Cache[K, V], error) {
 
 func build[K comparable, V any](opts Options[K, V], shards int) *Cache[K, V] {
 	c := &Cache[K, V]{
-		opts:   opts,
-		seed:   maphash.MakeSeed(),
-		shards: make([]*shard[K, V], shards),
-		budget: budget.New(opts.limit()),
-		reads:  new(striped.Outcomes),
+		opts:     opts,
+		measured: opts.Cost != nil || opts.MaxAge != Forever,
+		seed:     maphash.MakeSeed(),
+		shards:   make([]*shard[K, V], shards),
+		budget:   budget.New(opts.limit()),
+		reads:    new(striped.Outcomes),
 	}
 	c.startOn(opts.Clock)
 	c.loop.lastTick = origin
 	c.loop.alarm.init(&c.timeSource, c.tick)
 	c.lookahead.alarm.init(&c.timeSource, c.lookAhead)
 	c.lookahead.lead = leadFor
+	if opts.AsyncCallbacks {
+		c.backlog = c.newBacklog()
+	}
 	for i := range c.shards {
 		c.shards[i] = &shard[K, V]{id: i}
 	}
 	c.install(c.newContents(), origin)
 	return c
-}
-
-// Close stops the eviction loop, cancels loads, and waits for the running
-// callbacks of both. Afterwards writes fail with [ErrClosed] and reads miss.
-//
-// Close fires no callbacks for the items that it drops: call
-// [Cache.RemoveAll] first for that. It may be called twice, but not from a
-// callback.
-func (c *Cache[K, V]) Close() {
-	c.loop.mu.Lock()
-	c.lockAll()
-	c.closed.Store(true)
-	for _, s := range c.shards {
-		for _, f := range s.flights {
-			f.cancel()
-		}
-	}
-	c.unlockAll()
-	c.loop.mu.Unlock()
-	c.loop.alarm.stop()
-	c.lookahead.alarm.stop()
-
-	c.running.Wait()
-
-	c.lockAll()
-	defer c.unlockAll()
-	c.install(c.newContents(), origin)
 }
 
 // hash is short enough for an item to keep, which spares its removal a read of the key.

@@ -114,6 +114,7 @@ func TestRule17_NewRefusesMeaninglessOptionsByName(t *testing.T) {
 		"Options.TTL is -1s":      {TTL: -sec},
 		"Options.Interval is -1s": {Interval: -sec},
 		"Options.Interval is For": {Interval: forever},
+		"Options.MaxAge is -1s":   {MaxAge: -sec},
 		"Options.Workers":         {Workers: -1},
 		"Options.MaxStrategy":     {Max: 1, MaxStrategy: 99},
 		"Options.MaxCost is -1":   {MaxCost: -1, Cost: valueCost},

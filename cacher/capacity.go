@@ -28,8 +28,9 @@ func (w *change[K, V]) makeRoom(it *item[K, V]) error {
 	if w.old != nil {
 		defer w.shard.timeline.SetAside(&w.old.Entry)()
 	}
-	if c.opts.MaxStrategy == policies.NoAdd && c.opts.MaxCost > 0 && w.crossing && !w.overdueMakeRoom(need) {
-		w.shard.rejections++ // before any overdue item has lost its verdict for nothing
+	if c.opts.MaxCost > 0 && w.crossing && !w.canFree(need, it) {
+		w.hurryVerdicts()
+		w.shard.rejections++ // before any item has left for nothing
 		return ErrFull
 	}
 	for {
@@ -39,6 +40,7 @@ func (w *change[K, V]) makeRoom(it *item[K, V]) error {
 		}
 		reason := Expired
 		if victim == nil {
+			w.hurryVerdicts()
 			s, victim = w.victim()
 			reason = KickedOut
 		}
@@ -109,16 +111,26 @@ func (w *change[K, V]) firstOverdue() (found *shard[K, V], it *item[K, V]) {
 	return found, it
 }
 
-// overdueMakeRoom reports whether need would fit without the overdue items. It locks
-// every shard, so that the answer holds.
-func (w *change[K, V]) overdueMakeRoom(need budget.Size) bool {
-	c := w.c
+// canFree reports whether enough may leave for it to fit. Where that is in doubt it
+// locks every shard, so that the answer holds.
+func (w *change[K, V]) canFree(need budget.Size, it *item[K, V]) bool {
+	c, evicts := w.c, w.c.opts.MaxStrategy != policies.NoAdd
+	if evicts && !c.opts.AwaitVerdicts {
+		return true
+	}
 	for id := range c.shards {
 		w.hold(id)
 	}
+	if evicts {
+		room := c.opts.MaxCost - c.sizeOf(it).Cost
+		for _, s := range c.shards {
+			room -= s.timeline.GuardedWeight(w.now)
+		}
+		return room >= 0
+	}
 	free := c.budget.Free()
 	for _, s := range c.shards {
-		for e := range s.timeline.AllOverdue(w.now) {
+		for e := range s.timeline.AllOverdue(w.now, false) {
 			if need.Within(free) {
 				return true
 			}
@@ -128,7 +140,26 @@ func (w *change[K, V]) overdueMakeRoom(need budget.Size) bool {
 	return need.Within(free)
 }
 
-// victim returns the item that the strategy gives up, or nil. It comes from the
+// awaitsVerdict reports whether the item is to keep its slot while it is overdue.
+func (c *Cache[K, V]) awaitsVerdict(it *item[K, V]) bool {
+	return c.opts.AwaitVerdicts && c.asksFor(it)
+}
+
+// hurryVerdicts wakes the loop if such items are in the way. It is for after a search
+// for overdue ones, which has locked the shards that have any.
+func (w *change[K, V]) hurryVerdicts() {
+	if !w.c.opts.AwaitVerdicts || !w.crossing {
+		return
+	}
+	for _, s := range w.c.shards {
+		if w.holds(s) && s.timeline.GuardedAwaitsPass(w.now) {
+			w.c.hurry(w.now)
+			return
+		}
+	}
+}
+
+// victim returns the live item that the strategy gives up, or nil. It comes from the
 // change's own shard if that has its share of the items, or else from the next that has.
 func (w *change[K, V]) victim() (*shard[K, V], *item[K, V]) {
 	c, n := w.c, len(w.c.shards)
@@ -148,11 +179,8 @@ func (w *change[K, V]) victim() (*shard[K, V], *item[K, V]) {
 }
 
 func (w *change[K, V]) victimIn(s *shard[K, V]) *item[K, V] {
-	if s.size.Items == 0 {
-		return nil
-	}
 	if w.c.opts.MaxStrategy == policies.ClosestTTL {
-		if e := s.timeline.Earliest(); e != nil {
+		if e := s.timeline.Earliest(w.now); e != nil {
 			return itemOfEntry[K, V](e)
 		}
 	}
@@ -160,5 +188,11 @@ func (w *change[K, V]) victimIn(s *shard[K, V]) *item[K, V] {
 	if w.old != nil {
 		spare = &w.old.order
 	}
-	return itemOfOrder[K, V](s.policy.Victim(spare))
+	for {
+		it := itemOfOrder[K, V](s.policy.Victim(spare))
+		if it == nil || !w.c.opts.AwaitVerdicts || it.live(w.now) {
+			return it
+		}
+		s.policy.Park(&it.order, func(n *eviction.Node) int64 { return itemOfOrder[K, V](n).written })
+	}
 }

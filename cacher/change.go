@@ -3,7 +3,6 @@ package cacher
 import (
 	"errors"
 	"math/bits"
-	"time"
 )
 
 // change is one write to one key. From begin to end it holds the lock of the key's
@@ -22,6 +21,8 @@ type change[K comparable, V any] struct {
 	// What has left. Most changes need only first, which costs no allocation.
 	first departure[K, V]
 	rest  []departure[K, V]
+
+	landing *flight[V] // the load whose value this stores, if any
 }
 
 // errLookAgain means that a change had to let go of its shard for a moment, and has
@@ -37,6 +38,7 @@ func (w *change[K, V]) begin(c *Cache[K, V], key K, hash uint32) {
 
 func (w *change[K, V]) look() {
 	w.old, w.now = w.c.find(w.key, w.hash), w.c.now()
+	w.shard.timeline.Lapse(w.now)
 }
 
 // cross takes crossShard. It reports false if it had to let go of the shard to do so.
@@ -56,24 +58,40 @@ func (w *change[K, V]) cross() bool {
 // any but the change's own.
 func (w *change[K, V]) hold(id int) *shard[K, V] {
 	s := w.c.shards[id]
-	if s != w.shard && w.others&(1<<id) == 0 {
+	if !w.holds(s) {
 		s.mu.Lock()
 		w.others |= 1 << id
 	}
 	return s
 }
 
-// end releases the locks, then runs the callbacks for what has left.
+func (w *change[K, V]) holds(s *shard[K, V]) bool { return s == w.shard || w.others&(1<<s.id) != 0 }
+
+// end releases the locks, then runs the callbacks for what has left, or has the workers do so.
 func (w *change[K, V]) end() {
+	c, s := w.c, w.shard
+	owed, async := w.first.item != nil, c.backlog != nil
+	if owed && async { // under the locks, to keep each key's order
+		c.backlog.push(append([]departure[K, V]{w.first}, w.rest...))
+	} else if owed {
+		s.announcing.Add(1)
+	}
 	if w.crossing {
 		w.endCrossing()
 	}
-	w.shard.mu.Unlock()
-	if w.first.item != nil {
-		w.c.announce(w.first)
-		for _, d := range w.rest {
-			w.c.announce(d)
-		}
+	s.mu.Unlock()
+	if owed && async {
+		c.dispatch()
+	} else if owed {
+		w.announce()
+	}
+}
+
+func (w *change[K, V]) announce() {
+	defer w.shard.announcing.Done()
+	w.c.announce(w.first)
+	for _, d := range w.rest {
+		w.c.announce(d)
 	}
 }
 
@@ -92,10 +110,13 @@ func (w *change[K, V]) endCrossing() {
 
 // depart counts an item that is about to leave s, and notes its callbacks.
 func (w *change[K, V]) depart(s *shard[K, V], it *item[K, V], reason Reason) {
-	d := departureOf(it, reason)
+	w.leave(s, departureOf(it, reason))
+}
+
+func (w *change[K, V]) leave(s *shard[K, V], d departure[K, V]) {
 	if d.unasked {
 		s.timeouts++
-	} else if reason == KickedOut {
+	} else if d.reason == KickedOut {
 		s.kickouts++
 	}
 	switch {
@@ -105,99 +126,4 @@ func (w *change[K, V]) depart(s *shard[K, V], it *item[K, V], reason Reason) {
 	default:
 		w.rest = append(w.rest, d)
 	}
-}
-
-// putMode says how an item succeeds the one that its key had.
-type putMode uint8
-
-const (
-	restarting putMode = iota // its TTL starts now
-	inheriting                // it takes over a live item's deadline
-	refreshing                // as restarting, but by a verdict: old does not expire
-)
-
-// put stores a new item under the key. It may fail with errLookAgain.
-func (w *change[K, V]) put(it *item[K, V], mode putMode) error {
-	c, s, old := w.c, w.shard, w.old
-	due := c.stamp(after(w.now, it.TTL()), w.now)
-	if mode != inheriting {
-		c.mayBeOverdueFrom(s, due.At) // before any other writer can find the room taken
-	}
-	if err := w.makeRoom(it); err != nil {
-		return err
-	}
-	s.overtakeLoad(w.key)
-	it.written = due.Order
-	if mode == inheriting {
-		w.depart(s, old, Replaced)
-		s.timeline.Inherit(&old.Entry, &it.Entry)
-		w.succeed(it)
-		c.wakeLoop(s, it.Deadline(), w.now) // a kept item may have been with a worker
-		return nil
-	}
-
-	it.Init(due, it.TTL())
-	if old == nil {
-		c.link(c.index.Load(), &s.orders, it)
-	} else {
-		reason := Expired
-		if mode == refreshing || old.live(w.now) {
-			reason = Replaced
-		}
-		w.depart(s, old, reason)
-		s.timeline.Replace(&old.Entry, &it.Entry)
-		w.succeed(it)
-	}
-	c.expect(s, due.At, w.now)
-	return nil
-}
-
-// succeed puts a new value, which is on the timeline, in the old one's place.
-func (w *change[K, V]) succeed(it *item[K, V]) {
-	c, s := w.c, w.shard
-	s.size.Cost += c.sizeOf(it).Cost - c.sizeOf(w.old).Cost
-	s.policy.Replace(&w.old.order, &it.order)
-	c.index.Load().Replace(&w.old.Node, &it.Node, w.hash)
-}
-
-// restart gives the key's item a new deadline, and the hooks given.
-func (w *change[K, V]) restart(ttl time.Duration, hooks []Hook[K, V]) {
-	c, s, it := w.c, w.shard, w.old
-	if ttl == DefaultTTL {
-		ttl = it.TTL()
-	}
-	due := c.stamp(after(w.now, ttl), w.now)
-	if len(hooks) > 0 {
-		it = c.withHooks(it, c.hooksOf(it).with(hooks))
-	}
-	if it == w.old {
-		it.Flags &^= neverStale
-		s.timeline.Reset(&it.Entry, due, ttl)
-	} else {
-		it.Init(due, ttl)
-		s.timeline.Replace(&w.old.Entry, &it.Entry)
-		s.policy.Move(&w.old.order, &it.order)
-		c.index.Load().Replace(&w.old.Node, &it.Node, w.hash)
-		w.old = it
-	}
-	c.expect(s, due.At, w.now)
-}
-
-// remove takes out the key's item, if any, and reports whether it was live.
-func (w *change[K, V]) remove() bool {
-	w.shard.overtakeLoad(w.key)
-	live := w.old.live(w.now)
-	if live {
-		w.drop(Removed)
-	} else if w.old != nil {
-		w.drop(Expired)
-	}
-	return live
-}
-
-// drop takes out the key's item.
-func (w *change[K, V]) drop(reason Reason) {
-	w.depart(w.shard, w.old, reason)
-	w.c.unlink(w.c.index.Load(), &w.shard.orders, w.old)
-	w.c.budget.Release(w.c.sizeOf(w.old))
 }

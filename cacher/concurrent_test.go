@@ -4,6 +4,7 @@ import (
 	"context"
 	"math/rand/v2"
 	"runtime"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -29,12 +30,14 @@ func inParallel(n int, work func(id int, rnd *rand.Rand)) {
 func TestUnderContentionEveryValueLeavesOnceAndLenNeverPassesMax(t *testing.T) {
 	onEachLayout(t, func(t *testing.T, l cacher.Layout[int]) {
 		const writers, each, limit = 4, 1500, 16
-		for n, s := range strategies {
+		for n, s := range slices.Concat(strategies, strategies) {
+			strict := n >= len(strategies)
 			t.Run(s.String(), func(t *testing.T) {
 				var stored, left [writers * each]atomic.Int32
 				clk := clocktest.New()
 				c := openWith(t, l, cacher.Options[int, int]{
 					Clock: clk, Max: limit, MaxStrategy: s, Workers: 3, Interval: time.Millisecond, Sliding: n%2 == 0, ServeStale: n%3 == 0,
+					AwaitVerdicts: strict, AsyncCallbacks: strict && n%2 == 1, MaxAge: map[bool]time.Duration{true: 5 * time.Millisecond}[strict],
 					OnRemove: func(e cacher.Entry[int, int], _ cacher.Reason) { left[e.Value].Add(1) },
 					OnTimeout: func(to cacher.Timeout[int, int]) verdict {
 						runtime.Gosched()
@@ -72,6 +75,7 @@ func TestUnderContentionEveryValueLeavesOnceAndLenNeverPassesMax(t *testing.T) {
 					}
 				})
 				c.RemoveAll()
+				c.Sweep()
 				for value := range stored {
 					if stored[value].Load() != left[value].Load() {
 						t.Fatalf("value %d was stored %d times and left %d times", value, stored[value].Load(), left[value].Load())
@@ -130,9 +134,9 @@ var register = porcupine.Model{
 		switch {
 		case in.method == "Set":
 			return true, in.value
-		case in.method == "Pop":
+		case in.method == "Pop", in.method == "Cancel":
 			return out == held, 0
-		case in.method == "Update":
+		case in.method == "Update", in.method == "Compute":
 			return out == held+1, held + 1
 		case in.method == "Add" && held == 0:
 			return out == 1, in.value
@@ -156,8 +160,14 @@ func perform(c *cacher.Cache[int, int], in call) (out int) {
 		if stored, _ := c.Add(in.key, in.value, cacher.DefaultTTL); stored {
 			out = 1
 		}
-	case "Update":
-		out, _ = c.Update(in.key, cacher.DefaultTTL, func(old int, _ bool) (int, cacher.Action) {
+	case "Cancel":
+		out, _ = c.Cancel(in.key)
+	case "Update", "Compute":
+		update := c.Update
+		if in.method == "Compute" {
+			update = c.Compute
+		}
+		out, _ = update(in.key, cacher.DefaultTTL, func(old int, _ bool) (int, cacher.Action) {
 			runtime.Gosched()
 			return old + 1, cacher.StoreKeepDeadline
 		})
@@ -174,7 +184,7 @@ func TestSetGetPopAddAndUpdateAreLinearizable(t *testing.T) {
 			history := make([]porcupine.Operation, clients*each)
 			inParallel(clients, func(id int, rnd *rand.Rand) {
 				for i := id * each; i < (id+1)*each; i++ {
-					methods := []string{"Set", "Get", "Pop", "Add", "Update"}
+					methods := []string{"Set", "Get", "Pop", "Add", "Update", "Compute", "Cancel"}
 					if i%200 < 150 {
 						methods = methods[:2] // so that keys are mostly present
 					}

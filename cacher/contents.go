@@ -2,6 +2,7 @@ package cacher
 
 import (
 	"github.com/cacherkit/cacherkit/internal/budget"
+	"github.com/cacherkit/cacherkit/internal/eviction"
 	"github.com/cacherkit/cacherkit/internal/index"
 	"github.com/cacherkit/cacherkit/internal/timeline"
 	"github.com/cacherkit/cacherkit/policies"
@@ -17,9 +18,11 @@ type contents[K comparable, V any] struct {
 func (c *Cache[K, V]) newContents() contents[K, V] {
 	table := index.New(func(n *index.Node[K]) uint32 { return itemOf[K, V](n).hash() })
 	next := contents[K, V]{table, make([]orders, len(c.shards))}
+	cost := func(e *timeline.Entry) int64 { return c.measuresOf(itemOfEntry[K, V](e)).cost }
 	for i := range next.orders {
 		// ClosestTTL asks for the earliest deadline on every kickout.
-		next.orders[i].timeline = timeline.New(c.opts.MaxStrategy == policies.ClosestTTL)
+		next.orders[i].timeline = timeline.New(c.opts.MaxStrategy == policies.ClosestTTL, cost)
+		next.orders[i].policy = eviction.New(c.opts.MaxStrategy)
 	}
 	return next
 }

@@ -25,18 +25,22 @@ type item[K comparable, V any] struct {
 }
 
 // What most items do without follows them in the same allocation: first the
-// cost, if the cache has Options.Cost, and then the hooks, if hasHooks is set.
+// measures, if the cache has Cost or MaxAge, and then the hooks, if hasHooks is set.
 type (
-	costedItem[K comparable, V any] struct {
+	measures struct {
+		cost   int64
+		maxAge instant // when the value reaches it
+	}
+	measuredItem[K comparable, V any] struct {
 		item[K, V]
-		cost int64
+		measures
 	}
 	hookedItem[K comparable, V any] struct {
 		item[K, V]
 		hooks hookSet[K, V]
 	}
-	costedHookedItem[K comparable, V any] struct {
-		costedItem[K, V]
+	measuredHookedItem[K comparable, V any] struct {
+		measuredItem[K, V]
 		hooks hookSet[K, V]
 	}
 )
@@ -49,7 +53,7 @@ const (
 
 var errNaNKey = errors.New("cacher: the key holds a NaN, so it could never be found")
 
-// newItem calls Options.Cost. The item's TTL starts when it is stored.
+// newItem calls Options.Cost and Options.TTLFunc. The item's TTL starts when it is stored.
 func (c *Cache[K, V]) newItem(key K, value V, ttl time.Duration, hooks hookSet[K, V]) (*item[K, V], error) {
 	if key != key { // true for NaN
 		return nil, errNaNKey
@@ -60,22 +64,25 @@ func (c *Cache[K, V]) newItem(key K, value V, ttl time.Duration, hooks hookSet[K
 			return nil, fmt.Errorf("cacher: Options.Cost returned %d, and must not be negative", cost)
 		}
 	}
-	it := c.allocate(cost, hooks)
+	if ttl == DefaultTTL && c.opts.TTLFunc != nil {
+		ttl = positiveOrOverdue(c.opts.TTLFunc(key, value))
+	}
+	it := c.allocate(measures{cost, never}, hooks)
 	it.Key, it.value = key, value
 	it.order.Init(c.hash(key))
 	it.Init(timeline.Stamp{}, cmp.Or(ttl, c.opts.TTL))
 	return it, nil
 }
 
-func (c *Cache[K, V]) allocate(cost int64, hooks hookSet[K, V]) (it *item[K, V]) {
-	switch costed := c.opts.Cost != nil; {
-	case hooks.empty() && costed:
-		return &(&costedItem[K, V]{cost: cost}).item
+func (c *Cache[K, V]) allocate(m measures, hooks hookSet[K, V]) (it *item[K, V]) {
+	switch {
+	case hooks.empty() && c.measured:
+		return &(&measuredItem[K, V]{measures: m}).item
 	case hooks.empty():
 		return new(item[K, V])
-	case costed:
-		x := &costedHookedItem[K, V]{hooks: hooks}
-		x.cost, it = cost, &x.item
+	case c.measured:
+		x := &measuredHookedItem[K, V]{hooks: hooks}
+		x.measures, it = m, &x.item
 	default:
 		it = &(&hookedItem[K, V]{hooks: hooks}).item
 	}
@@ -93,7 +100,7 @@ func (c *Cache[K, V]) withHooks(it *item[K, V], hooks hookSet[K, V]) *item[K, V]
 	if hooks.empty() {
 		return it
 	}
-	wider := c.allocate(c.sizeOf(it).Cost, hooks)
+	wider := c.allocate(c.measuresOf(it), hooks)
 	wider.written, wider.Key, wider.value = it.written, it.Key, it.value
 	wider.order.Init(it.hash())
 	wider.Init(timeline.Stamp{}, it.TTL())
@@ -101,8 +108,8 @@ func (c *Cache[K, V]) withHooks(it *item[K, V], hooks hookSet[K, V]) *item[K, V]
 }
 
 func (c *Cache[K, V]) hookSpace(it *item[K, V]) *hookSet[K, V] {
-	if c.opts.Cost != nil {
-		return &(*costedHookedItem[K, V])(unsafe.Pointer(it)).hooks
+	if c.measured {
+		return &(*measuredHookedItem[K, V])(unsafe.Pointer(it)).hooks
 	}
 	return &(*hookedItem[K, V])(unsafe.Pointer(it)).hooks
 }
@@ -114,16 +121,33 @@ func (c *Cache[K, V]) hooksOf(it *item[K, V]) hookSet[K, V] {
 	return *c.hookSpace(it)
 }
 
+func (c *Cache[K, V]) measuresOf(it *item[K, V]) measures {
+	if !c.measured {
+		return measures{maxAge: never}
+	}
+	return (*measuredItem[K, V])(unsafe.Pointer(it)).measures
+}
+
 // sizeOf is zero for nil.
 func (c *Cache[K, V]) sizeOf(it *item[K, V]) budget.Size {
-	switch {
-	case it == nil:
+	if it == nil {
 		return budget.Size{}
-	case c.opts.Cost == nil:
-		return budget.Size{Items: 1}
-	default:
-		return budget.Size{Items: 1, Cost: (*costedItem[K, V])(unsafe.Pointer(it)).cost}
 	}
+	return budget.Size{Items: 1, Cost: c.measuresOf(it).cost}
+}
+
+func (c *Cache[K, V]) maxAgeOf(it *item[K, V]) instant { return c.measuresOf(it).maxAge }
+
+// start gives an item that is not shared yet its place in write order, its MaxAge, and a
+// deadline no later than that. It returns the deadline.
+func (c *Cache[K, V]) start(it *item[K, V], due timeline.Stamp, written instant) instant {
+	if c.opts.MaxAge != Forever {
+		(*measuredItem[K, V])(unsafe.Pointer(it)).maxAge = written.Add(c.opts.MaxAge)
+		due.At = min(due.At, c.maxAgeOf(it))
+	}
+	it.written, it.Guarded = due.Order, c.awaitsVerdict(it)
+	it.Init(due, it.TTL())
+	return due.At
 }
 
 func (it *item[K, V]) hash() uint32 { return it.order.Hash() }

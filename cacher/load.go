@@ -8,17 +8,13 @@ import (
 
 var errLoadAborted = errors.New("cacher: the load panicked or ended its goroutine")
 
-// flight is one running load.
-type flight[V any] struct {
-	cancel context.CancelFunc
-
-	// Guarded by the shard's lock.
-	waiters   int
-	overtaken bool // a write came first, so the result is not stored
-
-	done  chan struct{} // closed once value and err are set
-	value V
-	err   error
+// loadCall is the arguments of one GetOrLoad.
+type loadCall[K comparable, V any] struct {
+	key   K
+	hash  uint32
+	ttl   time.Duration
+	load  func(context.Context, K) (V, error)
+	hooks hookSet[K, V]
 }
 
 // GetOrLoad returns the key's value. On a miss it calls load and stores the
@@ -26,11 +22,13 @@ type flight[V any] struct {
 // and errors are not cached.
 //
 // A caller whose ctx ends returns at once. The load's context has the first
-// caller's values, and ends when every caller has left or the cache closes.
+// caller's values, and ends when every caller has left, they have their value, or the
+// cache closes. If a load is so slow that callers give up, a later caller starts another
+// beside it, and the first to succeed serves all.
 //
-// A write or removal of the key during the load wins: the loaded value is not
-// stored, and callers get the written value if there is one. If there is no
-// room for the loaded value, it is returned together with [ErrFull].
+// A write of the key during the load wins, and callers get the written value at once.
+// After a removal the loaded value goes only to those who were waiting already, and is
+// not stored. If there is no room for it, it is returned together with [ErrFull].
 func (c *Cache[K, V]) GetOrLoad(ctx context.Context, key K, ttl time.Duration, load func(context.Context, K) (V, error), hooks ...Hook[K, V]) (V, error) {
 	if value, ok := c.Get(key); ok {
 		return value, nil
@@ -39,111 +37,112 @@ func (c *Cache[K, V]) GetOrLoad(ctx context.Context, key K, ttl time.Duration, l
 	if key != key { // true for NaN
 		return zero, errNaNKey
 	}
-	for ctx.Err() == nil {
-		f, joined := c.join(ctx, key, ttl, load, hooks)
-		done := f.wait(ctx)
-		if joined && done {
-			return f.value, f.err
-		} else if joined {
-			c.leave(key, f)
-		}
+	if err := ctx.Err(); err != nil {
+		return zero, err
 	}
-	return zero, ctx.Err()
-}
-
-// join returns the load whose result the caller is to have. If it reports false,
-// that load is outdated or cancelled, and must be waited out. It takes the shard's lock.
-func (c *Cache[K, V]) join(ctx context.Context, key K, ttl time.Duration, load func(context.Context, K) (V, error), hooks []Hook[K, V]) (*flight[V], bool) {
-	var w change[K, V]
-	w.begin(c, key, c.hash(key))
-	defer w.end()
-	f := w.shard.flights[key]
-	switch {
-	case c.closed.Load():
-		return &flight[V]{err: ErrClosed}, true
-	case w.readable():
-		return &flight[V]{value: w.old.value}, true
-	case f == nil:
-		f = c.launch(ctx, w.shard, key, ttl, load, hookSet[K, V]{}.with(hooks))
-	case f.overtaken || f.waiters == 0:
-		return f, false
-	}
-	f.waiters++
-	return f, true
-}
-
-// leave takes the shard's lock.
-func (c *Cache[K, V]) leave(key K, f *flight[V]) {
-	s := c.shardOf(c.hash(key))
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	f.waiters--
-	if f.waiters == 0 {
-		f.cancel()
-	}
-}
-
-// wait reports whether the flight ended before ctx did.
-func (f *flight[V]) wait(ctx context.Context) bool {
-	if f.done == nil {
-		return true
+	call := loadCall[K, V]{key, c.hash(key), ttl, load, hookSet[K, V]{}.with(hooks)}
+	f, own := c.join(ctx, call)
+	if own == nil {
+		return f.value, f.err
 	}
 	select {
 	case <-f.done:
-		return true
+		return f.value, f.err
+	case <-own.failed:
+		c.leave(call, f, false)
+		return own.value, own.err
 	case <-ctx.Done():
-		return false
+		c.leave(call, f, true)
+		return zero, ctx.Err()
 	}
 }
 
-func (c *Cache[K, V]) launch(ctx context.Context, s *shard[K, V], key K, ttl time.Duration, load func(context.Context, K) (V, error), hooks hookSet[K, V]) *flight[V] {
-	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
-	f := &flight[V]{cancel: cancel, done: make(chan struct{}), err: errLoadAborted}
-	if s.flights == nil {
-		s.flights = map[K]*flight[V]{}
+// join makes the caller wait on the key's flight, and returns the attempt whose failure
+// is the caller's. If that is nil, the flight has the answer already. It takes the shard's lock.
+func (c *Cache[K, V]) join(ctx context.Context, call loadCall[K, V]) (*flight[V], *attempt[V]) {
+	patience := maxPatience
+	if deadline, ok := ctx.Deadline(); ok {
+		patience = min(patience, c.clock.Until(deadline))
 	}
-	s.flights[key] = f
-	c.running.Go(func() {
-		var it *item[K, V]
-		defer cancel()
-		defer close(f.done)
-		defer func() { c.land(key, f, it) }()
-		c.guard(key, func() {
-			value, err := load(ctx, key)
-			if err == nil {
-				it, err = c.newItem(key, value, ttl, hooks)
-			}
-			f.value, f.err = value, err
-		})
-	})
-	return f
-}
-
-// land ends the flight and stores it, which is nil if the load failed.
-func (c *Cache[K, V]) land(key K, f *flight[V], it *item[K, V]) {
+	loadCtx := context.WithoutCancel(ctx)
 	var w change[K, V]
-	w.begin(c, key, c.hash(key))
+	w.begin(c, call.key, call.hash)
 	defer w.end()
-	for again := true; again; again = errors.Is(f.err, errLookAgain) {
-		switch {
-		case c.closed.Load():
-			f.err = ErrClosed
-		case w.old.live(w.now):
-			f.value, f.err = w.old.value, nil
-		case it != nil && f.overtaken:
-			f.err = nil
-		case it != nil:
-			f.err = w.put(it, restarting)
-		}
+	if c.closed.Load() {
+		return &flight[V]{err: ErrClosed}, nil
 	}
-	delete(w.shard.flights, key)
+	if w.readable() {
+		return &flight[V]{value: w.old.value}, nil
+	}
+	f := w.shard.flightFor(call.key)
+	if f.join(w.now, patience) {
+		loadCtx, a := f.begin(loadCtx, w.now)
+		c.running.Go(func() { c.runLoad(loadCtx, call, f, a) })
+	}
+	return f, f.newest()
 }
 
-// overtakeLoad makes a write win over the key's running load, if any. It needs the lock.
-func (s *shard[K, V]) overtakeLoad(key K) {
-	if len(s.flights) > 0 {
-		if f := s.flights[key]; f != nil {
-			f.overtaken = true
+// leave takes the shard's lock.
+func (c *Cache[K, V]) leave(call loadCall[K, V], f *flight[V], gaveUp bool) {
+	s := c.shardOf(call.hash)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	f.leave(gaveUp)
+	s.forgetFlights(call.key)
+}
+
+func (c *Cache[K, V]) runLoad(ctx context.Context, call loadCall[K, V], f *flight[V], a *attempt[V]) {
+	var it *item[K, V]
+	a.err = errLoadAborted
+	defer func() { c.land(call, f, a, it) }()
+	c.guard(call.key, func() {
+		value, err := call.load(ctx, call.key)
+		if err == nil {
+			it, err = c.newItem(call.key, value, call.ttl, call.hooks)
+		}
+		a.value, a.err = value, err
+	})
+}
+
+// land ends an attempt and stores it, which is nil if the attempt failed. It takes the shard's lock.
+func (c *Cache[K, V]) land(call loadCall[K, V], f *flight[V], a *attempt[V], it *item[K, V]) {
+	landed := false
+	defer func() { // after the callbacks for what it displaced, as with any write
+		if landed {
+			close(f.done)
+		}
+	}()
+	w := change[K, V]{landing: f}
+	w.begin(c, call.key, call.hash)
+	defer w.end()
+	defer w.shard.forgetFlights(call.key)
+	defer f.end(a)
+	for it != nil && !f.settled {
+		value, err := it.value, error(nil)
+		if w.old.live(w.now) { // as after a Restore
+			value = w.old.value
+		} else if !f.discarded {
+			err = w.put(it, writing)
+		}
+		if !errors.Is(err, errLookAgain) {
+			f.settle(value, err)
+			landed = true
 		}
 	}
+}
+
+// overtakeLoads makes a change win over the key's loads. If it leaves the key a live item,
+// their callers get that value at once.
+func (w *change[K, V]) overtakeLoads(it *item[K, V]) {
+	s := w.shard
+	if len(s.flights) == 0 {
+		return
+	}
+	for _, f := range s.flights[w.key] {
+		f.discarded = true
+		if f != w.landing && it.live(w.now) {
+			f.answer(it.value, nil)
+		}
+	}
+	s.forgetFlights(w.key)
 }

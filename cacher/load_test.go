@@ -3,6 +3,8 @@ package cacher_test
 import (
 	"context"
 	"errors"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -77,7 +79,7 @@ func TestAbandonedLoadIsCancelledAndFailsNoLaterCaller(t *testing.T) {
 		<-first
 		require.Error(t, (<-l.loads).Err())
 		second := l.get(t.Context())
-		assert.Empty(t, l.loads, "one load per key at a time")
+		require.NoError(t, (<-l.loads).Err(), "it does not wait for the cancelled load")
 		l.answers <- loaded{err: context.Canceled}
 		l.answers <- loaded{value: 7}
 		assert.Equal(t, loaded{value: 7}, <-second)
@@ -147,4 +149,165 @@ func TestLoadThatAVerdictOvertookIsNeverStored(t *testing.T) {
 		<-result
 		assert.False(t, found(l.Get("a")))
 	})
+}
+
+// traffic asks for one key that many times, once per period and with a timeout of two
+// seconds. It returns how many requests failed and how many loads ran.
+func traffic(t *testing.T, requests int, period time.Duration, load func(ctx context.Context, nth int32) error) (failed, loads int) {
+	c := open(t, options{})
+	var failures, calls atomic.Int32
+	var wg sync.WaitGroup
+	for range requests {
+		wg.Go(func() {
+			ctx, cancel := context.WithCancel(t.Context()) // as when an HTTP client hangs up
+			defer time.AfterFunc(2*sec, cancel).Stop()
+			defer cancel()
+			_, err := c.GetOrLoad(ctx, "a", forever, func(ctx context.Context, _ string) (int, error) { return 7, load(ctx, calls.Add(1)) })
+			if err != nil {
+				failures.Add(1)
+			}
+		})
+		<-time.After(period)
+	}
+	wg.Wait()
+	return int(failures.Load()), int(calls.Load())
+}
+
+func takes(ctx context.Context, d time.Duration) error {
+	select {
+	case <-time.After(d):
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func TestOneHungLoadFailsOnlyAFewRequests(t *testing.T) {
+	for _, period := range []time.Duration{sec, 3 * sec} {
+		for _, heedsItsContext := range []bool{true, false} {
+			synctest.Test(t, func(t *testing.T) {
+				release := make(chan struct{})
+				defer close(release)
+				failed, loads := traffic(t, 300, period, func(ctx context.Context, nth int32) error {
+					if nth > 1 {
+						return takes(ctx, 10*time.Millisecond)
+					}
+					if heedsItsContext {
+						return takes(ctx, 24*time.Hour)
+					}
+					<-release
+					return assert.AnError
+				})
+				assert.LessOrEqual(t, failed, 2)
+				assert.Equal(t, 2, loads)
+			})
+		}
+	}
+}
+
+func TestLoadThatIsSlowerThanItsCallersTimeoutsStillLands(t *testing.T) {
+	for _, secondFails := range []bool{false, true} {
+		synctest.Test(t, func(t *testing.T) {
+			failed, loads := traffic(t, 3000, 10*time.Millisecond, func(ctx context.Context, nth int32) error {
+				if nth > 1 && secondFails {
+					return assert.AnError
+				}
+				return takes(ctx, 10*sec)
+			})
+			assert.InDelta(t, 800, failed, 2, "those that gave up before it landed")
+			assert.Equal(t, 3, loads)
+		})
+	}
+}
+
+func TestLoadThatIgnoresItsContextLandsAfterAllHaveLeft(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		failed, _ := traffic(t, 10, 3*sec, func(context.Context, int32) error { <-time.After(5500 * time.Millisecond); return nil })
+		assert.Equal(t, 2, failed)
+	})
+}
+
+func TestLongOutageRunsFewLoadsAtOnceAndEndsWithinAMinute(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var running atomic.Int32
+		over := time.Now().Add(time.Hour)
+		failed, _ := traffic(t, 4000, sec, func(ctx context.Context, _ int32) error {
+			if time.Now().After(over) {
+				return nil
+			}
+			defer running.Add(-1)
+			running.Add(1)
+			if takes(ctx, time.Millisecond) == nil {
+				assert.LessOrEqual(t, running.Load(), int32(4))
+			}
+			return takes(ctx, 24*time.Hour)
+		})
+		assert.LessOrEqual(t, failed, 3600+62)
+	})
+}
+
+func TestStampedeSharesOneLoadThoughSomeCallersAreHasty(t *testing.T) {
+	withLoader(t, options{}, func(t *testing.T, l loader) {
+		patient := l.get(t.Context())
+		for range 100 {
+			ctx, cancel := context.WithTimeout(t.Context(), 5*time.Millisecond)
+			require.ErrorIs(t, (<-l.get(ctx)).err, context.DeadlineExceeded)
+			cancel()
+		}
+		l.answers <- loaded{value: 7}
+		assert.Equal(t, loaded{value: 7}, <-patient)
+		assert.Len(t, l.loads, 1)
+	})
+}
+
+func TestAfterAnyRemovalANewCallerLoadsAtOnceAndTheOldLoadIsNotStored(t *testing.T) {
+	for name, remove := range map[string]func(loader){
+		"Remove":     func(l loader) { l.Remove("a") },
+		"Cancel":     func(l loader) { l.Cancel("a") },
+		"RemoveAll":  loader.RemoveAll,
+		"RemoveFunc": func(l loader) { l.RemoveFunc(func(key string, _ int) bool { return key == "a" }) },
+	} {
+		withLoader(t, options{}, func(t *testing.T, l loader) {
+			before := l.get(t.Context())
+			remove(l)
+			after := l.get(t.Context())
+			assert.Len(t, l.loads, 2, name)
+			l.answers <- loaded{value: 7}
+			<-before
+			assert.False(t, found(l.Get("a")), name)
+			close(l.answers)
+			assert.Equal(t, loaded{}, <-after)
+		})
+	}
+}
+
+func TestDiscardedLoadEndsWithItsOwnLastCaller(t *testing.T) {
+	withLoader(t, options{}, func(t *testing.T, l loader) {
+		defer close(l.answers)
+		ctx, cancel := context.WithCancel(t.Context())
+		before := l.get(ctx)
+		l.Remove("a")
+		l.get(t.Context())
+		cancel()
+		<-before
+		assert.Error(t, (<-l.loads).Err())
+	})
+}
+
+func TestWriteOrCloseAnswersTheCallersAndEndsTheLoadAtOnce(t *testing.T) {
+	for want, act := range map[loaded]func(loader){
+		{value: 1}:              func(l loader) { _ = l.Set("a", 1, forever) },
+		{value: 2}:              func(l loader) { l.Remove("a"); _ = l.Set("a", 2, forever) },
+		{err: cacher.ErrClosed}: func(l loader) { go l.Close() },
+	} {
+		withLoader(t, options{}, func(t *testing.T, l loader) {
+			defer close(l.answers)
+			result := l.get(t.Context())
+			act(l)
+			synctest.Wait()
+			require.Len(t, result, 1)
+			assert.Equal(t, want, <-result)
+			assert.Error(t, (<-l.loads).Err())
+		})
+	}
 }

@@ -2,6 +2,7 @@ package cacher
 
 import (
 	"sync"
+	"sync/atomic"
 
 	"github.com/cacherkit/cacherkit/internal/timeline"
 )
@@ -11,7 +12,8 @@ import (
 // worker of that pass. That function returns only when the pass is over, which is
 // what lets a fake clock wait for it.
 type loop struct {
-	alarm alarm
+	alarm   alarm
+	hurried atomic.Bool // a write is short of room until some verdicts come
 
 	mu       sync.Mutex     // guards the fields below
 	lastTick instant        // the last tick that a pass covered
@@ -20,69 +22,80 @@ type loop struct {
 	// Merging them gives one deadline order.
 	heads   [maxShards]timeline.Stamp
 	workers int
-}
-
-// workerGroup is the workers that one tick or Sweep started.
-type workerGroup struct {
-	sync.WaitGroup
-	// catchUp allows one more pass, for ticks that came during the first. A
-	// clock.Mock would not fire an overdue timer until it is moved again.
-	catchUp bool
+	missed  bool // the alarm may have rung while no worker was free
 }
 
 // Sweep runs one pass of the eviction loop now, and returns when its callbacks
 // have. If every worker is busy, as when a timeout callback calls it, Sweep
 // leaves what is overdue to those workers and returns at once.
+//
+// With [Options.AsyncCallbacks] it also waits for the backlog, unless a callback calls it.
 func (c *Cache[K, V]) Sweep() {
-	c.loop.mu.Lock()
-	free := c.workerFree()
-	if free {
-		c.beginPass(c.now())
-		c.enlist()
-	} else {
-		c.extendPass(c.now())
+	wk := c.startPass(&workerGroup{}, func(free bool) bool {
+		if free {
+			c.beginPass(c.now())
+		} else {
+			c.extendPass(c.now())
+		}
+		return free
+	})
+	if wk != nil {
+		c.lead(wk)
 	}
-	c.loop.mu.Unlock()
-	if free {
-		c.lead(&workerGroup{})
+	if c.backlog != nil {
+		c.awaitBacklog()
 	}
 }
 
 // tick is the alarm's function.
 func (c *Cache[K, V]) tick() {
+	if wk := c.startPass(&workerGroup{catchUp: true}, func(free bool) bool { return free && c.beginDuePass() }); wk != nil {
+		c.lead(wk)
+	}
+}
+
+// startPass tells begin whether a worker is free, and returns the group's first worker if
+// begin has begun a pass. It takes loop.mu.
+func (c *Cache[K, V]) startPass(group *workerGroup, begin func(free bool) bool) *worker {
 	c.loop.mu.Lock()
-	begun := c.workerFree() && c.beginDuePass()
-	if begun {
-		c.enlist()
-	} else {
+	defer c.loop.mu.Unlock()
+	if c.backlog != nil {
+		c.awaitWorker()
+		defer c.staffBacklog()
+	}
+	if begin(c.workerFree()) {
+		return c.enlist(group)
+	}
+	if c.workerFree() {
 		c.rearm()
+	} else {
+		c.loop.missed = true
 	}
-	c.loop.mu.Unlock()
-	if begun {
-		c.lead(&workerGroup{catchUp: true})
+	return nil
+}
+
+// hurry asks for the overdue items to be timed out now, and not on the next tick.
+func (c *Cache[K, V]) hurry(now instant) {
+	if !c.loop.hurried.Swap(true) {
+		c.loop.alarm.ringBy(now)
 	}
 }
 
-// workerFree needs loop.mu, as do the four functions after it.
-func (c *Cache[K, V]) workerFree() bool { return !c.closed.Load() && c.loop.workers < c.opts.Workers }
-
-func (c *Cache[K, V]) enlist() {
-	c.loop.workers++
-	c.running.Add(1)
-}
-
-// beginDuePass begins a pass if a tick with anything due has come.
+// beginDuePass begins a pass if a tick with anything due has come, or the loop was
+// hurried. It needs loop.mu, as do all the functions after it.
 func (c *Cache[K, V]) beginDuePass() bool {
-	now := c.now()
-	if now < c.nextTick() {
+	hurried, now := c.loop.hurried.Swap(false), c.now()
+	switch due := now >= c.nextTick(); {
+	case due && (c.realTime || hurried):
+		c.beginPass(now) // a real timer fires up to a millisecond late, and that is when the tick is
+	case due:
+		c.beginPass(c.tickAtOrBefore(now)) // a fake clock may have moved on by any amount
+	case hurried: // the kept items wait for their tick
+		c.loop.lastTick = c.tickAtOrBefore(now)
+		c.extendPass(now)
+	default:
 		return false
 	}
-	// A real timer fires up to a millisecond late, and that is when the tick is.
-	// A fake clock may instead have moved on by any amount.
-	if !c.realTime {
-		now = c.tickAtOrBefore(now)
-	}
-	c.beginPass(now)
 	return true
 }
 
@@ -100,6 +113,11 @@ func (c *Cache[K, V]) beginPass(upTo instant) {
 
 func (c *Cache[K, V]) extendPass(upTo instant) {
 	c.loop.limit = c.stamp(upTo, upTo)
+	if c.backlog != nil {
+		for wk := range c.backlog.workers {
+			wk.upTo = 0 // what left before this goes first
+		}
+	}
 	for i, s := range c.shards {
 		c.loop.heads[i] = timeline.From(never)
 		if from := instant(s.passFrom.Load()); from <= upTo {
@@ -108,59 +126,21 @@ func (c *Cache[K, V]) extendPass(upTo instant) {
 	}
 }
 
-// lead works as the group's first worker, and waits for those that joined in.
-func (c *Cache[K, V]) lead(group *workerGroup) {
-	c.work(group)
-	group.Wait()
-}
-
-func (c *Cache[K, V]) work(group *workerGroup) {
-	defer func() {
-		c.loop.mu.Lock()
-		c.loop.workers--
-		c.rearm()
-		c.loop.mu.Unlock()
-		c.running.Done()
-	}()
-	for more := true; more; {
-		var next claim[K, V]
-		next, more = c.step(group)
-		if next.item != nil {
-			c.timeOut(next)
-		}
-	}
-}
-
-// step claims at most one item, so that nobody waits long. It reports false when
-// the pass is over. It takes loop.mu.
-func (c *Cache[K, V]) step(group *workerGroup) (next claim[K, V], more bool) {
-	c.loop.mu.Lock()
-	defer c.loop.mu.Unlock()
+// takeClaim claims at most one item. It reports false when the pass is over.
+func (c *Cache[K, V]) takeClaim(group *workerGroup) (next claim[K, V], more bool) {
 	if c.closed.Load() {
 		return next, false
 	}
-	s := c.firstShard()
-	if s == nil {
-		more = group.catchUp && c.beginDuePass()
-		group.catchUp = group.catchUp && !more
-		return next, more
+	if s := c.firstShard(); s != nil {
+		return c.claimHead(s), true
 	}
-	next = c.claimHead(s)
-	if next.item != nil && c.workerFree() {
-		// A callback that blocks must hold up no other item: a free worker takes over
-		// the rest of this pass, or the alarm starts the next.
-		if c.firstShard() == nil {
-			c.rearm()
-		} else {
-			c.enlist()
-			group.Go(func() { c.work(group) })
-		}
-	}
-	return next, true
+	more = group.catchUp && c.beginDuePass()
+	group.catchUp = group.catchUp && !more
+	return next, more
 }
 
 // firstShard returns the shard with the earliest head, or nil if the pass has no
-// more to take. It needs loop.mu.
+// more to take.
 func (c *Cache[K, V]) firstShard() *shard[K, V] {
 	heads, first := c.loop.heads[:len(c.shards)], 0
 	for i := range heads {
@@ -175,17 +155,14 @@ func (c *Cache[K, V]) firstShard() *shard[K, V] {
 }
 
 // claimHead claims the shard's next item if that is still its head, and finds the
-// new head. It needs loop.mu, and takes the shard's lock.
+// new head. It takes the shard's lock.
 func (c *Cache[K, V]) claimHead(s *shard[K, V]) (next claim[K, V]) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	head := &c.loop.heads[s.id]
 	e, stamp := s.timeline.Next(c.loop.limit)
 	if e != nil && !head.Before(stamp) {
-		it := itemOfEntry[K, V](e)
-		next = claim[K, V]{it, stamp, c.hooksOf(it).onTimeout}
-		s.timeline.Claim(e)
-		s.timeouts++
+		next = c.claim(s, itemOfEntry[K, V](e), stamp)
 		_, stamp = s.timeline.Next(c.loop.limit)
 	}
 	*head = stamp

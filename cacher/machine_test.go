@@ -1,6 +1,7 @@
 package cacher_test
 
 import (
+	"context"
 	"flag"
 	"fmt"
 	"maps"
@@ -58,11 +59,18 @@ func TestCacheBehavesAsTheReferenceModel(t *testing.T) {
 					ServeStale:  rapid.Bool().Draw(t, "ServeStale"),
 					MaxCost:     rapid.SampledFrom([]int64{0, 2, 6}).Draw(t, "MaxCost"),
 				}
+				opts.MaxAge = rapid.SampledFrom([]time.Duration{0, 0, 2500 * time.Millisecond, 8 * sec}).Draw(t, "MaxAge")
+				opts.AwaitVerdicts = rapid.Bool().Draw(t, "AwaitVerdicts")
+				opts.AsyncCallbacks = rapid.Bool().Draw(t, "AsyncCallbacks")
+				if rapid.Bool().Draw(t, "TTLFunc") {
+					opts.TTLFunc = modelTTL
+				}
 				m := newMachine(t, opts, shards)
 				defer m.cache.Close()
 				actions := rapid.StateMachineActions(m)
 				actions["Set2"], actions["Set3"], actions["Get2"] = m.Set, m.Set, m.Get
 				t.Repeat(actions)
+				m.shutDown(t)
 			}))
 		}
 	}
@@ -89,6 +97,9 @@ func newMachine(t *rapid.T, opts options, shards int) *machine {
 	opts.OnRemove = func(e entry, why cacher.Reason) { m.note(why.String(), e) }
 	if m.model.deaf = rapid.IntRange(0, 3).Draw(t, "without OnRemove") == 3; m.model.deaf {
 		opts.OnRemove = nil
+	}
+	if m.model.mute = rapid.IntRange(0, 3).Draw(t, "without OnTimeout") == 3; m.model.mute {
+		opts.OnTimeout = nil
 	}
 	m.cache = cacher.NewWith(t, opts, layout)
 	return m
@@ -130,6 +141,23 @@ func (m *machine) Set(t *rapid.T) {
 	require.Equal(t, m.model.set(key, value, ttl, hooks != nil), m.cache.Set(key, value, ttl, hooks...) == nil)
 }
 
+func (m *machine) SetUntil(t *rapid.T) {
+	key, value, _, hooks := m.drawWrite(t)
+	deadline := m.model.now + rapid.SampledFrom([]time.Duration{0, 1, -1, -5 * sec, sec, 3 * sec}).Draw(t, "from now")
+	require.Equal(t, m.model.setUntil(key, value, deadline, hooks != nil), m.cache.SetUntil(key, value, m.start.Add(deadline), hooks...) == nil)
+}
+
+func (m *machine) Load(t *rapid.T) {
+	key, value, ttl, hooks := m.drawWrite(t)
+	want, hit := m.model.get(key)
+	stored := hit || m.model.set(key, value, ttl, hooks != nil)
+	if !hit {
+		want = value
+	}
+	got, err := m.cache.GetOrLoad(t.Context(), key, ttl, func(context.Context, string) (int, error) { return value, nil }, hooks...)
+	require.Equal(t, pair(want, stored), pair(got, err == nil))
+}
+
 // Repeat overwrites and reads often enough to leave holes in the queues.
 func (m *machine) Repeat(t *rapid.T) {
 	key, value, ttl, hooks := m.drawWrite(t)
@@ -157,18 +185,51 @@ func (m *machine) AddOrReplace(t *rapid.T) {
 	require.Equal(t, tried && !stored, err != nil)
 }
 
-func (m *machine) UpdateKeepingTheDeadline(t *rapid.T) {
+func (m *machine) UpdateOrCompute(t *rapid.T) {
 	key, value, ttl, hooks := m.drawWrite(t)
-	live := m.model.live(m.model.find(key))
-	_, err := m.cache.Update(key, ttl, func(_ int, ok bool) (int, cacher.Action) {
-		require.Equal(t, live, ok)
-		return value, cacher.StoreKeepDeadline
-	}, hooks...)
-	if live {
-		require.Equal(t, m.model.write(key, value) != nil, err == nil)
-	} else {
-		require.Equal(t, m.model.set(key, value, ttl, hooks != nil), err == nil)
+	action := rapid.SampledFrom([]cacher.Action{cacher.StoreKeepDeadline, cacher.StoreKeepDeadline, cacher.Store, cacher.Delete, cacher.Skip}).Draw(t, "action")
+	update := m.cache.Update
+	if rapid.Bool().Draw(t, "compute") {
+		update = m.cache.Compute
 	}
+	live, before, calls := m.model.live(m.model.find(key)), 0, 0
+	if live {
+		before = m.model.find(key).value
+	}
+	got, err := update(key, ttl, func(old int, ok bool) (int, cacher.Action) {
+		calls++
+		require.Equal(t, pair(before, live), pair(old, ok))
+		return value, action
+	}, hooks...)
+	ok := true
+	switch {
+	case action == cacher.Skip:
+		value = before
+	case action == cacher.Delete:
+		m.model.remove(key)
+		value = 0
+	case action == cacher.StoreKeepDeadline && live:
+		ok = m.model.write(key, value) != nil
+	default:
+		ok = m.model.set(key, value, ttl, hooks != nil)
+	}
+	if !ok {
+		value = before
+	}
+	require.Equal(t, pair(value, ok), pair(got, err == nil))
+	require.Equal(t, 1, calls)
+}
+
+func (m *machine) Cancel(t *rapid.T) {
+	key := anyKey.Draw(t, "key")
+	require.Equal(t, pair(m.model.cancel(key)), pair(m.cache.Cancel(key)))
+}
+
+func (m *machine) shutDown(t *rapid.T) {
+	m.model.removeAll()
+	require.NoError(t, m.cache.Shutdown(t.Context()))
+	require.Equal(t, m.model.log, m.log)
+	require.ErrorIs(t, m.cache.Set("a", 0, sec), cacher.ErrClosed)
 }
 
 func (m *machine) Get(t *rapid.T) {
@@ -205,7 +266,7 @@ func (m *machine) Advance(t *rapid.T) {
 	m.model.advance(d)
 	m.clock.Advance(d)
 	if rapid.IntRange(0, 5).Draw(t, "sweep") == 5 {
-		m.model.pass()
+		m.model.pass(true)
 		m.cache.Sweep()
 	}
 }
@@ -229,6 +290,10 @@ func (m *machine) Count(t *rapid.T) {
 }
 
 func (m *machine) Check(t *rapid.T) {
+	if m.model.opts.AsyncCallbacks {
+		m.model.advance(0)
+		m.clock.Advance(0)
+	}
 	require.Equal(t, m.model.log, m.log)
 	m.model.log, m.log = nil, nil
 	for key := 'a'; key <= 'g'; key++ {

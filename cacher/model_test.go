@@ -13,14 +13,16 @@ import (
 // model is the plain reference for the state-machine test: a slice of items,
 // scanned for everything. Times count from the cache's creation.
 type model struct {
-	opts  options
-	now   time.Duration
-	seq   int
-	items []*modelItem
-	stats cacher.Stats
-	log   []string
-	plans map[int]plan
-	deaf  bool // there is no OnRemove
+	opts    options
+	now     time.Duration
+	seq     int
+	items   []*modelItem
+	stats   cacher.Stats
+	log     []string
+	plans   map[int]plan
+	deaf    bool // there is no OnRemove
+	mute    bool // there is no global OnTimeout
+	hurried bool
 
 	shardOf map[string]int
 	s3      []s3Model // by shard
@@ -37,10 +39,10 @@ func (q *s3Model) len() int { return len(q.small) + len(q.main) }
 type modelItem struct {
 	key                    string
 	value                  int
-	ttl, deadline          time.Duration
+	ttl, deadline, maxAge  time.Duration
 	written, used, stamped int
 	hits                   int
-	hooked, kept           bool
+	hooked, kept, parked   bool
 }
 
 // plan is what the two timeout callbacks answer for a value.
@@ -58,6 +60,31 @@ const modelValues = 8
 
 func modelCost(_ string, value int) int64 { return int64(value % 4) }
 
+// modelTTL is the TTLFunc.
+func modelTTL(_ string, value int) time.Duration { return time.Duration(value-1) * sec }
+
+func (m *model) ttlFor(ttl time.Duration, value int, otherwise time.Duration) time.Duration {
+	if ttl == cacher.DefaultTTL && m.opts.TTLFunc != nil {
+		return cmp.Or(modelTTL("", value), -1)
+	}
+	return cmp.Or(ttl, otherwise)
+}
+
+// awaited reports whether an item is overdue and keeps its slot.
+func (m *model) awaited(it *modelItem) bool { return m.opts.AwaitVerdicts && !m.live(it) && m.asks(it) }
+
+func (m *model) asks(it *modelItem) bool { return it.hooked || !m.mute }
+
+// moveTo ends each Keep that reaches its MaxAge.
+func (m *model) moveTo(now time.Duration) {
+	m.now = now
+	for _, it := range m.items {
+		if it.kept && it.maxAge <= now {
+			it.kept, it.deadline = false, it.maxAge
+		}
+	}
+}
+
 func (m *model) next() int { m.seq++; return m.seq }
 
 func (m *model) live(it *modelItem) bool { return it != nil && (it.kept || m.now < it.deadline) }
@@ -70,7 +97,7 @@ func (m *model) find(key string) *modelItem {
 }
 
 func (m *model) visible(key string) *modelItem {
-	if it := m.find(key); m.live(it) || m.opts.ServeStale {
+	if it := m.find(key); m.live(it) || it != nil && m.opts.ServeStale && m.asks(it) && m.now < it.maxAge {
 		return it
 	}
 	return nil
@@ -82,10 +109,11 @@ func (m *model) note(what string, it *modelItem) {
 
 func (m *model) restart(it *modelItem, ttl time.Duration) {
 	it.ttl, it.kept, it.stamped = cmp.Or(ttl, it.ttl), false, m.next()
-	it.deadline = forever
+	it.deadline = it.maxAge
 	if it.ttl != forever {
-		it.deadline = m.now + max(it.ttl, 0)
+		it.deadline = min(m.now+max(it.ttl, 0), it.maxAge)
 	}
+	m.unpark(it)
 }
 
 func (m *model) use(it *modelItem) { it.used, it.hits = m.next(), min(it.hits+1, 3) }
@@ -95,7 +123,9 @@ func (m *model) ask(it *modelItem, what string) {
 	if it.hooked {
 		m.note("own "+what, it)
 	}
-	m.note(what, it)
+	if !m.mute {
+		m.note(what, it)
+	}
 }
 
 // depart logs the callbacks for a value that a write displaces.
@@ -119,6 +149,29 @@ func (m *model) noteRemoval(reason cacher.Reason, it *modelItem) {
 
 func (m *model) forget(it *modelItem) {
 	m.items = slices.DeleteFunc(m.items, func(o *modelItem) bool { return o == it })
+	if !it.parked {
+		m.dequeue(it)
+	}
+}
+
+func (m *model) enqueue(it *modelItem) {
+	q := &m.s3[m.shardOf[it.key]]
+	it.hits, it.parked = 0, false
+	if i := slices.Index(q.ghost, it.key); i >= 0 {
+		q.ghost[i], q.main = "", append(q.main, it.key)
+	} else {
+		q.small = append(q.small, it.key)
+	}
+}
+
+// unpark takes back an item that S3-FIFO had picked while it awaited its verdict.
+func (m *model) unpark(it *modelItem) {
+	if it.parked {
+		m.enqueue(it)
+	}
+}
+
+func (m *model) dequeue(it *modelItem) {
 	q := &m.s3[m.shardOf[it.key]]
 	q.small, q.main = without(q.small, it.key), without(q.main, it.key)
 	if q.len() < len(q.ghost)/4 {
@@ -140,6 +193,16 @@ func (m *model) remove(key string) (int, bool) {
 	if !m.live(it) {
 		return 0, false
 	}
+	return it.value, true
+}
+
+func (m *model) cancel(key string) (int, bool) {
+	it := m.find(key)
+	if it == nil {
+		return 0, false
+	}
+	m.noteRemoval(cacher.Removed, it)
+	m.forget(it)
 	return it.value, true
 }
 
@@ -168,10 +231,30 @@ func byDeadline(a, b *modelItem) int {
 	return cmp.Or(cmp.Compare(a.deadline, b.deadline), a.stamped-b.stamped)
 }
 
+// others returns the items of other keys that are live, that are awaited, and the rest.
+func (m *model) others(key string) (live, awaited, overdue []*modelItem) {
+	for _, it := range m.items {
+		switch {
+		case it.key == key:
+		case m.live(it):
+			live = append(live, it)
+		case m.awaited(it):
+			awaited = append(awaited, it)
+		default:
+			overdue = append(overdue, it)
+		}
+	}
+	return live, awaited, overdue
+}
+
 func (m *model) victim(key string) *modelItem {
-	others := slices.DeleteFunc(slices.Clone(m.items), func(it *modelItem) bool { return it.key == key })
-	if overdue := slices.DeleteFunc(slices.Clone(others), m.live); len(overdue) > 0 {
+	others, awaited, overdue := m.others(key)
+	if len(overdue) > 0 {
 		return slices.MinFunc(overdue, byDeadline)
+	}
+	m.hurried = m.hurried || len(awaited) > 0
+	if len(others) == 0 && m.opts.MaxStrategy != policies.S3FIFO {
+		return nil
 	}
 	switch m.opts.MaxStrategy {
 	case policies.ClosestTTL:
@@ -183,21 +266,27 @@ func (m *model) victim(key string) *modelItem {
 	case policies.LRU:
 		return slices.MinFunc(others, func(a, b *modelItem) int { return a.used - b.used })
 	case policies.S3FIFO:
-		return m.s3Victim(m.s3Shard(key), key)
+		return m.s3LiveVictim(key)
 	default:
 		return nil
 	}
 }
 
-// s3Shard picks the key's own shard or the next that has another item. With so few,
-// each of those has its share.
-func (m *model) s3Shard(key string) *s3Model {
-	for i := m.shardOf[key]; ; i++ {
-		q := &m.s3[i%len(m.s3)]
-		if len(without(slices.Concat(q.small, q.main), key)) > 0 {
-			return q
+// s3LiveVictim looks in the key's own shard, then in the next. With so few items, each
+// that has any has its share.
+func (m *model) s3LiveVictim(key string) *modelItem {
+	for i := range m.s3 {
+		q := &m.s3[(m.shardOf[key]+i)%len(m.s3)]
+		for len(without(slices.Concat(q.small, q.main), key)) > 0 {
+			it := m.s3Victim(q, key)
+			if m.live(it) {
+				return it
+			}
+			it.parked = true
+			m.dequeue(it)
 		}
 	}
+	return nil
 }
 
 func (m *model) s3Victim(q *s3Model, spare string) *modelItem {
@@ -234,13 +323,18 @@ func (m *model) makeRoom(key string, value int) bool {
 		}
 		var victim *modelItem
 		needed := modelCost(key, value) // what must fit even after the overdue items have gone
-		for _, it := range m.items {
-			if m.opts.MaxStrategy == policies.NoAdd && it.key != key && m.live(it) {
-				needed += modelCost(it.key, it.value)
-			}
+		live, awaited, _ := m.others(key)
+		staying := awaited
+		if m.opts.MaxStrategy == policies.NoAdd {
+			staying = slices.Concat(live, awaited)
+		}
+		for _, it := range staying {
+			needed += modelCost(it.key, it.value)
 		}
 		if m.opts.Cost == nil || needed <= m.opts.MaxCost {
 			victim = m.victim(key)
+		} else if modelCost(key, value) <= m.opts.MaxCost {
+			m.hurried = m.hurried || len(awaited) > 0
 		}
 		if victim == nil {
 			m.stats.Rejections++
@@ -260,17 +354,16 @@ func (m *model) write(key string, value int) *modelItem {
 	if it != nil {
 		m.depart(it, cacher.Replaced)
 		m.use(it)
+		m.unpark(it)
 	} else {
 		it = &modelItem{key: key, used: m.next()}
 		m.items = append(m.items, it)
-		q := &m.s3[m.shardOf[key]]
-		if i := slices.Index(q.ghost, key); i >= 0 {
-			q.ghost[i], q.main = "", append(q.main, key)
-		} else {
-			q.small = append(q.small, key)
-		}
+		m.enqueue(it)
 	}
-	it.value, it.written = value, m.next()
+	it.value, it.written, it.maxAge = value, m.next(), forever
+	if m.opts.MaxAge > 0 {
+		it.maxAge = m.now + m.opts.MaxAge
+	}
 	return it
 }
 
@@ -278,9 +371,17 @@ func (m *model) set(key string, value int, ttl time.Duration, hooked bool) bool 
 	it := m.write(key, value)
 	if it != nil {
 		it.hooked = hooked
-		m.restart(it, cmp.Or(ttl, m.opts.TTL, forever))
+		m.restart(it, m.ttlFor(ttl, value, cmp.Or(m.opts.TTL, forever)))
 	}
 	return it != nil
+}
+
+func (m *model) setUntil(key string, value int, deadline time.Duration, hooked bool) bool {
+	ok := m.set(key, value, cmp.Or(max(deadline-m.now, 0), -1), hooked)
+	if ok && deadline < m.now {
+		m.find(key).deadline = deadline
+	}
+	return ok
 }
 
 func (m *model) count(hit bool) {
@@ -306,15 +407,24 @@ func (m *model) get(key string) (int, bool) {
 
 func (m *model) advance(d time.Duration) {
 	end := m.now + d
+	m.hurriedPasses()
 	for tick := m.now.Truncate(m.opts.Interval) + m.opts.Interval; tick <= end; tick += m.opts.Interval {
-		m.now = tick
-		m.pass()
+		m.moveTo(tick)
+		m.pass(true)
+		m.hurriedPasses()
 	}
-	m.now = end
+	m.moveTo(end)
 }
 
-func (m *model) pass() {
-	due := slices.DeleteFunc(slices.Clone(m.items), func(it *modelItem) bool { return it.deadline > m.now })
+func (m *model) hurriedPasses() {
+	for m.hurried {
+		m.hurried = false
+		m.pass(false)
+	}
+}
+
+func (m *model) pass(withKept bool) {
+	due := slices.DeleteFunc(slices.Clone(m.items), func(it *modelItem) bool { return it.deadline > m.now || it.kept && !withKept })
 	slices.SortFunc(due, byDeadline)
 	for _, it := range due {
 		if slices.Contains(m.items, it) { // an earlier Refresh may have needed its room
@@ -324,16 +434,27 @@ func (m *model) pass() {
 }
 
 func (m *model) timeOut(it *modelItem) {
-	m.ask(it, "timeout")
 	own, wins := m.plans[it.value].own, m.plans[it.value].global
+	if m.mute {
+		wins = answer{kind: "expire"}
+	}
 	if it.hooked && (own.kind == "renew" || own.kind == "refresh" || wins.kind == "expire") {
 		wins = own
+	}
+	if it.maxAge <= m.now {
+		m.ask(it, "final")
+		wins.kind = "expire"
+	} else {
+		m.ask(it, "timeout")
 	}
 	it.kept = true // for a Refresh: the old value is Replaced, not Expired
 	switch {
 	case wins.kind == "keep":
-	case wins.kind == "renew", wins.kind == "refresh" && m.write(it.key, refreshed(it.value)) != nil:
+		m.unpark(it)
+	case wins.kind == "renew":
 		m.restart(it, wins.ttl)
+	case wins.kind == "refresh" && m.write(it.key, refreshed(it.value)) != nil:
+		m.restart(it, m.ttlFor(wins.ttl, it.value, it.ttl))
 	default:
 		m.noteRemoval(cacher.Expired, it)
 		m.forget(it)

@@ -27,18 +27,32 @@ type Options[K comparable, V any] struct {
 
 	// TTL is what DefaultTTL stands for in a write. 0 means Forever.
 	TTL time.Duration
+	// TTLFunc, if set, takes the place of TTL. It is asked for each value that a
+	// write, a load or a Refresh stores with DefaultTTL. Zero or less is overdue at once.
+	TTLFunc func(K, V) time.Duration
+	// MaxAge is how long after its write a value can live, whatever its TTL. Sliding,
+	// Touch, Renew, Keep and ServeStale cannot pass it, and a timeout from then on is
+	// Final. 0 is no limit.
+	MaxAge time.Duration
 	// Sliding makes each Get that hits restart the item's TTL.
 	Sliding bool
 	// ServeStale keeps an overdue item that has a timeout callback visible to
 	// Get, Peek and GetOrLoad until its verdict.
 	ServeStale bool
+	// AwaitVerdicts lets an overdue item that has a timeout callback keep its slot
+	// until its verdict. A write to another key that needs room then gets ErrFull or
+	// the strategy's victim among the live items, and wakes the loop.
+	AwaitVerdicts bool
 
 	// Interval is the period of the eviction loop. 0 is one second. Ticks with
 	// nothing due are slept through, so a short one costs nothing when idle.
 	Interval time.Duration
-	// Workers is how many timeout callbacks the loop may run at once. 0 is
+	// Workers is how many callbacks the loop may run at once. 0 is
 	// one, which calls back in deadline order.
 	Workers int
+	// AsyncCallbacks runs every callback on the workers, and none on a writer's
+	// goroutine. So a writer may hold a lock that a callback takes.
+	AsyncCallbacks bool
 	// Clock is the source of time. nil is real, monotonic time.
 	Clock clock.Clock
 
@@ -60,6 +74,7 @@ func (o Options[K, V]) validate() error {
 		notNegative("Max", o.Max),
 		notNegative("MaxCost", o.MaxCost),
 		notNegative("TTL", o.TTL),
+		notNegative("MaxAge", o.MaxAge),
 		notNegative("Interval", o.Interval),
 		notNegative("Workers", o.Workers),
 	}
@@ -80,6 +95,7 @@ func (o Options[K, V]) validate() error {
 
 func (o Options[K, V]) withDefaults() Options[K, V] {
 	o.TTL = cmp.Or(o.TTL, Forever)
+	o.MaxAge = cmp.Or(o.MaxAge, Forever)
 	o.Interval = cmp.Or(o.Interval, time.Second)
 	o.Workers = cmp.Or(o.Workers, 1)
 	if o.Max == 0 && o.MaxCost == 0 {

@@ -48,7 +48,7 @@ func (c *Cache[K, V]) getLocked(key K, hash uint32) *item[K, V] {
 // readable reports whether reads see the key's item.
 func (w *change[K, V]) readable() bool {
 	c, it := w.c, w.old
-	return it.live(w.now) || it != nil && c.opts.ServeStale && it.Flags&neverStale == 0 && c.asksFor(it)
+	return it.live(w.now) || it != nil && c.opts.ServeStale && it.Flags&neverStale == 0 && c.asksFor(it) && w.now < c.maxAgeOf(it)
 }
 
 func (c *Cache[K, V]) find(key K, hash uint32) *item[K, V] {

@@ -11,10 +11,34 @@ func (c *Cache[K, V]) Remove(key K) (value V, found bool) {
 	var w change[K, V]
 	w.begin(c, key, c.hash(key))
 	defer w.end()
-	if c.closed.Load() || !w.remove() {
+	if c.closed.Load() {
 		return value, false
 	}
-	return w.old.value, true
+	live := w.liveItem()
+	w.remove(live != nil)
+	return live.valueOrZero(), live != nil
+}
+
+// Cancel takes out the key's item, overdue or not, and fires no timeout. True means that
+// its timeout callback is not running and never will; OnRemove then sees Removed.
+//
+// It reports false if there is no item, or if the timeout came first. An item whose
+// callback is running leaves as Expired, and its verdict is dropped.
+func (c *Cache[K, V]) Cancel(key K) (value V, cancelled bool) {
+	var w change[K, V]
+	w.begin(c, key, c.hash(key))
+	defer w.end()
+	if c.closed.Load() {
+		return value, false
+	}
+	if w.old == nil || !w.shard.isAsking(w.old) {
+		w.remove(w.old != nil)
+		return w.old.valueOrZero(), w.old != nil
+	}
+	w.overtakeLoads(nil)
+	w.leave(w.shard, departure[K, V]{item: w.old, reason: Expired})
+	w.unlink()
+	return value, false
 }
 
 // Pop is a Get that removes what it finds: Remove, counted as a hit or a miss.
@@ -27,7 +51,14 @@ func (c *Cache[K, V]) Pop(key K) (V, bool) {
 // RemoveFunc removes the live items for which fn returns true, and returns how
 // many. It visits them as All does, and spares an item that gets another value
 // after fn has seen it.
+//
+// fn cannot judge a value that is still being loaded, so no running load is stored.
 func (c *Cache[K, V]) RemoveFunc(fn func(K, V) bool) int {
+	for _, s := range c.shards {
+		s.mu.Lock()
+		s.discardLoads()
+		s.mu.Unlock()
+	}
 	removed := 0
 	for it := range c.liveItems {
 		if !fn(it.Key, it.value) {
@@ -57,12 +88,26 @@ func (c *Cache[K, V]) exchange(next contents[K, V], unseated []*item[K, V]) erro
 	now := c.now()
 	old := c.install(next, now)
 	for _, s := range c.shards {
-		for _, f := range s.flights {
-			f.overtaken = true
-		}
+		s.discardLoads()
 	}
+	announcing := &c.shards[0].announcing
+	if c.backlog != nil {
+		announcing = &c.running // Close must wait until they are in the backlog
+	}
+	announcing.Add(1)
+	defer announcing.Done()
 	c.unlockAll()
 
+	c.sendOut(old, now, unseated)
+	return nil
+}
+
+// sendOut runs the callbacks for contents that left at that time, or has the workers do
+// so. No lock may be held.
+func (c *Cache[K, V]) sendOut(old contents[K, V], now instant, unseated []*item[K, V]) {
+	for i := range old.orders {
+		old.orders[i].timeline.Lapse(now)
+	}
 	var left []departure[K, V]
 	var timeouts uint64
 	depart := func(it *item[K, V]) {
@@ -83,7 +128,7 @@ func (c *Cache[K, V]) exchange(next contents[K, V], unseated []*item[K, V]) erro
 		}
 	} else { // nobody hears of the live ones
 		for i := range old.orders {
-			for e := range old.orders[i].timeline.AllOverdue(now) {
+			for e := range old.orders[i].timeline.AllOverdue(now, true) {
 				depart(itemOfEntry[K, V](e))
 			}
 		}
@@ -97,8 +142,12 @@ func (c *Cache[K, V]) exchange(next contents[K, V], unseated []*item[K, V]) erro
 	s.mu.Lock()
 	s.timeouts += timeouts
 	s.mu.Unlock()
+	if c.backlog != nil {
+		c.backlog.push(left)
+		c.dispatch()
+		return
+	}
 	for _, d := range left {
 		c.announce(d)
 	}
-	return nil
 }

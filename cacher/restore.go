@@ -15,11 +15,14 @@ import (
 // An item whose deadline has passed is not readable, and gets the global
 // OnTimeout on the next tick. If the live items do not all fit, Restore fails
 // with [ErrFull] and changes nothing.
+//
+// [Options.MaxAge] counts from each value's write if the snapshot is of a cache that
+// had a MaxAge too, and otherwise from when it was taken.
 func (c *Cache[K, V]) Restore(s *Snapshot[K, V]) error {
 	records, next := s.ordered(), c.newContents()
 	room := budget.New(c.opts.limit())
 	wall := c.clock.Now()
-	now := origin.Add(wall.Sub(c.start))
+	now := origin.Add(wall.Sub(c.created))
 	order := c.reserveOrder(len(records))
 	var overdue []*item[K, V]
 	for i, r := range records {
@@ -34,15 +37,13 @@ func (c *Cache[K, V]) Restore(s *Snapshot[K, V]) error {
 		if r.remaining != Forever {
 			due.At = now.Add(s.deadline(r).Sub(wall))
 		}
-		if due.At <= now {
+		if c.start(it, due, now.Add(s.writtenAt(r).Sub(wall))) <= now {
 			it.Flags |= neverStale
 			overdue = append(overdue, it)
 		} else if !room.Take(c.sizeOf(it)) {
 			return fmt.Errorf("%w: the snapshot's %d items do not fit Max %d and MaxCost %d",
 				ErrFull, len(records), c.opts.Max, c.opts.MaxCost)
 		}
-		it.written = due.Order
-		it.Init(due, it.TTL())
 		c.link(next.table, &next.orders[c.shardIndex(it.hash())], it)
 	}
 	return c.exchange(next, c.unseat(next, overdue, room))

@@ -15,6 +15,8 @@ import (
 type shard[K comparable, V any] struct {
 	mu       sync.Mutex // guards the fields below, its parts of the index, and its items
 	kickouts uint64
+	// announcing counts the writers that are running callbacks, for Shutdown.
+	announcing sync.WaitGroup
 	orders
 
 	// What follows seldom changes, and so stays in every core's cache.
@@ -22,19 +24,18 @@ type shard[K comparable, V any] struct {
 	// passFrom is a time before which a pass would find nothing here. The loop
 	// reads it without the lock, and has been woken for it.
 	passFrom             atomic.Int64
-	lookaheadAt          instant // the lookahead has been woken for this time
-	flights              map[K]*flight[V]
+	lookaheadAt          instant            // the lookahead has been woken for this time
+	flights              map[K][]*flight[V] // oldest first; all but the last are discarded
+	asking               []asked[K, V]
 	id                   int
 	timeouts, rejections uint64
-
-	_ [16]byte // up to four whole cache lines
 }
 
 // orders is a shard's items by deadline and by strategy.
 type orders struct {
 	size     budget.Size // overdue items included
 	timeline timeline.Timeline
-	policy   eviction.Policy // nil until the first item comes
+	policy   eviction.Policy
 }
 
 const (
@@ -83,9 +84,6 @@ func (c *Cache[K, V]) unlockAll() {
 // link adds an item whose key is not held. Like unlink, it needs the
 // shard's lock, and leaves the budget alone.
 func (c *Cache[K, V]) link(table *index.Table[K], o *orders, it *item[K, V]) {
-	if o.policy == nil {
-		o.policy = eviction.New(c.opts.MaxStrategy)
-	}
 	o.size = o.size.Plus(c.sizeOf(it))
 	o.timeline.Add(&it.Entry)
 	o.policy.Add(&it.order)

@@ -11,12 +11,13 @@ import (
 )
 
 // Snapshot is the items of a cache at one moment: their keys, values, absolute
-// deadlines, TTLs and write order. Hooks are functions and are not part of it.
+// deadlines, TTLs and write order, and with [Options.MaxAge] their ages. Hooks are functions and are not part of it.
 //
 // Get one from [Cache.Snapshot] or [ReadSnapshot]. It shares keys and values
 // with the cache instead of copying what they point to.
 type Snapshot[K comparable, V any] struct {
 	taken   time.Time
+	aged    bool // the values' ages are known
 	records []record[K, V]
 	sort    sync.Once
 }
@@ -26,6 +27,7 @@ type record[K comparable, V any] struct {
 	value     V
 	remaining time.Duration // from taken to the deadline, or Forever
 	ttl       time.Duration
+	age       time.Duration // at taken; 0 unless the snapshot is aged
 	written   int64
 }
 
@@ -45,11 +47,14 @@ func (c *Cache[K, V]) Snapshot() *Snapshot[K, V] {
 	nodes = slices.AppendSeq(nodes, c.index.Load().All)
 	c.unlockAll()
 
-	s := &Snapshot[K, V]{taken: c.clock.Now(), records: make([]record[K, V], len(nodes))}
-	taken := origin.Add(s.taken.Sub(c.start))
+	s := &Snapshot[K, V]{taken: c.clock.Now(), aged: c.opts.MaxAge != Forever, records: make([]record[K, V], len(nodes))}
+	taken := origin.Add(s.taken.Sub(c.created))
 	for i, n := range nodes {
 		it := itemOf[K, V](n)
-		s.records[i] = record[K, V]{it.Key, it.value, Forever, it.TTL(), it.written}
+		s.records[i] = record[K, V]{it.Key, it.value, Forever, it.TTL(), 0, it.written}
+		if maxAge := c.maxAgeOf(it); maxAge != never {
+			s.records[i].age = c.opts.MaxAge - time.Duration(maxAge-taken)
+		}
 		if deadline := it.Deadline(); deadline != never {
 			s.records[i].remaining = time.Duration(deadline - taken)
 		}
@@ -71,6 +76,8 @@ func (s *Snapshot[K, V]) deadline(r record[K, V]) time.Time {
 	}
 	return s.taken.Add(r.remaining)
 }
+
+func (s *Snapshot[K, V]) writtenAt(r record[K, V]) time.Time { return s.taken.Add(-r.age) }
 
 // All yields the entries, overdue ones included, oldest value first.
 func (s *Snapshot[K, V]) All() iter.Seq[Entry[K, V]] {

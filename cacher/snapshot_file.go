@@ -38,7 +38,7 @@ func ReadSnapshot[K comparable, V any](r io.Reader) (*Snapshot[K, V], error) {
 		if !r.Deadline.IsZero() {
 			remaining = r.Deadline.Sub(taken)
 		}
-		s.records = append(s.records, record[K, V]{r.Key, r.Value, remaining, cmp.Or(r.TTL, Forever), int64(len(s.records))})
+		s.records = append(s.records, record[K, V]{r.Key, r.Value, remaining, cmp.Or(r.TTL, Forever), 0, int64(len(s.records))})
 	})
 	if err != nil {
 		return nil, err

@@ -5,6 +5,7 @@ type Stats struct {
 	Len      int   // live items
 	Expiring int   // live items that have a deadline
 	Cost     int64 // what counts against MaxCost, overdue items included
+	Backlog  int   // values that have left, and whose AsyncCallbacks are waiting or running
 
 	Hits       uint64 // of Get, Pop and GetOrLoad
 	Misses     uint64
@@ -17,6 +18,10 @@ type Stats struct {
 func (c *Cache[K, V]) Stats() Stats {
 	stats := c.count()
 	stats.Hits, stats.Misses = c.reads.Sum()
+	if c.backlog != nil {
+		pushed, _, finished := c.backlog.counts()
+		stats.Backlog = int(pushed - finished)
+	}
 	return stats
 }
 

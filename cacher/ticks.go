@@ -23,10 +23,14 @@ func (c *Cache[K, V]) nextTick() instant {
 	return c.tickAtOrAfter(max(first, c.loop.lastTick+1))
 }
 
-// rearm aims the alarm at nextTick. While no worker is free that is left to the
-// first one that finishes. It needs loop.mu.
+// rearm aims the alarm at the next pass. While all workers are in a pass, that is left to
+// the first one that finishes. It needs loop.mu.
 func (c *Cache[K, V]) rearm() {
-	if c.workerFree() {
+	switch {
+	case !c.workerFree() && (c.backlog == nil || !c.backlog.anyWorker(outsidePass)):
+	case c.loop.hurried.Load():
+		c.loop.alarm.ringBy(0)
+	default:
 		c.loop.alarm.ringBy(c.nextTick())
 	}
 }

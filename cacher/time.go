@@ -31,10 +31,19 @@ const (
 // after returns the deadline of a TTL that starts now. A negative TTL ends at once.
 func after(now instant, ttl time.Duration) instant { return now.Add(max(ttl, 0)) }
 
+// positiveOrOverdue keeps a computed TTL of zero from meaning DefaultTTL.
+func positiveOrOverdue(ttl time.Duration) time.Duration {
+	if ttl <= 0 {
+		return -1
+	}
+	return ttl
+}
+
 // timeSource tells the time, and the order of events that it cannot tell apart.
 type timeSource struct {
 	clock    clock.Clock
-	start    time.Time
+	created  time.Time
+	anchor   atomic.Pointer[time.Time] // see wallAnchor
 	realTime bool
 	fine     bool // no two readings in a row are equal
 	counter  *atomic.Int64
@@ -45,7 +54,8 @@ func (t *timeSource) startOn(clk clock.Clock) {
 	if t.realTime {
 		t.clock = clock.New()
 	}
-	t.start = t.clock.Now()
+	t.created = t.clock.Now()
+	t.anchor.Store(&t.created)
 	t.counter = &new(struct {
 		atomic.Int64
 		_ [cacheLine - 8]byte
@@ -61,9 +71,9 @@ func (t *timeSource) startOn(clk clock.Clock) {
 
 func (t *timeSource) now() instant {
 	if t.realTime {
-		return origin + instant(time.Since(t.start)) // one clock read; time.Now takes two
+		return origin + instant(time.Since(t.created)) // one clock read; time.Now takes two
 	}
-	return min(origin.Add(t.clock.Now().Sub(t.start)), never-1)
+	return min(origin.Add(t.clock.Now().Sub(t.created)), never-1)
 }
 
 // order numbers an event that happens now. A fine clock spares the cores a shared counter.
@@ -87,5 +97,28 @@ func (t *timeSource) timeOf(i instant) time.Time {
 	if i == never {
 		return time.Time{}
 	}
-	return t.start.Add(time.Duration(i - origin))
+	return t.wallAnchor().Add(time.Duration(i - origin))
+}
+
+// instantOf goes by the monotonic reading of at if it has one, or else by the wall clock.
+func (t *timeSource) instantOf(at time.Time) instant { return origin.Add(at.Sub(t.wallAnchor())) }
+
+// wallAnchor returns origin as today's wall clock would have shown it. It changes only when
+// that clock has stepped or the machine has slept, so a deadline reads the same each time.
+func (t *timeSource) wallAnchor() time.Time {
+	anchor := *t.anchor.Load()
+	if anchor == anchor.Round(0) { // a fake clock, whose wall time is all there is
+		return anchor
+	}
+	// A thread can be paused between the two readings that make a Time, so ask twice.
+	for range 2 {
+		now := t.clock.Now()
+		if step := now.Round(0).Sub(anchor.Round(0)) - now.Sub(anchor); step.Abs() < time.Millisecond {
+			return anchor
+		}
+	}
+	now := t.clock.Now()
+	moved := now.Add(-now.Sub(t.created))
+	t.anchor.Store(&moved)
+	return moved
 }

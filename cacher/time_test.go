@@ -1,10 +1,13 @@
 package cacher_test
 
 import (
+	"context"
 	"testing"
 	"testing/synctest"
 	"time"
+	"unsafe"
 
+	"github.com/benbjohnson/clock"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -129,4 +132,86 @@ func TestRunsOnTheRealClockInASynctestBubble(t *testing.T) {
 		require.NoError(t, c.Set("a", 1, 1500*time.Millisecond))
 		assert.Equal(t, 2*sec, <-at)
 	})
+}
+
+func TestTTLFuncStandsForDefaultTTLInWritesLoadsAndRefresh(t *testing.T) {
+	r := newRig(t, options{TTL: time.Hour, TTLFunc: modelTTL})
+	r.set("write", 3, cacher.DefaultTTL, cacher.OnTimeout(func(to timeout) verdict { return to.Refresh(8, cacher.DefaultTTL) }))
+	r.set("own", 3, time.Minute)
+	r.set("zero", 1, cacher.DefaultTTL)
+	_, err := r.GetOrLoad(t.Context(), "load", cacher.DefaultTTL, func(context.Context, string) (int, error) { return 5, nil })
+	require.NoError(t, err)
+	r.holds("load", "own", "write")
+	assert.Equal(t, []time.Duration{2 * sec, time.Minute, 4 * sec}, []time.Duration{r.due("write"), r.due("own"), r.due("load")})
+	r.clock.Advance(2 * sec)
+	assert.Equal(t, 9*sec, r.due("write"))
+}
+
+func TestSetUntilKeepsItsDeadlineAndIsOverdueFromThenOn(t *testing.T) {
+	var deadlines []time.Duration
+	var r *rig
+	r = newRig(t, options{OnTimeout: func(to timeout) verdict { deadlines = append(deadlines, to.Deadline.Sub(r.start)); return to.Expire() }})
+	for key, at := range map[string]time.Duration{"now": 0, "past": -time.Hour, "next": 1} {
+		require.NoError(t, r.SetUntil(key, 1, r.start.Add(at)))
+	}
+	require.NoError(t, r.SetUntil("far", 1, r.start.AddDate(1000, 0, 0)))
+	require.NoError(t, r.SetUntil("zero", 1, time.Time{}))
+	r.holds("far", "next")
+	r.clock.Advance(sec)
+	assert.Equal(t, []time.Duration{-time.Hour, 0, 1}, deadlines[1:])
+	assert.Equal(t, forever, r.due("far"))
+}
+
+func TestRule6_PastDeadlineSetByACallbackWaitsForTheNextPass(t *testing.T) {
+	var r *rig
+	r = newRig(t, options{OnTimeout: func(to timeout) verdict {
+		assert.NoError(t, r.SetUntil(to.Key, to.Value+1, r.start))
+		return to.Expire()
+	}})
+	r.set("a", 1, sec/2)
+	r.clock.Advance(2 * sec)
+	r.heard("timeout a=1", "Expired a=1", "timeout a=2", "Expired a=2")
+}
+
+// steppedClock is real time whose wall clock can be stepped, as NTP or a suspend does.
+type steppedClock struct {
+	clock.Clock
+	step time.Duration
+}
+
+func (c *steppedClock) Now() time.Time {
+	now := time.Now().Add(c.step)
+	// No function of package time moves the two readings apart.
+	(*struct {
+		wall      uint64
+		monotonic time.Duration
+	})(unsafe.Pointer(&now)).monotonic -= c.step
+	return now
+}
+
+func TestRule3_DeadlinesFollowAStepOfTheWallClock(t *testing.T) {
+	for _, step := range []time.Duration{8 * time.Hour, -8 * time.Hour} {
+		clk := &steppedClock{Clock: clock.New()}
+		var heard []time.Time
+		c := open(t, options{Clock: clk, Interval: time.Hour,
+			OnTimeout: func(to timeout) verdict { heard = append(heard, to.Deadline); return to.Expire() },
+			OnRemove:  func(e entry, _ cacher.Reason) { heard = append(heard, e.Deadline) }})
+		require.NoError(t, c.Set("before", 1, time.Hour))
+		clk.step = step
+		wall := clk.Now().Round(0)
+		require.Less(t, time.Since(clk.Now()).Abs(), time.Minute, "the monotonic reading did not move")
+
+		require.NoError(t, c.Set("after", 1, time.Hour))
+		require.NoError(t, c.SetUntil("until", 1, wall.Add(time.Hour)))
+		for _, key := range []string{"before", "after", "until"} {
+			e, _ := c.Peek(key)
+			again, _ := c.Peek(key)
+			assert.WithinDuration(t, wall.Add(time.Hour), e.Deadline, time.Minute, key)
+			assert.Equal(t, e, again)
+		}
+		require.NoError(t, c.Set("due", 1, -1))
+		c.Sweep()
+		assert.WithinDuration(t, wall, heard[0], time.Minute)
+		assert.WithinDuration(t, wall, heard[1], time.Minute)
+	}
 }

@@ -1,8 +1,8 @@
 package cacher
 
 import (
-	"cmp"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/cacherkit/cacherkit/internal/timeline"
@@ -10,9 +10,42 @@ import (
 
 // claim is an item that a worker is to time out.
 type claim[K comparable, V any] struct {
-	item  *item[K, V]
-	stamp timeline.Stamp
-	own   func(Timeout[K, V]) Verdict
+	item     *item[K, V]
+	stamp    timeline.Stamp
+	deadline instant
+	own      func(Timeout[K, V]) Verdict
+	final    bool // it has reached MaxAge
+}
+
+// asked is an item whose timeout callback is running. A Touch or an Update may have put
+// another in its place that is the same to the user.
+type asked[K comparable, V any] struct{ claimed, current *item[K, V] }
+
+// claim takes an item that the shard's timeline named as next. It needs the shard's lock,
+// as do the three functions after it.
+func (c *Cache[K, V]) claim(s *shard[K, V], it *item[K, V], stamp timeline.Stamp) claim[K, V] {
+	s.timeline.Claim(&it.Entry)
+	s.timeouts++
+	s.asking = append(s.asking, asked[K, V]{it, it})
+	maxAge := c.maxAgeOf(it)
+	return claim[K, V]{it, stamp, it.Deadline(), c.hooksOf(it).onTimeout, maxAge != never && maxAge <= c.now()}
+}
+
+func (s *shard[K, V]) isAsking(it *item[K, V]) bool {
+	return slices.ContainsFunc(s.asking, func(a asked[K, V]) bool { return a.current == it })
+}
+
+func (s *shard[K, V]) stillAsking(old, it *item[K, V]) {
+	for i := range s.asking {
+		if s.asking[i].current == old {
+			s.asking[i].current = it
+		}
+	}
+}
+
+func (s *shard[K, V]) doneAsking(it *item[K, V]) {
+	i := slices.IndexFunc(s.asking, func(a asked[K, V]) bool { return a.claimed == it })
+	s.asking = slices.Delete(s.asking, i, i+1)
 }
 
 // typedVerdict is a Verdict with its types restored.
@@ -28,7 +61,13 @@ func (c *Cache[K, V]) timeOut(cl claim[K, V]) {
 	it := cl.item
 	var v typedVerdict[K, V]
 	defer func() { c.apply(cl, v) }() // deferred, so that runtime.Goexit in a callback means Expire
-	v = c.interpret(it, c.ask(cl.own, Timeout[K, V]{it.Key, it.value, c.timeOf(cl.stamp.At), false}))
+	if cl.own == nil && c.opts.OnTimeout == nil {
+		return
+	}
+	verdict := c.ask(cl.own, Timeout[K, V]{it.Key, it.value, c.timeOf(cl.deadline), cl.final})
+	if !cl.final {
+		v = c.interpret(it, verdict)
+	}
 }
 
 // ask runs the item's timeout callback and then the global one, and returns the
@@ -47,7 +86,7 @@ func (c *Cache[K, V]) ask(own func(Timeout[K, V]) Verdict, t Timeout[K, V]) Verd
 	return second
 }
 
-// interpret may call Options.Cost, so no lock may be held.
+// interpret may call Options.Cost and Options.TTLFunc, so no lock may be held.
 func (c *Cache[K, V]) interpret(it *item[K, V], v Verdict) (typed typedVerdict[K, V]) {
 	if v.with == nil {
 		return typedVerdict[K, V]{kind: v.kind, ttl: v.ttl}
@@ -59,7 +98,13 @@ func (c *Cache[K, V]) interpret(it *item[K, V], v Verdict) (typed typedVerdict[K
 		}
 		if v.kind == renew {
 			typed = typedVerdict[K, V]{kind: renew, ttl: v.ttl, hooks: with.hooks}
-		} else if fresh, err := c.newItem(it.Key, with.value, cmp.Or(v.ttl, it.TTL()), hookSet[K, V]{}); err == nil {
+			return
+		}
+		ttl := v.ttl
+		if ttl == DefaultTTL && c.opts.TTLFunc == nil {
+			ttl = it.TTL()
+		}
+		if fresh, err := c.newItem(it.Key, with.value, ttl, hookSet[K, V]{}); err == nil {
 			typed = typedVerdict[K, V]{kind: refresh, fresh: fresh}
 		}
 	})
@@ -71,25 +116,31 @@ func (c *Cache[K, V]) apply(cl claim[K, V], v typedVerdict[K, V]) {
 	var w change[K, V]
 	w.begin(c, cl.item.Key, cl.item.hash())
 	defer w.end()
-	s := w.shard
-	for w.old == cl.item && s.timeline.StillClaimed(&w.old.Entry, cl.stamp) {
-		switch v.kind {
-		case keep:
-			s.overtakeLoad(w.key) // a live key has no load that could still be stored
-			s.timeline.Keep(&w.old.Entry)
-			c.wakeLoop(s, cl.stamp.At, w.now)
-		case renew:
-			s.overtakeLoad(w.key)
-			w.restart(v.ttl, v.hooks)
-		case refresh:
-			if err := w.put(c.withHooks(v.fresh, c.hooksOf(w.old)), refreshing); errors.Is(err, errLookAgain) {
-				continue
-			} else if err != nil {
-				w.drop(Expired)
-			}
-		case expire:
+	defer w.shard.doneAsking(cl.item)
+	for w.old == cl.item && w.shard.timeline.StillClaimed(&w.old.Entry, cl.stamp) {
+		if !errors.Is(w.obey(v), errLookAgain) {
+			return
+		}
+	}
+}
+
+// obey may fail with errLookAgain.
+func (w *change[K, V]) obey(v typedVerdict[K, V]) error {
+	switch v.kind {
+	case keep:
+		w.keep()
+		w.overtakeLoads(w.old)
+	case renew:
+		w.restart(v.ttl, v.hooks)
+		w.overtakeLoads(w.old)
+	case refresh:
+		err := w.put(w.c.withHooks(v.fresh, w.c.hooksOf(w.old)), replacing)
+		if errors.Is(err, ErrFull) {
 			w.drop(Expired)
 		}
-		return
+		return err
+	case expire:
+		w.drop(Expired)
 	}
+	return nil
 }

@@ -44,7 +44,7 @@ func (c *Cache[K, V]) slide(it *item[K, V], ttl time.Duration) bool {
 			return own == Forever
 		}
 		now := c.now()
-		later := after(now, own)
+		later := min(after(now, own), c.maxAgeOf(it))
 		if due <= now || later < due || later == never {
 			return false
 		}

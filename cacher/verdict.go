@@ -10,8 +10,8 @@ type Timeout[K comparable, V any] struct {
 	Key      K
 	Value    V
 	Deadline time.Time
-	// Final means that a write has displaced the item already, so the verdict
-	// will be ignored.
+	// Final means that the verdict will be ignored: a write has displaced the item
+	// already, or it has reached [Options.MaxAge].
 	Final bool
 }
 
@@ -65,8 +65,9 @@ func (Timeout[K, V]) Renew(ttl time.Duration, hooks ...Hook[K, V]) Verdict {
 	return v
 }
 
-// Refresh is Renew with a new value. The item keeps its hooks, and the old value
-// leaves as Replaced. If a cost limit leaves no room for the new value, it is
+// Refresh is Renew with a new value, for which DefaultTTL asks [Options.TTLFunc] if
+// there is one. The item keeps its hooks, and the old value leaves as Replaced.
+// If a cost limit leaves no room for the new value, it is
 // not stored and the item expires.
 func (Timeout[K, V]) Refresh(value V, ttl time.Duration) Verdict {
 	return Verdict{kind: refresh, ttl: ttl, with: &renewal[K, V]{value: value}}

@@ -39,7 +39,7 @@ func (p *s3FIFO) queueOf(n *Node) *fifo {
 
 func (p *s3FIFO) Add(n *Node) {
 	if p.ghost.take(n.Hash()) {
-		n.word |= inMain
+		n.setMark(inMain)
 	}
 	p.queueOf(n).push(n)
 }

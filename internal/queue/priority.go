@@ -41,6 +41,9 @@ func (q *Priority[K]) Push(key K, n *Node) {
 	}
 }
 
+// Holds reports whether n is in q.
+func (q *Priority[K]) Holds(n *Node) bool { return q.sorted.Holds(n) || q.heap.find(n) != nil }
+
 // inHeap tells where a node that q holds is.
 func (q *Priority[K]) inHeap(n *Node) bool { return q.heap.has(n.pos) && !q.sorted.Holds(n) }
 

@@ -1,18 +1,21 @@
 package timeline
 
-import "iter"
+import (
+	"iter"
+	"math"
+)
 
 // This file finds what is due.
 
-// first returns the earliest entry of the exact queues given, or nil and the last stamp.
-func (t *Timeline) first(of ...place) (*Entry, Stamp) {
+// first returns the earliest entry in those places, or nil and the last stamp.
+func (qs *exactQueues) first(of ...place) (*Entry, Stamp) {
 	var e *Entry
 	stamp := Through(Never)
-	if t.exact == nil {
+	if qs == nil {
 		return nil, stamp
 	}
 	for _, p := range of {
-		if q := &t.exact[p-soon]; q.Len() > 0 {
+		if q := &qs[p-soon]; q.Len() > 0 {
 			if top := q.Top(); stampOf(top.Key).Before(stamp) {
 				e, stamp = entryOf(top.Node), stampOf(top.Key)
 			}
@@ -21,12 +24,24 @@ func (t *Timeline) first(of ...place) (*Entry, Stamp) {
 	return e, stamp
 }
 
-func (t *Timeline) count(p place) int {
-	if t.exact == nil {
+func (qs *exactQueues) count(p place) int {
+	if qs == nil {
 		return 0
 	}
-	return t.exact[p-soon].Len()
+	return qs[p-soon].Len()
 }
+
+func (t *Timeline) first(of ...place) (*Entry, Stamp) {
+	e, stamp := t.open.first(of...)
+	if t.guarded != nil {
+		if other, s := t.guarded.first(of...); s.Before(stamp) {
+			return other, s
+		}
+	}
+	return e, stamp
+}
+
+func (t *Timeline) count(p place) int { return t.open.count(p) + t.guarded.count(p) }
 
 func (t *Timeline) firstLater() Instant {
 	if top := t.later.Top(); top.Node != nil {
@@ -43,22 +58,13 @@ func (t *Timeline) correct(upTo Instant) bool {
 		return false
 	}
 	e := entryOf(top.Node)
-	t.Remove(e)
+	t.unfile(e)
 	if e.Deadline() <= upTo {
 		t.file(e, soon, e.pin())
 	} else {
 		t.Add(e)
 	}
 	return true
-}
-
-// correctForFirst is correct, but stops once the first entry due by upTo is known.
-func (t *Timeline) correctForFirst(upTo Instant) bool {
-	if t.firstLater() > upTo {
-		return false
-	}
-	_, first := t.first(soon, overdue)
-	return t.correct(min(upTo, first.At))
 }
 
 // Prepare takes at most that many steps towards having every deadline up to horizon
@@ -78,23 +84,42 @@ func (t *Timeline) Unprepared() Instant { return t.laterFrom }
 // OverdueFrom returns a time before which no entry is overdue.
 func (t *Timeline) OverdueFrom() Instant {
 	_, first := t.first(soon, overdue, claimed)
-	return min(first.At, t.firstLater())
+	return min(first.At, t.firstLater(), t.firstKeepLimit())
 }
 
-// FirstOverdue returns the overdue entry with the earliest stamp, or nil.
+// FirstOverdue returns the overdue entry with the earliest stamp that is not
+// guarded, or nil.
 func (t *Timeline) FirstOverdue(now Instant) (*Entry, Stamp) {
-	for t.correctForFirst(now) {
-		continue
-	}
-	if e, stamp := t.first(soon, overdue, claimed); stamp.At <= now {
+	t.Lapse(now)
+	for {
+		e, stamp := t.open.first(soon, overdue, claimed)
+		if t.correct(min(now, stamp.At)) {
+			continue
+		}
+		if stamp.At > now {
+			return nil, Through(Never)
+		}
 		return e, stamp
 	}
-	return nil, Through(Never)
 }
 
-// Earliest returns the entry with the earliest stamp, or nil. It is for a timeline
-// that is exact, and has none overdue.
-func (t *Timeline) Earliest() *Entry {
+// GuardedAwaitsPass reports whether a guarded entry is overdue and not claimed. It is
+// for after FirstOverdue or AllOverdue has found no more.
+func (t *Timeline) GuardedAwaitsPass(now Instant) bool {
+	_, first := t.guarded.first(soon, overdue)
+	return first.At <= now
+}
+
+// GuardedWeight returns the weight of the guarded entries that are overdue.
+func (t *Timeline) GuardedWeight(now Instant) int64 {
+	t.CountOverdue(now, math.MaxInt)
+	return t.guardedWeight
+}
+
+// Earliest returns the live entry with the earliest stamp, or nil. It is for a
+// timeline that is exact.
+func (t *Timeline) Earliest(now Instant) *Entry {
+	t.CountOverdue(now, math.MaxInt)
 	e, _ := t.first(soon, keptEven, keptOdd, reclaimed)
 	return e
 }
@@ -112,6 +137,7 @@ func (t *Timeline) mark(now Instant) (moved *Entry, more bool) {
 // CountOverdue returns the number of overdue entries, or false if it takes more
 // than that many steps. No step is ever repeated.
 func (t *Timeline) CountOverdue(now Instant, steps int) (int, bool) {
+	t.Lapse(now)
 	for range steps {
 		if _, more := t.mark(now); !more {
 			return t.count(overdue) + t.count(claimed), true
@@ -120,21 +146,34 @@ func (t *Timeline) CountOverdue(now Instant, steps int) (int, bool) {
 	return 0, false
 }
 
-// AllOverdue yields the overdue entries in no particular order, and looks no
-// further than it is asked to.
-func (t *Timeline) AllOverdue(now Instant) iter.Seq[*Entry] {
+// AllOverdue yields the overdue entries in no particular order, the guarded ones only
+// if asked to. It looks no further than it has to.
+func (t *Timeline) AllOverdue(now Instant, guardedToo bool) iter.Seq[*Entry] {
 	return func(yield func(*Entry) bool) {
-		for _, p := range [...]place{claimed, overdue} {
-			for s := range t.queue(p).All {
-				if !yield(entryOf(s.Node)) {
-					return
-				}
-			}
+		t.Lapse(now)
+		if !t.open.marked(yield) || guardedToo && !t.guarded.marked(yield) {
+			return
 		}
 		for {
-			if e, more := t.mark(now); !more || e != nil && !yield(e) {
+			e, more := t.mark(now)
+			if !more || e != nil && (guardedToo || !e.Guarded) && !yield(e) {
 				return
 			}
 		}
 	}
+}
+
+// marked yields the entries in claimed and overdue, and reports whether it got through.
+func (qs *exactQueues) marked(yield func(*Entry) bool) bool {
+	for _, p := range [...]place{claimed, overdue} {
+		if qs.count(p) == 0 {
+			continue
+		}
+		for s := range qs[p-soon].All {
+			if !yield(entryOf(s.Node)) {
+				return false
+			}
+		}
+	}
+	return true
 }

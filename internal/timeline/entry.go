@@ -15,9 +15,12 @@ type Entry struct {
 	_     [0]atomic.Int64 // aligns the words below on 32-bit machines
 	node  queue.Node      // first, for entryOf
 	place place
+	// Guarded hides an overdue entry from FirstOverdue. Set it before the entry is
+	// on a timeline, or else through Reset.
+	Guarded bool
 	// Flags is for the owner's use. It occupies what would be padding.
 	Flags uint8
-	_     uint16
+	_     uint8
 
 	// These are accessed atomically once the entry is shared. They are plain
 	// integers because an atomic store before that is slow and needless.
@@ -31,6 +34,12 @@ func entryOf(n *queue.Node) *Entry { return (*Entry)(unsafe.Pointer(n)) }
 // Init sets the deadline of an entry that is not shared yet.
 func (e *Entry) Init(s Stamp, ttl time.Duration) {
 	e.ttl, e.order, e.due = int64(ttl), packOrder(s, ttl), int64(s.At)
+}
+
+func (e *Entry) set(due Instant, s Stamp, ttl time.Duration) {
+	atomic.StoreInt64(&e.ttl, int64(ttl))
+	atomic.StoreInt64(&e.order, packOrder(s, ttl))
+	atomic.StoreInt64(&e.due, int64(due))
 }
 
 // packOrder returns 0 for an order that is the instant at which the TTL started.

@@ -20,24 +20,33 @@ func (t *Timeline) PassFrom() Instant {
 	return min(first.At, t.firstLater())
 }
 
-// Next returns the entry that a pass up to limit should claim next, with its stamp.
+// Next returns the entry that a pass should claim next, with its stamp. The pass takes
+// the deadlines up to limit.At that were set by limit.Order.
+//
 // If it takes more than a few steps to find, Next returns nil and a stamp that is
 // no later. If there is none, it returns nil and a stamp at Never.
 func (t *Timeline) Next(limit Stamp) (*Entry, Stamp) {
 	const steps = 32
-	for step := 0; t.correctForFirst(limit.At); step++ {
-		if step == steps {
-			return nil, From(t.PassFrom())
+	t.Lapse(limit.At)
+	for range steps {
+		e, stamp := t.first(soon, overdue)
+		if t.correct(min(limit.At, stamp.At)) {
+			continue
 		}
+		if limit.Before(stamp) {
+			e, stamp = nil, Through(Never)
+		} else if stamp.Order > limit.Order { // a past deadline, set during the pass
+			p := e.place
+			t.unfile(e)
+			t.file(e, p, Stamp{limit.At, stamp.Order})
+			continue
+		}
+		if kept, s := t.first(t.recalled()); s.Before(stamp) {
+			return kept, s
+		}
+		return e, stamp
 	}
-	e, stamp := t.first(soon, overdue)
-	if limit.Before(stamp) {
-		e, stamp = nil, Through(Never)
-	}
-	if kept, s := t.first(t.recalled()); s.Before(stamp) {
-		return kept, s
-	}
-	return e, stamp
+	return nil, From(t.PassFrom())
 }
 
 // Claim takes the entry that Next returned out of the pass. It stays overdue or
@@ -53,6 +62,3 @@ func (t *Timeline) Claim(e *Entry) {
 // StillClaimed reports whether nothing has happened to an entry on this timeline
 // since it was claimed with that stamp, which tells this claim from a later one.
 func (t *Timeline) StillClaimed(e *Entry, s Stamp) bool { return e.Claimed() && t.filedAs(e) == s }
-
-// Keep makes a claimed entry live, and claimable in the next pass.
-func (t *Timeline) Keep(e *Entry) { t.move(e, t.keepIn) }

@@ -3,7 +3,6 @@
 package timeline
 
 import (
-	"sync/atomic"
 	"time"
 
 	"github.com/cacherkit/cacherkit/internal/queue"
@@ -30,22 +29,31 @@ const (
 	places
 )
 
-type exactQueue = queue.Priority[[2]int64]
+type (
+	exactQueue  = queue.Priority[[2]int64]
+	exactQueues [places - soon]exactQueue
+)
 
 // Timeline is a set of entries. It is not safe for concurrent use. Make one with [New].
 type Timeline struct {
 	len       int
 	later     queue.Priority[[1]int64]
-	laterFrom Instant                    // no filing in later is earlier
-	horizon   Instant                    // deadlines up to here are filed exactly
-	exact     *[places - soon]exactQueue // made on first use
+	laterFrom Instant // no filing in later is earlier
+	horizon   Instant // deadlines up to here are filed exactly
 	keepIn    place
+
+	// These three are made on first use.
+	open, guarded *exactQueues
+	limits        *keepLimits
+
+	weigh         func(*Entry) int64
+	guardedWeight int64 // of those in overdue and claimed
 }
 
 // New returns an empty timeline. If exact is set it pins every entry, which makes
-// Earliest quick and Extend useless.
-func New(exact bool) Timeline {
-	t := Timeline{laterFrom: Never, horizon: -1, keepIn: keptEven}
+// Earliest quick and Extend useless. weigh is for GuardedWeight.
+func New(exact bool, weigh func(*Entry) int64) Timeline {
+	t := Timeline{laterFrom: Never, horizon: -1, keepIn: keptEven, weigh: weigh}
 	if exact {
 		t.horizon = Never
 	}
@@ -55,11 +63,23 @@ func New(exact bool) Timeline {
 // Len returns the number of entries that have a deadline.
 func (t *Timeline) Len() int { return t.len }
 
-func (t *Timeline) queue(p place) *exactQueue {
-	if t.exact == nil {
-		t.exact = new([places - soon]exactQueue)
+// queueOf returns the exact queue that the entry's place names.
+func (t *Timeline) queueOf(e *Entry) *exactQueue {
+	queues := &t.open
+	if e.Guarded {
+		queues = &t.guarded
 	}
-	return &t.exact[p-soon]
+	if *queues == nil {
+		*queues = new(exactQueues)
+	}
+	return &(*queues)[e.place-soon]
+}
+
+func (t *Timeline) weightOf(e *Entry) int64 {
+	if e.Guarded && (e.place == overdue || e.place == claimed) {
+		return t.weigh(e)
+	}
+	return 0
 }
 
 // file puts an entry that is in no queue into p.
@@ -67,7 +87,8 @@ func (t *Timeline) file(e *Entry, p place, s Stamp) {
 	e.place = p
 	t.len++
 	if p != later {
-		t.queue(p).Push(s.key(), &e.node)
+		t.queueOf(e).Push(s.key(), &e.node)
+		t.guardedWeight += t.weightOf(e)
 		return
 	}
 	t.later.Push([1]int64{int64(s.At)}, &e.node)
@@ -79,7 +100,7 @@ func (t *Timeline) file(e *Entry, p place, s Stamp) {
 // move takes an entry from one exact queue to another.
 func (t *Timeline) move(e *Entry, to place) {
 	s := t.filedAs(e)
-	t.Remove(e)
+	t.unfile(e)
 	t.file(e, to, s)
 }
 
@@ -87,7 +108,7 @@ func (t *Timeline) filedAs(e *Entry) Stamp {
 	if e.place == later {
 		return From(Instant(t.later.Key(&e.node)[0]))
 	}
-	return stampOf(t.queue(e.place).Key(&e.node))
+	return stampOf(t.queueOf(e).Key(&e.node))
 }
 
 // Add takes in an entry that is on no timeline.
@@ -103,26 +124,33 @@ func (t *Timeline) Add(e *Entry) {
 
 // Remove forgets an entry.
 func (t *Timeline) Remove(e *Entry) {
+	t.unlimitKeep(e)
+	t.unfile(e)
+}
+
+func (t *Timeline) unfile(e *Entry) {
 	switch e.place {
 	case nowhere:
 		return
 	case later:
 		t.later.Remove(&e.node)
 	default:
-		t.queue(e.place).Remove(&e.node)
+		t.queueOf(e).Remove(&e.node)
+		t.guardedWeight -= t.weightOf(e)
 	}
 	e.place = nowhere
 	t.len--
 }
 
 // SetAside hides an entry from the timeline's methods until putBack is called.
+// No time that Lapse has not been given may be passed to them meanwhile.
 func (t *Timeline) SetAside(e *Entry) (putBack func()) {
 	p := e.place
 	if p == nowhere {
 		return func() {}
 	}
 	s := t.filedAs(e)
-	t.Remove(e)
+	t.unfile(e)
 	return func() { t.file(e, p, s) }
 }
 
@@ -132,13 +160,14 @@ func (t *Timeline) serves(e *Entry, at Instant) bool {
 }
 
 // Reset gives an entry a new deadline.
-func (t *Timeline) Reset(e *Entry, s Stamp, ttl time.Duration) {
+func (t *Timeline) Reset(e *Entry, s Stamp, ttl time.Duration, guarded bool) {
 	refile := !t.serves(e, s.At)
-	atomic.StoreInt64(&e.ttl, int64(ttl))
-	atomic.StoreInt64(&e.order, packOrder(s, ttl))
-	atomic.StoreInt64(&e.due, int64(s.At))
 	if refile {
 		t.Remove(e)
+	}
+	e.Guarded = guarded
+	e.set(s.At, s, ttl)
+	if refile {
 		t.Add(e)
 	}
 }
@@ -154,19 +183,24 @@ func (t *Timeline) Replace(old, e *Entry) {
 	e.place = later
 }
 
-// Inherit gives e, which is not shared yet, the deadline, TTL and place of old.
-// If old was claimed again, e waits for the next pass.
-func (t *Timeline) Inherit(old, e *Entry) {
+// Inherit gives e, which is not shared yet, the deadline, TTL and place of old, which
+// is not overdue. If old was kept, e is kept until that time, and for the next pass.
+func (t *Timeline) Inherit(old, e *Entry, until Instant) {
 	e.Init(old.pin(), old.TTL())
 	if old.place == reclaimed {
 		t.move(old, t.keepIn)
 	}
-	switch e.place = old.place; e.place {
+	e.place, e.Guarded = old.place, old.Guarded
+	switch e.place {
 	case nowhere:
 	case later:
 		t.later.Replace(&old.node, &e.node)
 	default:
 		e.pin()
-		t.queue(e.place).Replace(&old.node, &e.node)
+		t.queueOf(e).Replace(&old.node, &e.node)
+	}
+	if e.place == keptEven || e.place == keptOdd {
+		t.unlimitKeep(old)
+		t.limitKeep(e, until)
 	}
 }

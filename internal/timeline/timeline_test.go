@@ -4,7 +4,6 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -38,7 +37,7 @@ func pass(t *Timeline, upTo Instant) (entries []*Entry) {
 
 func TestPassClaimsInStampOrderHoweverDeadlinesMoved(t *testing.T) {
 	for _, horizon := range []Instant{0, 150, 1000} {
-		line, rnd := New(false), rand.New(rand.NewPCG(1, 1))
+		line, rnd := New(false, nil), rand.New(rand.NewPCG(1, 1))
 		stamps := map[*Entry]Stamp{}
 		var all []*Entry
 		for order := int64(1); order < 3000; order++ {
@@ -53,7 +52,7 @@ func TestPassClaimsInStampOrderHoweverDeadlinesMoved(t *testing.T) {
 			}
 			e := all[rnd.IntN(len(all))]
 			if s.At < e.Deadline() || !extend(e, s) {
-				line.Reset(e, s, 10)
+				line.Reset(e, s, 10, false)
 			}
 			stamps[e] = s
 		}
@@ -72,7 +71,7 @@ func TestPassClaimsInStampOrderHoweverDeadlinesMoved(t *testing.T) {
 }
 
 func TestOrderThatIsTheStartOfTheTTLSurvivesPacking(t *testing.T) {
-	line := New(false)
+	line := New(false, nil)
 	var late, early Entry
 	late.Init(Stamp{90, 80}, 10)
 	early.Init(Stamp{100, 85}, 15)
@@ -83,7 +82,7 @@ func TestOrderThatIsTheStartOfTheTTLSurvivesPacking(t *testing.T) {
 }
 
 func TestExtendThatIsUnderWayCannotReviveAnOverdueEntry(t *testing.T) {
-	line := New(false)
+	line := New(false, nil)
 	e := add(&line, 100, 1)
 	from, _ := e.Movable()
 	require.False(t, e.Overdue(99))
@@ -93,7 +92,7 @@ func TestExtendThatIsUnderWayCannotReviveAnOverdueEntry(t *testing.T) {
 }
 
 func TestPreparePinsWhatIsNearAndRefilesWhatHasMoved(t *testing.T) {
-	line := New(false)
+	line := New(false, nil)
 	near, moved := add(&line, 100, 1), add(&line, 100, 2)
 	require.True(t, extend(moved, Stamp{500, 3}))
 	require.False(t, line.Prepare(200, 1))
@@ -105,27 +104,74 @@ func TestPreparePinsWhatIsNearAndRefilesWhatHasMoved(t *testing.T) {
 }
 
 func TestKeptEntryIsLiveAndClaimedOncePerPass(t *testing.T) {
-	line := New(false)
+	line := New(false, nil)
 	e := add(&line, 100, 1)
 	for range 3 {
 		require.Len(t, pass(&line, 100), 1)
 		require.True(t, line.StillClaimed(e, Stamp{100, 1}))
-		line.Keep(e)
+		line.Keep(e, Never)
 		require.False(t, e.Overdue(100))
 		next, _ := line.Next(Through(100))
 		require.Nil(t, next)
 	}
-	line.Reset(e, Stamp{100, 2}, time.Duration(0))
+	line.Reset(e, Stamp{100, 2}, 0, false)
 	require.Len(t, pass(&line, 100), 1)
 	assert.False(t, line.StillClaimed(e, Stamp{100, 1}))
 }
 
 func TestSetAsideHidesAnEntryAndKeepsItsPlace(t *testing.T) {
-	line := New(true)
+	line := New(true, nil)
 	first, second := add(&line, 100, 1), add(&line, 100, 2)
 	putBack := line.SetAside(first)
-	assert.Same(t, second, line.Earliest())
+	assert.Same(t, second, line.Earliest(0))
 	putBack()
 	e, _ := line.FirstOverdue(100)
 	assert.Same(t, first, e)
+}
+
+func TestPastDeadlineSetDuringAPassWaitsForTheNextAndHidesNoOther(t *testing.T) {
+	line := New(false, nil)
+	before, during := add(&line, 90, 1), add(&line, 50, 3)
+	limit := Stamp{100, 2}
+	e, _ := line.Next(limit)
+	require.Same(t, before, e)
+	line.Claim(e)
+	e, _ = line.Next(limit)
+	require.Nil(t, e)
+	assert.Same(t, during, pass(&line, 101)[0])
+	assert.EqualValues(t, 50, during.Deadline())
+}
+
+func TestGuardedEntryIsClaimedButNotGivenUp(t *testing.T) {
+	line := New(false, func(*Entry) int64 { return 7 })
+	guarded := &Entry{Guarded: true}
+	guarded.Init(Stamp{90, 1}, 10)
+	line.Add(guarded)
+	open := add(&line, 100, 2)
+	e, _ := line.FirstOverdue(100)
+	require.Same(t, open, e)
+	require.True(t, line.GuardedAwaitsPass(100))
+	require.Len(t, slices.Collect(line.AllOverdue(100, false)), 1)
+	require.True(t, slices.Equal([]*Entry{guarded, open}, pass(&line, 100)))
+	require.False(t, line.GuardedAwaitsPass(100))
+	require.EqualValues(t, 7, line.GuardedWeight(100))
+	line.Keep(guarded, Never)
+	assert.Zero(t, line.GuardedWeight(100))
+}
+
+func TestKeepLapsesWhetherOrNotTheEntryIsClaimedAgain(t *testing.T) {
+	for _, again := range []bool{false, true} {
+		line := New(false, nil)
+		e := add(&line, 100, 1)
+		pass(&line, 100)
+		line.Keep(e, 150)
+		if again {
+			pass(&line, 120)
+		}
+		require.EqualValues(t, 150, line.OverdueFrom())
+		before, _ := line.CountOverdue(149, 10)
+		after, _ := line.CountOverdue(150, 10)
+		assert.Equal(t, []int{0, 1}, []int{before, after})
+		assert.Equal(t, again, line.StillClaimed(e, Stamp{100, 1}))
+	}
 }
