@@ -13,15 +13,19 @@ import (
 var ErrBadSnapshot = snapshot.ErrBad
 
 // WriteTo streams the snapshot as text, with a version and a checksum. Keys and
-// values go through encoding/json. WriteTo fails rather than drop data that
-// JSON would lose, such as an unexported field that is not tagged `json:"-"`.
+// values go through encoding/json. WriteTo fails rather than write what
+// would not come back equal, such as an unexported field that is not tagged `json:"-"`.
 func (s *Snapshot[K, V]) WriteTo(w io.Writer) (int64, error) {
-	return snapshot.Write(w, s.taken, func(yield func(snapshot.Record[K, V]) bool) {
+	return snapshot.Write(w, s.taken, s.aged, func(yield func(snapshot.Record[K, V]) bool) {
 		for _, r := range s.ordered() {
 			if r.ttl == Forever {
 				r.ttl = 0
 			}
-			if !yield(snapshot.Record[K, V]{Key: r.key, Value: r.value, Deadline: s.deadline(r), TTL: r.ttl}) {
+			line := snapshot.Record[K, V]{Key: r.key, Value: r.value, Deadline: s.deadline(r), TTL: r.ttl}
+			if s.aged {
+				line.Written = s.writtenAt(r)
+			}
+			if !yield(line) {
 				return
 			}
 		}
@@ -38,7 +42,11 @@ func ReadSnapshot[K comparable, V any](r io.Reader) (*Snapshot[K, V], error) {
 		if !r.Deadline.IsZero() {
 			remaining = r.Deadline.Sub(taken)
 		}
-		s.records = append(s.records, record[K, V]{r.Key, r.Value, remaining, cmp.Or(r.TTL, Forever), 0, int64(len(s.records))})
+		var age time.Duration
+		if !r.Written.IsZero() {
+			s.aged, age = true, taken.Sub(r.Written)
+		}
+		s.records = append(s.records, record[K, V]{r.Key, r.Value, remaining, cmp.Or(r.TTL, Forever), age, int64(len(s.records))})
 	})
 	if err != nil {
 		return nil, err

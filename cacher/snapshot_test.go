@@ -19,6 +19,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/cacherkit/cacherkit/cacher"
+	"github.com/cacherkit/cacherkit/clocktest"
 	"github.com/cacherkit/cacherkit/policies"
 )
 
@@ -52,6 +53,36 @@ func TestWritesTheGoldenSnapshot(t *testing.T) {
 	r.set("", 0, 20*sec)
 	r.clock.Advance(10 * sec)
 	assert.Equal(t, string(golden(t)), string(text(t, r.Snapshot())))
+}
+
+func TestVersion2KeepsAgesAndLocalTimeKeys(t *testing.T) {
+	golden, err := os.ReadFile("testdata/v2.snapshot")
+	require.NoError(t, err)
+	s, err := cacher.ReadSnapshot[time.Time, int](bytes.NewReader(golden))
+	require.NoError(t, err)
+	clk := clocktest.New()
+	start := clk.Now()
+	c := open(t, cacher.Options[time.Time, int]{Clock: clk, MaxAge: time.Hour})
+	clk.Advance(30 * sec)
+	require.NoError(t, c.Restore(s))
+	for key, written := range map[time.Time]time.Duration{time.Unix(1e9, 0): 0, time.Unix(1e9, 0).UTC(): 10 * sec} {
+		require.True(t, c.Touch(key, forever))
+		e, _ := c.Peek(key)
+		assert.Equal(t, start.Add(written+time.Hour), e.Deadline)
+	}
+}
+
+func TestRule20_RestoreCarriesNoValuePastMaxAge(t *testing.T) {
+	for maxAge, want := range map[time.Duration]time.Duration{time.Hour: time.Minute, 0: time.Minute + 10*sec} {
+		from := newRig(t, options{MaxAge: maxAge})
+		from.set("a", 1, forever)
+		from.clock.Advance(10 * sec)
+		r := newRig(t, options{MaxAge: time.Minute})
+		r.clock.Advance(30 * sec)
+		require.NoError(t, r.restore(text(t, from.Snapshot())))
+		require.True(t, r.Touch("a", forever))
+		assert.Equal(t, want, r.due("a"))
+	}
 }
 
 func TestRestoreBringsBackValuesDeadlinesTTLsAndWriteOrder(t *testing.T) {
@@ -116,7 +147,7 @@ func TestBadSnapshotErrorsNameTheCause(t *testing.T) {
 	good := string(golden(t))
 	for want, r := range map[string]io.Reader{
 		"line 1: not a snapshot":      strings.NewReader("{}\n"),
-		"line 1: version 2":           strings.NewReader(strings.Replace(good, `"version":1`, `"version":2`, 1)),
+		"line 1: version 3":           strings.NewReader(strings.Replace(good, `"version":1`, `"version":3`, 1)),
 		"line 2: json: cannot unmars": strings.NewReader(strings.Replace(good, `"value":1`, `"value":"x"`, 1)),
 		"line 6: the checksum":        strings.NewReader(strings.Replace(good, `"value":1`, `"value":7`, 1)),
 		"line 6: truncated":           strings.NewReader(good[:len(good)-1]),

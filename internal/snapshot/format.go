@@ -19,14 +19,17 @@ type Record[K comparable, V any] struct {
 	Value    V
 	Deadline time.Time     // zero if there is none
 	TTL      time.Duration // 0 if there is none
+	Written  time.Time     // zero if it is not known
 }
 
 const (
 	formatName    = "cacher-snapshot"
-	formatVersion = 1
 	trailerPrefix = `{"items":`
 	bufferSize    = 64 << 10
 )
+
+// A file has the first version unless it may need the fields that the second adds.
+const firstVersion, secondVersion = 1, 2
 
 type header struct {
 	Format  string    `json:"format"`
@@ -41,6 +44,10 @@ type itemLine[K comparable, V any] struct {
 	ValueBase64 []byte        `json:"valueBase64,omitempty"`
 	Deadline    time.Time     `json:"deadline,omitzero"`
 	TTL         time.Duration `json:"ttl,omitzero"`
+
+	// Since version 2.
+	KeyLocal bool      `json:"keyLocal,omitzero"`
+	Written  time.Time `json:"written,omitzero"`
 }
 
 func trailer(items int, sum hash.Hash) string {

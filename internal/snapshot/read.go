@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"reflect"
 	"time"
 )
 
@@ -25,12 +24,11 @@ func Read[K comparable, V any](r io.Reader, each func(taken time.Time, r Record[
 	if json.Unmarshal(text, &h) != nil || h.Format != formatName {
 		return lines.bad("not a snapshot header")
 	}
-	if h.Version != formatVersion {
-		return lines.bad(fmt.Sprintf("version %d, and this release reads version %d", h.Version, formatVersion))
+	if h.Version != firstVersion && h.Version != secondVersion {
+		return lines.bad(fmt.Sprintf("version %d, and this release reads versions %d and %d", h.Version, firstVersion, secondVersion))
 	}
 
-	var record Record[K, V]
-	var line itemLine[K, V]
+	var p parser[K, V]
 	for count, sum := 0, sha256.New(); ; count++ {
 		sum.Write(text)
 		if text, err = lines.next(); err != nil {
@@ -42,25 +40,11 @@ func Read[K comparable, V any](r io.Reader, each func(taken time.Time, r Record[
 			}
 			return lines.end()
 		}
-		if err := parse(text, &line, &record); err != nil {
+		if err := p.parse(text); err != nil {
 			return lines.bad(err.Error())
 		}
-		each(h.Taken, record)
+		each(h.Taken, p.record)
 	}
-}
-
-// parse fills r. The caller supplies line as well, so that one serves all items.
-func parse[K comparable, V any](text []byte, line *itemLine[K, V], r *Record[K, V]) error {
-	*r = Record[K, V]{}
-	*line = itemLine[K, V]{Key: &r.Key, Value: &r.Value}
-	if err := json.Unmarshal(text, line); err != nil {
-		return err
-	}
-	if !reflect.ValueOf(&r.Key).Elem().Comparable() {
-		return errors.New("the key is not comparable")
-	}
-	r.Deadline, r.TTL = line.Deadline, line.TTL
-	return errors.Join(joinBinary(&r.Key, line.KeyBase64), joinBinary(&r.Value, line.ValueBase64))
 }
 
 type lineReader struct {

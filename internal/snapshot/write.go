@@ -8,21 +8,22 @@ import (
 	"fmt"
 	"io"
 	"iter"
-	"reflect"
 	"time"
 )
 
-// Write streams the records to w, and returns the number of bytes written.
-func Write[K comparable, V any](w io.Writer, taken time.Time, records iter.Seq[Record[K, V]]) (int64, error) {
+// Write streams the records to w, and returns the number of bytes written. aged says
+// whether any of them has Written.
+func Write[K comparable, V any](w io.Writer, taken time.Time, aged bool, records iter.Seq[Record[K, V]]) (int64, error) {
 	var buf bytes.Buffer
 	sum, enc := sha256.New(), json.NewEncoder(&buf)
 	enc.SetEscapeHTML(false)
-	types := typeCheck{seen: map[reflect.Type]bool{}}
-	err := errors.Join(
-		types.check(reflect.TypeFor[K](), true),
-		types.check(reflect.TypeFor[V](), false),
-		enc.Encode(header{formatName, formatVersion, taken.UTC()}),
-	)
+	keys, keyErr := checkType[K](true)
+	values, valueErr := checkType[V](false)
+	version := firstVersion
+	if aged || keys.hasTime {
+		version = secondVersion
+	}
+	err := errors.Join(keyErr, valueErr, enc.Encode(header{formatName, version, taken.UTC()}))
 	if err != nil {
 		return 0, fmt.Errorf("cacher: cannot write a snapshot: %w", err)
 	}
@@ -33,15 +34,19 @@ func Write[K comparable, V any](w io.Writer, taken time.Time, records iter.Seq[R
 		count   int
 		r       Record[K, V]
 		line    itemLine[K, V]
+		back    parser[K, V]
 	)
 	for r = range records {
 		count++
 		line.Key, line.KeyBase64 = splitBinary(&r.Key)
 		line.Value, line.ValueBase64 = splitBinary(&r.Value)
-		line.Deadline, line.TTL = r.Deadline.UTC(), r.TTL
+		line.Deadline, line.TTL, line.Written = r.Deadline.UTC(), r.TTL, r.Written.UTC()
+		line.KeyLocal = keys.hasTime && isLocal(r.Key)
 		start := buf.Len()
-		if err = enc.Encode(&line); err == nil {
-			err = checkIntact(buf.Bytes()[start:], &line, types.doubtful)
+		err = enc.Encode(&line)
+		// The encoder writes that escape for bytes that are not UTF-8.
+		if text := buf.Bytes()[start:]; err == nil && (keys.doubtful || values.doubtful || bytes.Contains(text, []byte(`\ufffd`))) {
+			err = checkIntact(&back, text, &r)
 		}
 		if err != nil {
 			return written, fmt.Errorf("cacher: cannot write item %d of a snapshot: %w", count, err)

@@ -66,7 +66,7 @@ func (s *Store) Save(w io.Writer) error {
 	var deliveries []savedDelivery
 	items := s.list(func() { taken, deliveries = s.clock.Now(), s.saveDeliveries() })
 	slices.SortFunc(deliveries, func(a, b savedDelivery) int { return cmp.Compare(a.seq, b.seq) })
-	_, err := snapshot.Write(w, taken, func(yield func(record) bool) {
+	_, err := snapshot.Write(w, taken, false, func(yield func(record) bool) {
 		for _, d := range deliveries {
 			if !yield(recordOf(d.entry, &d.deliveryState)) {
 				return

@@ -1,0 +1,109 @@
+package snapshot
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"reflect"
+	"unicode/utf8"
+)
+
+// checkIntact reads a line back, and fails if it differs from the record.
+func checkIntact[K comparable, V any](p *parser[K, V], text []byte, r *Record[K, V]) error {
+	if err := p.parse(text); err != nil {
+		return fmt.Errorf("it would not come back; does a type marshal itself, but not unmarshal? %w", err)
+	}
+	back := &p.record
+	if back.Key != r.Key {
+		err := compare(reflect.ValueOf(&r.Key).Elem(), reflect.ValueOf(&back.Key).Elem())
+		if err == nil {
+			err = fmt.Errorf(`: this %T is no longer equal by ==. Look for a field tagged json:"-", or for a time `+
+				"with a monotonic reading or a named zone, and use its Round(0).UTC()", r.Key)
+		}
+		return fmt.Errorf("it would not come back as it is: key%w", err)
+	}
+	if err := compare(reflect.ValueOf(&r.Value).Elem(), reflect.ValueOf(&back.Value).Elem()); err != nil {
+		return fmt.Errorf("it would not come back as it is: value%w", err)
+	}
+	return nil
+}
+
+// compare returns an error that reads on from a's name, with the path to where b differs.
+// An empty slice or map counts as equal to a nil one.
+func compare(a, b reflect.Value) error {
+	switch t := a.Type(); {
+	case trusted(t):
+		if b.IsZero() && !a.IsZero() && !marshalAlike(a, b) {
+			return differs(t)
+		}
+	case t.Kind() == reflect.Interface || t.Kind() == reflect.Pointer:
+		switch {
+		case a.IsNil():
+		case b.IsNil():
+			return differs(t)
+		case a.Elem().Type() != b.Elem().Type():
+			return fmt.Errorf(": an interface holds a %s, which is not one of JSON's own types", a.Elem().Type())
+		default:
+			return compare(a.Elem(), b.Elem())
+		}
+	case t.Kind() == reflect.Slice || t.Kind() == reflect.Array || t.Kind() == reflect.Map:
+		return compareElements(a, b)
+	case t.Kind() == reflect.Struct:
+		for f := range fields(t) {
+			if waived(f) {
+				continue
+			}
+			if err := compare(a.Field(f.Index[0]), b.Field(f.Index[0])); err != nil {
+				return fmt.Errorf(".%s%w", f.Name, err)
+			}
+		}
+	case t.Kind() == reflect.Func && a.IsNil(), t.Kind() != reflect.Func && a.Equal(b):
+	case t.Kind() == reflect.String && !utf8.ValidString(a.String()):
+		return errors.New(": the string is not UTF-8")
+	default:
+		return differs(t)
+	}
+	return nil
+}
+
+func compareElements(a, b reflect.Value) error {
+	t := a.Type()
+	if t.Kind() == reflect.Slice && t.Elem().Kind() == reflect.Uint8 && bytes.Equal(a.Bytes(), b.Bytes()) {
+		return nil
+	}
+	if t.Kind() == reflect.Map {
+		for key, value := range a.Seq2() {
+			if !b.MapIndex(key).IsValid() {
+				return fmt.Errorf(": a key of this %s changes, as a string that is not UTF-8 does", t)
+			}
+			if err := compare(value, b.MapIndex(key)); err != nil {
+				return fmt.Errorf("[…]%w", err) // not the key, which may be a secret
+			}
+		}
+	}
+	if a.Len() != b.Len() {
+		return differs(t)
+	}
+	for i := 0; t.Kind() != reflect.Map && i < a.Len(); i++ {
+		if err := compare(a.Index(i), b.Index(i)); err != nil {
+			return fmt.Errorf("[%d]%w", i, err)
+		}
+	}
+	return nil
+}
+
+func differs(t reflect.Type) error {
+	return fmt.Errorf(": this %s is lost or changed. Look for another field of the same JSON name, "+
+		"an embedded type's MarshalJSON, or a type that marshals itself but does not unmarshal", t)
+}
+
+func marshalAlike(a, b reflect.Value) bool {
+	text := func(v reflect.Value) []byte {
+		p := reflect.New(v.Type())
+		p.Elem().Set(v)
+		text, _ := json.Marshal(p.Interface())
+		return text
+	}
+	return a.CanInterface() && bytes.Equal(text(a), text(b))
+}
