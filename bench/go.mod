@@ -6,7 +6,7 @@ require (
 	github.com/Yiling-J/theine-go v0.6.3
 	github.com/benbjohnson/clock v1.3.5
 	github.com/dgraph-io/ristretto/v2 v2.4.2
-	github.com/go-chi/chi/v5 v5.5.0
+	github.com/go-chi/chi/v5 v5.3.1
 	github.com/jellydator/ttlcache/v3 v3.4.1
 	github.com/maypok86/otter/v2 v2.4.0
 	github.com/patrickmn/go-cache v2.1.0+incompatible

@@ -88,7 +88,8 @@ func TestEveryValueOfConcurrentOverwritesLeavesOnce(t *testing.T) {
 			c := openWith(t, l, opts)
 			inParallel(writers, func(id int, rnd *rand.Rand) {
 				for value := id * each; value < (id+1)*each; value++ {
-					assert.NoError(t, c.Set(rnd.IntN(8), new(value), cacher.DefaultTTL))
+					own := value
+					assert.NoError(t, c.Set(rnd.IntN(8), &own, cacher.DefaultTTL))
 					c.Get(rnd.IntN(8))
 					switch rnd.IntN(600) {
 					case 0:

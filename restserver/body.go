@@ -32,7 +32,8 @@ func (x *exchange) body() (data []byte, err error) {
 			data = bytes.Clone(data)
 		}
 	}
-	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+	var tooLarge *http.MaxBytesError
+	if errors.As(err, &tooLarge) {
 		x.Header().Set("Connection", "close")
 		return nil, failf(http.StatusRequestEntityTooLarge, "the body is larger than the limit of %d bytes", limit)
 	} else if errors.Is(err, errUploads) {

@@ -32,8 +32,8 @@ var storeStatus = map[error]int{
 
 // prepareFailure gives an error its status, and sets the headers that go with it.
 func (x *exchange) prepareFailure(err error) *failure {
-	f, ok := errors.AsType[*failure](err)
-	if !ok {
+	var f *failure
+	if !errors.As(err, &f) {
 		f = failf(http.StatusInternalServerError, "%v", err)
 		for known, status := range storeStatus {
 			if errors.Is(err, known) {

@@ -102,8 +102,8 @@ func TestBatchAnswersLineUpWithTheirKeys(t *testing.T) {
 	require.NoError(t, commands.Set(ctx, client.Text("text", "x"), client.Int("n", 5)))
 	sums, err := commands.Incr(ctx, client.Int("n", 2), client.Int("text", 1), client.Arg{Key: "new"})
 	assert.Equal(t, []int64{7, 0, 1}, sums)
-	failed, ok := errors.AsType[*client.KeyError](err)
-	require.True(t, ok)
+	var failed *client.KeyError
+	require.ErrorAs(t, err, &failed)
 	assert.Equal(t, []any{1, "text"}, []any{failed.Index, failed.Key})
 	sums, err = commands.Decr(ctx, client.Int("n", 10))
 	require.NoError(t, err)

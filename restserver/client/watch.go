@@ -67,7 +67,8 @@ func (c *Client) Watch(ctx context.Context, opts WatchOptions) iter.Seq2[Event, 
 			if err == nil || ctx.Err() != nil {
 				return
 			}
-			if refused, ok := errors.AsType[*Error](err); ok && refused.Status < 500 {
+			var refused *Error
+			if errors.As(err, &refused) && refused.Status < 500 {
 				yield(Event{}, err)
 				return
 			}

@@ -29,7 +29,8 @@ func newObject(v store.Value, ttl time.Duration, hooks store.Hooks) *object {
 func (o *object) set(ttl time.Duration, hooks store.Hooks) {
 	o.ttl.Store(int64(ttl))
 	if hooks != (store.Hooks{}) {
-		o.hooks.Store(new(hooks))
+		named := hooks // a copy, so that only this path allocates
+		o.hooks.Store(&named)
 	}
 }
 

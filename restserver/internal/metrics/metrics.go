@@ -51,7 +51,9 @@ func (r *Route) Observe(status int, took time.Duration) {
 		return
 	}
 	observer := r.durations.WithLabelValues(r.name, strconv.Itoa(status))
-	if observer.Observe(took.Seconds()); status == http.StatusOK {
-		r.ok.Store(new(observer))
+	observer.Observe(took.Seconds())
+	if status == http.StatusOK {
+		ok := observer // a copy, so that only this path allocates
+		r.ok.Store(&ok)
 	}
 }

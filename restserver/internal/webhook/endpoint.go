@@ -63,7 +63,8 @@ func (e Endpoint) post(ctx context.Context, transport http.RoundTripper, id stri
 	e.sign(req.Header, id, at, body)
 	client := http.Client{Transport: transport, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
 	resp, err := client.Do(req)
-	if failure, ok := errors.AsType[*url.Error](err); ok {
+	var failure *url.Error
+	if errors.As(err, &failure) {
 		return nil, failure.Err
 	}
 	defer resp.Body.Close()

@@ -102,7 +102,8 @@ func AppendString[T string | []byte](dst []byte, text T) []byte {
 func EachMember(text []byte, fn func(key string, value json.RawMessage) error) error {
 	if !json.Valid(text) {
 		err := json.Unmarshal(text, new(json.RawMessage))
-		if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		var syntax *json.SyntaxError
+		if errors.As(err, &syntax) {
 			err = fmt.Errorf("line %d: %w", 1+bytes.Count(text[:min(int(syntax.Offset), len(text))], []byte("\n")), err)
 		}
 		return fmt.Errorf("invalid JSON: %w", err)
