@@ -36,7 +36,7 @@ func (c *Cache[K, V]) install(next contents[K, V], now instant) contents[K, V] {
 		s.orders, next.orders[i] = next.orders[i], s.orders
 		size = size.Plus(s.size)
 		s.passFrom.Store(int64(never))
-		s.lookaheadAt = never
+		c.lookahead.at[s.id] = never
 		c.overdueFrom[i].Store(int64(never))
 		c.expect(s, s.timeline.PassFrom(), now)
 	}

@@ -11,6 +11,7 @@ import (
 type lookahead struct {
 	alarm alarm
 	lead  func(items int) time.Duration
+	at    [maxShards]instant // the time that each shard has woken it for, under that shard's lock
 }
 
 // leadFor allows time to correct every item. A small cache needs no lookahead.
@@ -30,8 +31,8 @@ func (c *Cache[K, V]) leadIn(s *shard[K, V]) time.Duration {
 // wakeLookahead needs the shard's lock.
 func (c *Cache[K, V]) wakeLookahead(s *shard[K, V]) {
 	from, lead := s.timeline.Unprepared(), c.leadIn(s)
-	if at := from.Add(-lead); at < s.lookaheadAt && lead > 0 && from != never {
-		s.lookaheadAt = at
+	if at := from.Add(-lead); at < c.lookahead.at[s.id] && lead > 0 && from != never {
+		c.lookahead.at[s.id] = at
 		c.lookahead.alarm.ringBy(at)
 	}
 }
@@ -57,7 +58,7 @@ func (c *Cache[K, V]) prepare(s *shard[K, V]) bool {
 	if lead > 0 && !s.timeline.Prepare(c.now().Add(lead+lead/4), steps) {
 		return false
 	}
-	s.lookaheadAt = never
+	c.lookahead.at[s.id] = never
 	c.wakeLookahead(s)
 	return true
 }

@@ -3,6 +3,7 @@ package cacher
 import (
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/cacherkit/cacherkit/internal/timeline"
 )
@@ -18,6 +19,8 @@ type loop struct {
 	mu       sync.Mutex     // guards the fields below
 	lastTick instant        // the last tick that a pass covered
 	limit    timeline.Stamp // the pass takes deadlines up to here, so none set during it
+	// wallAnchor is taken once a pass, as every item in that was written before.
+	wallAnchor time.Time
 	// heads has a stamp per shard, no later than the next that the pass takes there.
 	// Merging them gives one deadline order.
 	heads   [maxShards]timeline.Stamp
@@ -112,7 +115,7 @@ func (c *Cache[K, V]) beginPass(upTo instant) {
 }
 
 func (c *Cache[K, V]) extendPass(upTo instant) {
-	c.loop.limit = c.stamp(upTo, upTo)
+	c.loop.limit, c.loop.wallAnchor = c.stamp(upTo, upTo), c.wallAnchor()
 	if c.backlog != nil {
 		for wk := range c.backlog.workers {
 			wk.upTo = 0 // what left before this goes first

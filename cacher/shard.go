@@ -11,7 +11,8 @@ import (
 	"github.com/cacherkit/cacherkit/policies"
 )
 
-// shard holds the items of some parts of the index.
+// shard holds the items of some parts of the index. It fills five cache lines exactly, so that
+// it shares none with its neighbours.
 type shard[K comparable, V any] struct {
 	mu       sync.Mutex // guards the fields below, its parts of the index, and its items
 	kickouts uint64
@@ -24,7 +25,6 @@ type shard[K comparable, V any] struct {
 	// passFrom is a time before which a pass would find nothing here. The loop
 	// reads it without the lock, and has been woken for it.
 	passFrom             atomic.Int64
-	lookaheadAt          instant            // the lookahead has been woken for this time
 	flights              map[K][]*flight[V] // oldest first; all but the last are discarded
 	asking               []asked[K, V]
 	id                   int

@@ -11,7 +11,8 @@ import (
 )
 
 // Snapshot is the items of a cache at one moment: their keys, values, absolute
-// deadlines, TTLs and write order, and with [Options.MaxAge] their ages. Hooks are functions and are not part of it.
+// deadlines, TTLs and write order, and with [Options.MaxAge] their ages. Hooks are
+// functions and are not part of it.
 //
 // Get one from [Cache.Snapshot] or [ReadSnapshot]. It shares keys and values
 // with the cache instead of copying what they point to.

@@ -12,7 +12,7 @@ import (
 type claim[K comparable, V any] struct {
 	item     *item[K, V]
 	stamp    timeline.Stamp
-	deadline instant
+	deadline time.Time
 	own      func(Timeout[K, V]) Verdict
 	final    bool // it has reached MaxAge
 }
@@ -21,14 +21,14 @@ type claim[K comparable, V any] struct {
 // another in its place that is the same to the user.
 type asked[K comparable, V any] struct{ claimed, current *item[K, V] }
 
-// claim takes an item that the shard's timeline named as next. It needs the shard's lock,
-// as do the three functions after it.
+// claim takes an item that the shard's timeline named as next. It needs loop.mu, and the
+// shard's lock as do the three functions after it.
 func (c *Cache[K, V]) claim(s *shard[K, V], it *item[K, V], stamp timeline.Stamp) claim[K, V] {
 	s.timeline.Claim(&it.Entry)
 	s.timeouts++
 	s.asking = append(s.asking, asked[K, V]{it, it})
-	maxAge := c.maxAgeOf(it)
-	return claim[K, V]{it, stamp, it.Deadline(), c.hooksOf(it).onTimeout, maxAge != never && maxAge <= c.now()}
+	deadline, maxAge := c.loop.wallAnchor.Add(time.Duration(it.Deadline()-origin)), c.maxAgeOf(it)
+	return claim[K, V]{it, stamp, deadline, c.hooksOf(it).onTimeout, maxAge != never && maxAge <= c.now()}
 }
 
 func (s *shard[K, V]) isAsking(it *item[K, V]) bool {
@@ -64,7 +64,7 @@ func (c *Cache[K, V]) timeOut(cl claim[K, V]) {
 	if cl.own == nil && c.opts.OnTimeout == nil {
 		return
 	}
-	verdict := c.ask(cl.own, Timeout[K, V]{it.Key, it.value, c.timeOf(cl.deadline), cl.final})
+	verdict := c.ask(cl.own, Timeout[K, V]{it.Key, it.value, cl.deadline, cl.final})
 	if !cl.final {
 		v = c.interpret(it, verdict)
 	}
