@@ -1,8 +1,8 @@
 // Package cacher is a generic TTL cache for when something must happen as an
 // item expires: leases, heartbeats, sessions, pending orders, idle connections.
 //
-// Make a [Cache] with [New], and [Cache.Close] it when done. All its methods
-// are safe for concurrent use.
+// Make a [Cache] with [New], and [Cache.Shutdown] or [Cache.Close] it when done. All
+// its methods are safe for concurrent use.
 //
 // # Time
 //
@@ -16,12 +16,15 @@
 //
 // # Callbacks
 //
-// No lock is held during a callback, and it may call any method but Close.
-// Timeouts run on the loop's workers. Whatever a write displaces is called back
-// on the writer's goroutine before that write returns. Reads run no callbacks.
+// No lock is held during a callback, and it may call any method but Close and
+// Shutdown. Timeouts run on the loop's workers. Whatever a write displaces is called
+// back on the writer's goroutine before that write returns. Reads run no callbacks.
+//
+// So a mutex that is held around a write, and taken in a callback, deadlocks as soon
+// as the key is overdue. [Options.AsyncCallbacks] makes that safe.
 //
 // # Testing
 //
 // Give the cache a clock from package clocktest, whose Advance returns once the
-// callbacks have run.
+// callbacks have run. With testing/synctest, make the cache inside the bubble.
 package cacher

@@ -3,6 +3,7 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"log"
 	"sync"
@@ -50,7 +51,8 @@ func newPool(clk clock.Clock, idle time.Duration, closeConn func(*conn)) (p *poo
 func (p *pool) change(c *conn, change func(*conn)) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if change(c); c.retired && c.users == 0 {
+	change(c)
+	if c.retired && c.users == 0 {
 		p.close(c)
 	}
 }
@@ -80,10 +82,8 @@ func (p *pool) join(c *conn) bool {
 	return !c.retired
 }
 
-func (p *pool) shutdown() {
-	p.cache.RemoveAll() // Close alone would fire no callbacks
-	p.cache.Close()
-}
+// shutdown closes the idle connections, which Close would not.
+func (p *pool) shutdown() { _ = p.cache.Shutdown(context.Background()) }
 
 func main() {
 	p, err := newPool(nil, 200*time.Millisecond, func(c *conn) { fmt.Println("closed", c.host) })

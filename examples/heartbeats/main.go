@@ -16,7 +16,10 @@ type monitor struct{ *cacher.Cache[string, string] }
 
 func newMonitor(clk clock.Clock, patience time.Duration, report func(worker, status string)) (monitor, error) {
 	c, err := cacher.New(cacher.Options[string, string]{
-		Clock: clk, TTL: patience, Interval: 10 * time.Millisecond,
+		Clock:    clk,
+		TTL:      patience,
+		Interval: 10 * time.Millisecond, // by default a report could be a second late
+		Workers:  1,                     // reports come in order; raise it if they can block
 		OnTimeout: func(t cacher.Timeout[string, string]) cacher.Verdict {
 			report(t.Key, t.Value)
 			return t.Expire()
