@@ -87,3 +87,31 @@ func TestRule21_ExactlyOneOfCancelAndTimeoutWins(t *testing.T) {
 		}
 	})
 }
+
+func TestExpireOneDisplacesOverdueItemsEarliestFirst(t *testing.T) {
+	onEachLayout(t, func(t *testing.T, l cacher.Layout[int]) {
+		for _, limit := range []int{0, 10} {
+			clock := clocktest.New()
+			var final []int
+			c := openWith(t, l, cacher.Options[int, int]{Clock: clock, Max: limit, Interval: time.Hour, OnTimeout: func(to cacher.Timeout[int, int]) verdict {
+				assert.True(t, to.Final)
+				final = append(final, to.Key)
+				return to.Keep()
+			}})
+			for key := range 10 {
+				require.NoError(t, c.Set(key, key, time.Duration(10-key)*time.Second))
+			}
+			assert.False(t, c.ExpireOne())
+			clock.Advance(4 * time.Second)
+			for range 4 {
+				assert.True(t, c.ExpireOne())
+			}
+			assert.False(t, c.ExpireOne())
+			assert.Equal(t, []int{9, 8, 7, 6}, final)
+			for key := range 4 {
+				require.NoError(t, c.Set(10+key, 0, time.Hour))
+			}
+			assert.Equal(t, 10, c.Len())
+		}
+	})
+}

@@ -41,6 +41,30 @@ func (c *Cache[K, V]) Cancel(key K) (value V, cancelled bool) {
 	return value, false
 }
 
+// ExpireOne takes out the overdue item with the earliest deadline, with a final timeout,
+// as a write that needs room does. It reports false if there is none. It is for a caller
+// that shares out the room itself, and cannot wait for the loop.
+func (c *Cache[K, V]) ExpireOne() bool {
+	var w change[K, V]
+	var none K
+	w.begin(c, none, 0)
+	defer w.end()
+	w.cross()
+	if c.budget == nil { // only a limit keeps overdueFrom up to date
+		for id := range c.shards {
+			c.resetOverdueFrom(w.hold(id))
+		}
+	}
+	s, it := w.firstOverdue()
+	if it == nil || c.closed.Load() {
+		return false
+	}
+	w.depart(s, it, Expired)
+	c.unlink(c.index.Load(), &s.orders, it)
+	c.budget.Release(c.sizeOf(it))
+	return true
+}
+
 // Pop is a Get that removes what it finds: Remove, counted as a hit or a miss.
 func (c *Cache[K, V]) Pop(key K) (V, bool) {
 	value, ok := c.Remove(key)
