@@ -13,14 +13,16 @@ const module = "github.com/cacherkit/cacherkit/"
 
 func TestImportsRunOneWay(t *testing.T) {
 	for pkg, forbidden := range map[string]string{
-		"cacher":                    `^net\b|redis|valkey|prometheus|clocktest|restserver|testify`,
-		"policies":                  `^(time|sync)$|github`,
-		"internal/eviction":         `clock|cacherkit/cacher$|restserver`,
-		"internal/timeline":         `clock|cacherkit/(cacher|policies)$`,
-		"clocktest":                 `cacherkit/`,
-		"restserver/internal/store": `^net/http|redis|valkey|prometheus`,
-		"restserver":                `cmd/|settings|client$|kong|testproc`,
-		"restserver/client":         `redis|valkey|prometheus|chi|restserver$`,
+		"cacher":                         `^net\b|redis|valkey|prometheus|clocktest|restserver|testify`,
+		"policies":                       `^(time|sync)$|github`,
+		"internal/eviction":              `clock|cacherkit/cacher$|restserver`,
+		"internal/timeline":              `clock|cacherkit/(cacher|policies)$`,
+		"clocktest":                      `cacherkit/`,
+		"restserver/internal/store":      `^net/http|redis|valkey|prometheus`,
+		"restserver/internal/namespaces": `handlers|go-chi|restserver$`,
+		"restserver/internal/handlers":   `settings|restserver$`,
+		"restserver":                     `cmd/|settings|client$|kong|testproc`,
+		"restserver/client":              `redis|valkey|prometheus|chi|restserver$`,
 	} {
 		list := "{{join .Deps `\n`}}" // all that would be linked
 		if pkg == "policies" {

@@ -11,4 +11,4 @@ func (s *Server) Patterns() (patterns []string) {
 }
 
 // OpenStreams lets tests wait for a subscriber's place to be free.
-func (s *Server) OpenStreams() int64 { return s.subscribers.Load() }
+func (s *Server) OpenStreams() int64 { return s.handlers.Subscribers() }

@@ -2,12 +2,10 @@ package restserver
 
 import (
 	"bytes"
-	"cmp"
-	"maps"
 	"net/http"
 	"strconv"
 
-	"github.com/cacherkit/cacherkit/restserver/internal/memstore"
+	"github.com/cacherkit/cacherkit/restserver/internal/handlers"
 	"github.com/cacherkit/cacherkit/restserver/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
@@ -29,8 +27,7 @@ type Call struct {
 	Namespace string
 	Tx        *Tx
 
-	envelope *envelope
-	own      *bufferedResponse
+	call *handlers.Call
 }
 
 // Arg is one argument. Its value is text from a query or a form, and JSON from a
@@ -65,54 +62,26 @@ func (v Value) String() string {
 
 // Reply adds the answer for Args[index] to the envelope's response. The zero
 // Value is null, and a binary one becomes an error at that index.
-func (c *Call) Reply(index int, v Value) {
-	if v.Data == nil && v.ContentType == "" {
-		c.envelope.add(jsonNull)
-	} else {
-		c.envelope.addValue(index, v.Data, v.ContentType)
-	}
-}
+func (c *Call) Reply(index int, v Value) { c.call.Reply(index, v.Data, v.ContentType) }
 
 // Fail adds an error for Args[index] to the envelope.
-func (c *Call) Fail(index int, err error) { c.envelope.fail(index, err) }
+func (c *Call) Fail(index int, err error) { c.call.Fail(index, err) }
 
 // ResponseWriter takes the place of the envelope, unless the extension returns
 // an error. What it is given is sent after the transaction, so that a slow
 // client holds up no other.
-func (c *Call) ResponseWriter() http.ResponseWriter {
-	if c.own == nil {
-		c.own = &bufferedResponse{header: http.Header{}}
-	}
-	return c.own
-}
+func (c *Call) ResponseWriter() http.ResponseWriter { return c.call.ResponseWriter() }
 
-type bufferedResponse struct {
-	bytes.Buffer
-	header http.Header
-	status int
-}
-
-func (b *bufferedResponse) Header() http.Header    { return b.header }
-func (b *bufferedResponse) WriteHeader(status int) { b.status = cmp.Or(b.status, status) }
-
-func (s *Server) extend(c *commandCall, extension Extension) error {
-	call := &Call{Request: c.r, Namespace: c.ns.name, envelope: &c.envelope}
-	for _, arg := range c.args {
-		call.Args = append(call.Args, Arg{arg.Key, Value{arg.Data, arg.ContentType}})
+// handler is nil for nil.
+func (e Extension) handler() handlers.Extension {
+	if e == nil {
+		return nil
 	}
-	var failed error
-	if err := c.ns.memory.Transact(func(tx memstore.Tx) {
-		call.Tx = &Tx{server: s, x: c.exchange, tx: tx}
-		defer call.Tx.ended.Store(true)
-		failed = extension(call)
-	}); err != nil {
-		return err
+	return func(c *handlers.Call) error {
+		call := &Call{Request: c.Request, Namespace: c.Namespace, Tx: &Tx{c}, call: c}
+		for _, arg := range c.Args {
+			call.Args = append(call.Args, Arg{arg.Key, Value{arg.Data, arg.ContentType}})
+		}
+		return e(call)
 	}
-	if call.own == nil || failed != nil {
-		return c.reply(c.exchange, failed)
-	}
-	maps.Copy(c.Header(), call.own.header)
-	c.WriteHeader(cmp.Or(call.own.status, http.StatusOK))
-	_, err := call.own.WriteTo(c.exchange)
-	return err
 }

@@ -17,12 +17,12 @@ import (
 
 func TestObjectLivesUntilItsDeadline(t *testing.T) {
 	r := newRig(t, options{Default: namespace{TTL: time.Hour}})
-	etag := r.want(200, "POST /object/a?ttl=1.5", "\x00\xff", "Content-Type", "image/png").header.Get("ETag")
+	written := r.want(200, "POST /object/a?ttl=1.5", "\x00\xff", "Content-Type", "image/png").header
 	r.clock.Advance(250 * time.Millisecond)
 	got := r.want(200, "GET /object/a", "")
 	assert.Equal(t, "\x00\xff", got.body)
 	assert.Equal(t, http.Header{
-		"Content-Type": {"image/png"}, "Etag": {etag}, "Cacher-Ttl": {"1.250"},
+		"Content-Type": {"image/png"}, "Etag": {written.Get("ETag")}, "Cacher-Ttl": {"1.250"}, "Cacher-Version": {written.Get("Cacher-Version")},
 		"X-Content-Type-Options": {"nosniff"}, "Content-Security-Policy": {"sandbox"},
 	}, got.header)
 	head := r.want(200, "HEAD /object/a", "")

@@ -6,7 +6,7 @@ info:
     A TTL cache with timeout hooks. The object API, the commands and the Smitty routes are views of the same data.
     A key is the rest of the path, percent-decoded once. Any route may answer 401 (token), 403 (cross-site), 405 (with
     Allow) and 503 (with Retry-After); one that is forwarded to a node also 502 and 504. Every route that takes GET,
-    but for the commands and the event stream, takes HEAD.
+    but for the commands and the event stream, takes HEAD. An error's stable code is in the header Cacher-Error.
   license: {name: MIT}
 security: [{}, bearer: [], basic: []]
 paths:
@@ -42,6 +42,7 @@ paths:
         - $ref: '#/components/parameters/ttl'
         - $ref: '#/components/parameters/onTimeout'
         - $ref: '#/components/parameters/onKickout'
+        - $ref: '#/components/parameters/ifVersion'
         - $ref: '#/components/parameters/ifMatch'
         - $ref: '#/components/parameters/ifNoneMatch'
       requestBody: {$ref: '#/components/requestBodies/Value'}
@@ -60,6 +61,7 @@ paths:
         - $ref: '#/components/parameters/ttl'
         - $ref: '#/components/parameters/onTimeout'
         - $ref: '#/components/parameters/onKickout'
+        - $ref: '#/components/parameters/ifVersion'
         - $ref: '#/components/parameters/ifMatch'
         - $ref: '#/components/parameters/ifNoneMatch'
       responses:
@@ -72,6 +74,7 @@ paths:
       summary: Remove a value, and with pop return it
       parameters:
         - $ref: '#/components/parameters/pop'
+        - $ref: '#/components/parameters/ifVersion'
         - $ref: '#/components/parameters/ifMatch'
         - $ref: '#/components/parameters/ifNoneMatch'
       responses:
@@ -96,6 +99,7 @@ paths:
         - $ref: '#/components/parameters/type'
         - $ref: '#/components/parameters/prefix'
         - $ref: '#/components/parameters/lastEventID'
+        - $ref: '#/components/parameters/lastEventIDInQuery'
       responses:
         '200': {$ref: '#/components/responses/Events'}
         '400': {$ref: '#/components/responses/Problem'}
@@ -160,6 +164,7 @@ paths:
     put: &smittySet
       summary: Update an item; without expire its deadline stays
       parameters:
+        - $ref: '#/components/parameters/ifVersion'
         - $ref: '#/components/parameters/onTimeout'
         - $ref: '#/components/parameters/onKickout'
       requestBody: {$ref: '#/components/requestBodies/Smitty'}
@@ -171,6 +176,8 @@ paths:
         default: {$ref: '#/components/responses/Text'}
     delete: &smittyRemove
       summary: Remove an item
+      parameters:
+        - $ref: '#/components/parameters/ifVersion'
       responses:
         '200': {$ref: '#/components/responses/SmittyRemoved'}
         '404': {$ref: '#/components/responses/Text'}
@@ -210,6 +217,49 @@ paths:
     parameters:
       - $ref: '#/components/parameters/namespace'
     post: *flush
+  /manage/{namespace}/deliveries:
+    parameters:
+      - $ref: '#/components/parameters/namespace'
+    get:
+      summary: List a page of the webhook deliveries
+      parameters:
+        - {name: state, in: query, schema: {type: string, enum: [pending, failed], default: pending}}
+        - {name: limit, in: query, description: 'At most 1,000 are given.', schema: {type: integer, minimum: 1, default: 100}}
+        - {name: cursor, in: query, description: The next of the page before., schema: {type: string}}
+      responses:
+        '200': {$ref: '#/components/responses/Deliveries'}
+        '400': {$ref: '#/components/responses/Problem'}
+        '404': {$ref: '#/components/responses/Problem'}
+        default: {$ref: '#/components/responses/Problem'}
+  /manage/{namespace}/deliveries/retry:
+    parameters:
+      - $ref: '#/components/parameters/namespace'
+    post:
+      summary: Retry every failed delivery
+      responses:
+        '200': {$ref: '#/components/responses/Retried'}
+        '404': {$ref: '#/components/responses/Problem'}
+        default: {$ref: '#/components/responses/Problem'}
+  /manage/{namespace}/deliveries/{id}:
+    parameters:
+      - $ref: '#/components/parameters/namespace'
+      - $ref: '#/components/parameters/deliveryID'
+    delete:
+      summary: Forget a delivery
+      responses:
+        '200': {$ref: '#/components/responses/Done'}
+        '404': {$ref: '#/components/responses/Problem'}
+        default: {$ref: '#/components/responses/Problem'}
+  /manage/{namespace}/deliveries/{id}/retry:
+    parameters:
+      - $ref: '#/components/parameters/namespace'
+      - $ref: '#/components/parameters/deliveryID'
+    post:
+      summary: Make a delivery due now
+      responses:
+        '200': {$ref: '#/components/responses/Done'}
+        '404': {$ref: '#/components/responses/Problem'}
+        default: {$ref: '#/components/responses/Problem'}
   /manage/namespaces:
     get: &namespaces
       summary: List the namespaces
@@ -267,8 +317,12 @@ components:
     type: {name: type, in: query, description: 'Comma-separated: timeout, kickout, hook_failed.', schema: {type: string}}
     prefix: {name: prefix, in: query, description: Only keys that start with it., schema: {type: string}}
     lastEventID: {name: Last-Event-ID, in: header, schema: {type: string}}
+    lastEventIDInQuery: {name: last_event_id, in: query, description: For a request without the header., schema: {type: string}}
+    ifVersion: {name: if_version, in: query, description: Only if the item has this Cacher-Version., schema: {type: integer, format: int64}}
+    deliveryID: {name: id, in: path, required: true, description: The webhook-id., schema: {type: string}}
   headers:
     ETag: {schema: {type: string}}
+    Version: {description: Higher for each new value., schema: {type: integer, format: int64}}
     TTL: {description: Seconds left. Absent if the item never expires., schema: {type: number}}
   requestBodies:
     Value:
@@ -317,6 +371,7 @@ components:
       headers: &described
         ETag: {$ref: '#/components/headers/ETag'}
         Cacher-TTL: {$ref: '#/components/headers/TTL'}
+        Cacher-Version: {$ref: '#/components/headers/Version'}
     Value:
       description: The stored bytes, with their content type.
       headers: *described
@@ -360,7 +415,10 @@ components:
                 items:
                   type: object
                   required: [message, index]
-                  properties: {message: {type: string}, index: {type: integer}}
+                  properties:
+                    message: {type: string}
+                    index: {type: integer}
+                    code: {type: string, description: Only if the request has the header Cacher-Error-Codes.}
               response: {type: array, items: {$ref: '#/components/schemas/Any'}}
     SmittyItem:
       description: The item.
@@ -428,7 +486,7 @@ components:
               capacity: {type: integer}
               expiredSet: {type: integer}
     Done:
-      description: The namespace is empty.
+      description: It is done.
       content:
         application/json:
           schema:
@@ -437,6 +495,41 @@ components:
             required: [done]
             properties:
               done: {type: boolean, enum: [true]}
+    Deliveries:
+      description: Each is its webhook's body, with how it stands. next is empty on the last page.
+      content:
+        application/json:
+          schema:
+            type: object
+            additionalProperties: false
+            required: [deliveries, next]
+            properties:
+              next: {type: string}
+              deliveries:
+                type: array
+                items:
+                  type: object
+                  required: [id, hook, state, attempts, error, type, final]
+                  properties:
+                    id: {type: string}
+                    hook: {type: string}
+                    state: {type: string, enum: [pending, failed]}
+                    attempts: {type: integer}
+                    error: {type: string, description: Of the last attempt.}
+                    type: {type: string, enum: [timeout, kickout]}
+                    final: {type: boolean}
+                    key: {type: string}
+                    value: {$ref: '#/components/schemas/Any'}
+    Retried:
+      description: How many there were.
+      content:
+        application/json:
+          schema:
+            type: object
+            additionalProperties: false
+            required: [retried]
+            properties:
+              retried: {type: integer}
     Namespaces:
       description: The names, and the one that a shell should start in.
       content:

@@ -52,20 +52,24 @@ func TestRealResponsesMatchTheOpenAPIDescription(t *testing.T) {
 		header                     []string
 	}{
 		"absent":      {body: body},
-		"present":     {stored: "k", body: body, query: "?k&pop=true"},
+		"present":     {stored: "k", body: body, query: "?k&pop=true&state=failed"},
 		"full":        {stored: "other", body: body},
 		"conditional": {stored: "k", header: []string{"If-None-Match", "*"}},
 		"bad input":   {stored: "k", body: "{", query: "?ttl=x&type=x"},
 		"no token":    {token: "t"},
 	}
-	statuses := map[int]bool{}
+	statuses, gone := map[int]bool{}, answering(t, http.StatusGone, "")
 	for path, item := range doc.Paths.Map() {
 		for method, operation := range item.Operations() {
 			succeeded := false
 			for name, state := range states {
-				r := newRig(t, options{Enable: all, Token: state.token, Default: namespace{Slots: 1}})
+				r := newRig(t, options{Enable: all, Token: state.token, Default: namespace{Slots: 1}, Hooks: gone})
+				id := "unknown"
+				if strings.Contains(path, "deliveries") && name == "present" {
+					id = r.failDelivery()
+				}
 				serve(r, "PUT /object/"+state.stored+"?ttl=5", "1")
-				target := strings.NewReplacer("{namespace}", "default", "{key}", "k", "{command}", "incr").Replace(path) + state.query
+				target := strings.NewReplacer("{namespace}", "default", "{key}", "k", "{command}", "incr", "{id}", id).Replace(path) + state.query
 				var got response
 				if strings.HasSuffix(path, "events") && name == "absent" {
 					got = response{200, subscribe(t, r.listen()+target, "").id, http.Header{"Content-Type": {"text/event-stream"}}}

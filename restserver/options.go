@@ -82,6 +82,10 @@ type Webhook struct {
 	URL string
 	// Secret signs deliveries per Standard Webhooks: "whsec_" and base64.
 	Secret string
+	// PreviousSecret, if set, signs them too, so that receivers can change over.
+	PreviousSecret string
+	// CAFile, if set, is a PEM file of the authorities to trust in place of the system's.
+	CAFile string
 }
 
 // Delivery tunes webhook deliveries. Its bounds are per webhook and namespace.
@@ -90,7 +94,8 @@ type Delivery struct {
 	RetryFor    time.Duration // from the first failure; default: 5 min
 	KeepFor     time.Duration // how long {"keep": true} keeps; default: 1 s
 	Concurrency int           // requests at once; default: 32
-	// At either bound, writes that could add a delivery get 503.
+	// At either bound, writes that could add a delivery get 503. As many failed
+	// deliveries are kept besides.
 	MaxPending      int   // default: 100,000
 	MaxPendingBytes int64 // default: 256 MiB
 }
@@ -100,6 +105,9 @@ type Backups struct {
 	Dir      string        // default: no backups
 	Interval time.Duration // default: 60 s
 	Keep     int           // default: 5
+	// LockTimeout is how long New waits, in real time, for another server to let go
+	// of the directory. Default: 15 s.
+	LockTimeout time.Duration
 }
 
 // Redis configures the namespaces in Redis.

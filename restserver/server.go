@@ -2,87 +2,84 @@ package restserver
 
 import (
 	"cmp"
-	"context"
-	"errors"
+	_ "embed"
 	"fmt"
 	"maps"
 	"net/http"
 	"slices"
 	"sync"
-	"sync/atomic"
-	"time"
 
 	"github.com/benbjohnson/clock"
 
+	"github.com/cacherkit/cacherkit/restserver/internal/backup"
+	"github.com/cacherkit/cacherkit/restserver/internal/defaults"
+	"github.com/cacherkit/cacherkit/restserver/internal/events"
+	"github.com/cacherkit/cacherkit/restserver/internal/handlers"
 	"github.com/cacherkit/cacherkit/restserver/internal/metrics"
+	"github.com/cacherkit/cacherkit/restserver/internal/namespaces"
+	"github.com/cacherkit/cacherkit/restserver/internal/redisstore"
+	"github.com/cacherkit/cacherkit/restserver/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/webhook"
 )
 
+//go:embed openapi.yaml
+var openAPI []byte
+
 // Server is the HTTP handler. Make one with [New], and [Server.Close] it.
 type Server struct {
-	opts       Options
-	clock      clock.Clock
-	started    time.Time
-	commands   map[string]command
-	endpoints  map[string]webhook.Endpoint
-	namespaces map[string]*namespace
-	metrics    *metrics.Metrics
+	namespaces namespaces.Set
+	handlers   *handlers.Server
 	router     http.Handler
-
-	uploads     atomic.Int64 // bytes of large bodies in flight
-	subscribers atomic.Int64
-	streams     context.Context // ends with EndStreams
-	endStreams  context.CancelFunc
-	close       func() error
+	close      func() error
 }
 
 // New opens the namespaces, loads their backups and starts their hooks. Its
 // error names the option or file that is at fault.
 func New(opts Options) (*Server, error) {
-	s := &Server{
-		opts: opts, clock: cmp.Or(opts.Clock, clock.New()), metrics: metrics.New(),
-		endpoints: map[string]webhook.Endpoint{}, namespaces: map[string]*namespace{},
+	o, err := opts.resolve()
+	if err != nil {
+		return nil, err
 	}
-	s.started = s.clock.Now()
-	s.opts.Hooks = maps.Clone(opts.Hooks)
-	if err := s.open(); err != nil {
-		return nil, errors.Join(err, s.closeNamespaces(false))
+	for name, endpoint := range o.endpoints {
+		endpoint.WarnIfWeak(o.Logger.With("hook", name))
 	}
-	for _, ns := range s.namespaces {
-		s.startHooks(ns)
+	var configs []namespaces.Config
+	for _, name := range slices.Sorted(maps.Keys(o.namespaces)) {
+		configs = append(configs, o.configOf(name))
 	}
-	s.streams, s.endStreams = context.WithCancel(context.Background())
-	s.close = sync.OnceValue(func() error { return s.closeNamespaces(true) })
-	s.router = s.routes(s.namespaces[cmp.Or(opts.Node, defaultName)], s.namespaces, s.opts.InitialNamespace)
+	s, figures := &Server{}, metrics.New()
+	if s.namespaces, err = namespaces.Open(configs, figures); err != nil {
+		return nil, err
+	}
+	s.handlers = handlers.New(handlers.Config{
+		Token: o.Token, Commands: o.commands, CommandTTL: o.CommandTTL, CheckHook: o.checkHook, Limits: handlers.Limits(o.Limits),
+		OpenAPI: openAPI, Clock: cmp.Or(o.Clock, clock.New()), Logger: o.Logger, Metrics: figures,
+	}, s.namespaces)
+	s.router = s.handlers.All(cmp.Or(o.Node, defaults.Namespace), o.InitialNamespace)
+	s.close = sync.OnceValue(s.namespaces.Close)
 	return s, nil
 }
 
-func (s *Server) open() (err error) {
-	if err = s.opts.fillDefaults(); err != nil {
-		return err
+func (o *resolved) configOf(name string) namespaces.Config {
+	ns, d, b := o.namespaces[name], o.Delivery, o.Backups
+	c := namespaces.Config{
+		TTL: ns.TTL, NodeURL: ns.NodeURL, Clock: o.Clock, Logger: o.Logger,
+		Store: store.Config{
+			Name: name, Slots: ns.Slots, MaxBytes: ns.MaxBytes, Strategy: ns.Strategy, Interval: o.Interval,
+			Hooks:      store.Hooks{OnTimeout: ns.OnTimeout, OnKickout: ns.OnKickout},
+			Events:     events.Limits{Count: o.Limits.Events, Bytes: o.Limits.EventBytes},
+			MaxPending: d.MaxPending, MaxPendingBytes: d.MaxPendingBytes,
+		},
+		Backups: backup.Config{
+			Dir: b.Dir, Interval: b.Interval, Keep: b.Keep, LockTimeout: b.LockTimeout,
+			PrewarmTTL: o.CommandTTL, MaxKeyBytes: o.Limits.KeyBytes,
+		},
+		Hooks: webhook.Config{Endpoints: o.endpoints, Concurrency: d.Concurrency, Timeout: d.Timeout, RetryFor: d.RetryFor, KeepFor: d.KeepFor},
 	}
-	if s.commands, err = s.opts.commands(); err != nil {
-		return err
+	if ns.inRedis() {
+		c.Redis = redisstore.Options{URL: ns.Store, Prefix: o.Redis.Prefix, Shards: ns.Shards, Timeout: o.Redis.Timeout}
 	}
-	for name, hook := range s.opts.Hooks {
-		if err = checkName("webhook", name); err != nil {
-			return err
-		}
-		if s.endpoints[name], err = webhook.NewEndpoint(hook.URL, hook.Secret); err != nil {
-			return fmt.Errorf("webhook %q: %w", name, err)
-		}
-	}
-	configs, err := s.opts.namespaces(s.commands)
-	if err != nil {
-		return err
-	}
-	for _, name := range slices.Sorted(maps.Keys(configs)) {
-		s.namespaces[name] = &namespace{Namespace: configs[name], name: name, log: s.opts.Logger.With("namespace", name)}
-		if err := s.openNamespace(s.namespaces[name]); err != nil {
-			return fmt.Errorf("namespace %q: %w", name, err)
-		}
-	}
-	return nil
+	return c
 }
 
 // ServeHTTP serves every route. Mount the server with chi's Mount or
@@ -92,32 +89,25 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.router.Se
 // NodeHandler serves one namespace alone, at the root too, as a server with
 // [Options.Node] would. It is for giving a namespace a port of its own.
 func (s *Server) NodeHandler(name string) (http.Handler, error) {
-	ns := s.namespaces[name]
-	if ns == nil {
+	handler, ok := s.handlers.Only(name)
+	if !ok {
 		return nil, fmt.Errorf("there is no namespace %q", name)
 	}
-	return s.routes(ns, map[string]*namespace{name: ns}, name), nil
+	return handler, nil
 }
 
 // EndStreams ends the event streams, and refuses new ones. Pass it to
-// [http.Server.RegisterOnShutdown], or Shutdown will wait for them.
-func (s *Server) EndStreams() { s.endStreams() }
+// [http.Server.RegisterOnShutdown], or Shutdown will wait for them. Events from
+// then on go into the last backup, and are sent after the next start.
+func (s *Server) EndStreams() {
+	s.namespaces.KeepEvents()
+	s.handlers.EndStreams()
+}
 
 // Close ends the streams, stops the hooks, writes a last backup of each
 // namespace that has them, and reports any that failed. It may be called twice.
 func (s *Server) Close() error {
 	s.EndStreams()
+	s.handlers.Close()
 	return s.close()
-}
-
-func (s *Server) closeNamespaces(served bool) error {
-	done := make(chan error)
-	for _, ns := range s.namespaces {
-		go func() { done <- ns.close(served) }()
-	}
-	var errs []error
-	for range s.namespaces {
-		errs = append(errs, <-done)
-	}
-	return errors.Join(errs...)
 }

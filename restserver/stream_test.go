@@ -106,7 +106,7 @@ func TestResumeReplaysWhatWasMissedOrTellsOfAGap(t *testing.T) {
 	assert.Equal(t, "event: gap\ndata: "+`{"type":"gap","namespace":"default"}`, late.next())
 	assert.Contains(t, late.next(), `"key":"b"`)
 	assert.Contains(t, r.logged(), "missed events")
-	assert.NotEqual(t, "0", r.metric("cacher_event_gaps_total"))
+	assert.Regexp(t, `^[1-3]$`, r.metric("cacher_event_gaps_total"), "the earlier subscribers may have missed some too")
 
 	restarted := newRig(t, options{})
 	assert.Contains(t, subscribe(t, restarted.listen()+"/events", start).next(), "event: gap")
@@ -141,4 +141,32 @@ func TestSubscriberThatNeverReadsDelaysNobodyAndIsCutOff(t *testing.T) {
 	}
 	r.awaitMetric("cacher_subscribers_dropped_total", "1")
 	assert.Contains(t, r.logged(), "does not read")
+}
+
+func TestANewEventSourceResumesFromTheQueryAndAReconnectFromTheHeader(t *testing.T) {
+	r := newRig(t, options{})
+	url := r.listen() + "/events"
+	url += "?last_event_id=" + subscribe(t, url, "").id
+	r.want(200, "PUT /object/a?ttl=1", "")
+	r.want(200, "PUT /object/b?ttl=2", "")
+	r.clock.Advance(2 * sec)
+	s := subscribe(t, url, "")
+	assert.Contains(t, s.next(), `"key":"a"`)
+	assert.Contains(t, subscribe(t, url, s.id).next(), `"key":"b"`)
+}
+
+func TestAnEventSourceIsToldToComeBackWhereOthersGetTheStatus(t *testing.T) {
+	stopping := newRig(t, options{Namespaces: users})
+	stopping.EndStreams()
+	for cause, r := range map[string]*rig{
+		"shutting down":             stopping,
+		"Node users is unreachable": controllerOf(t, "http://"+testproc.FreeAddr(t), ""),
+		"it answered 503":           controllerOf(t, answering(t, 503, "")["billing"].URL, ""),
+	} {
+		got := r.want(200, "GET /ns/users/events", "", "Accept", "text/event-stream")
+		assert.Equal(t, "text/event-stream", got.header.Get("Content-Type"))
+		assert.Regexp(t, "^: .*"+cause+".*\nretry: 1000\n\n$", got.body)
+		assert.GreaterOrEqual(t, serve(r, "GET /ns/users/events", "").status, 502)
+	}
+	stopping.want(404, "GET /ns/nobody/events", "", "Accept", "text/event-stream")
 }

@@ -6,28 +6,55 @@ import (
 	"fmt"
 	"log/slog"
 	"maps"
-	"regexp"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/cacherkit/cacherkit/cacher"
+	"github.com/cacherkit/cacherkit/restserver/internal/defaults"
+	"github.com/cacherkit/cacherkit/restserver/internal/handlers"
+	"github.com/cacherkit/cacherkit/restserver/internal/redisstore"
+	"github.com/cacherkit/cacherkit/restserver/internal/webhook"
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
 
-const defaultName = "default"
+// resolved is options that have been checked, with their defaults filled in.
+type resolved struct {
+	Options
+	commands   handlers.Commands
+	endpoints  map[string]webhook.Endpoint
+	namespaces map[string]Namespace // those that this server serves
+}
 
-var (
-	// A name must do as a path segment, a directory and a Redis hash tag.
-	validName     = regexp.MustCompile(`^[\pL\pN_]([\pL\pM\pN_.-]{0,62}[\pL\pM\pN_])?$`)
-	reservedNames = []string{defaultName, "object", "ns", "v1", "manage", "events", "healthz", "metrics", "openapi.yaml"}
-)
+// Validate reports what [New] would refuse in the options themselves. It opens no store
+// and no backup directory.
+func (o Options) Validate() error {
+	_, err := o.resolve()
+	return err
+}
 
-func checkName(kind, name string) error {
-	if !validName.MatchString(name) {
-		return fmt.Errorf(`%s %q: a name is up to 64 letters, digits and "_", with "-" and "." inside`, kind, name)
+func (o Options) resolve() (r *resolved, err error) {
+	r = &resolved{Options: o, endpoints: map[string]webhook.Endpoint{}}
+	r.Hooks = maps.Clone(o.Hooks)
+	if err = r.fillDefaults(); err != nil {
+		return nil, err
 	}
-	return nil
+	extensions := map[string]handlers.Extension{}
+	for name, extension := range o.Extensions {
+		extensions[name] = extension.handler()
+	}
+	if r.commands, err = handlers.NewCommands(extensions, o.Enable, o.Disable); err != nil {
+		return nil, err
+	}
+	for name, hook := range o.Hooks {
+		if err = handlers.CheckName("webhook", name); err != nil {
+			return nil, err
+		}
+		if r.endpoints[name], err = webhook.NewEndpoint(webhook.Settings(hook)); err != nil {
+			return nil, fmt.Errorf("webhook %q: %w", name, err)
+		}
+	}
+	r.namespaces, err = r.served(r.commands)
+	return r, err
 }
 
 // orDefault refuses a negative value, and gives 0 its meaning.
@@ -41,44 +68,45 @@ func orDefault[N ~int | ~int64](field string, n *N, fallback N) error {
 
 func (o *Options) fillDefaults() error {
 	o.Logger = cmp.Or(o.Logger, slog.Default())
-	o.Redis.Prefix = cmp.Or(o.Redis.Prefix, "cacher")
-	o.InitialNamespace = cmp.Or(o.Node, o.InitialNamespace, defaultName)
+	o.Redis.Prefix = cmp.Or(o.Redis.Prefix, defaults.RedisPrefix)
+	o.InitialNamespace = cmp.Or(o.Node, o.InitialNamespace, defaults.Namespace)
 	d, l := &o.Delivery, &o.Limits
 	defer func() { l.UploadBytes = max(l.UploadBytes, l.BodyBytes) }()
 	return errors.Join(
 		orDefault("CommandTTL", &o.CommandTTL, cacher.Forever),
-		orDefault("Interval", &o.Interval, 10*time.Millisecond),
-		orDefault("Delivery.Timeout", &d.Timeout, 10*time.Second),
-		orDefault("Delivery.RetryFor", &d.RetryFor, 5*time.Minute),
-		orDefault("Delivery.KeepFor", &d.KeepFor, time.Second),
-		orDefault("Delivery.Concurrency", &d.Concurrency, 32),
-		orDefault("Delivery.MaxPending", &d.MaxPending, 100_000),
-		orDefault("Delivery.MaxPendingBytes", &d.MaxPendingBytes, 256<<20),
-		orDefault("Backups.Interval", &o.Backups.Interval, time.Minute),
-		orDefault("Backups.Keep", &o.Backups.Keep, 5),
-		orDefault("Redis.Timeout", &o.Redis.Timeout, 2*time.Second),
-		orDefault("Limits.KeyBytes", &l.KeyBytes, 1<<10),
-		orDefault("Limits.BodyBytes", &l.BodyBytes, 8<<20),
-		orDefault("Limits.UploadBytes", &l.UploadBytes, 256<<20),
-		orDefault("Limits.CommandKeys", &l.CommandKeys, 10_000),
-		orDefault("Limits.JSONDepth", &l.JSONDepth, 1000),
-		orDefault("Limits.Subscribers", &l.Subscribers, 1000),
-		orDefault("Limits.Events", &l.Events, 100_000),
-		orDefault("Limits.EventBytes", &l.EventBytes, 64<<20),
-		orDefault("Limits.KeepAlive", &l.KeepAlive, 15*time.Second),
-		orDefault("Limits.NodeTimeout", &l.NodeTimeout, 10*time.Second),
+		orDefault("Interval", &o.Interval, defaults.Interval),
+		orDefault("Delivery.Timeout", &d.Timeout, defaults.HookTimeout),
+		orDefault("Delivery.RetryFor", &d.RetryFor, defaults.HookRetryFor),
+		orDefault("Delivery.KeepFor", &d.KeepFor, defaults.HookKeepFor),
+		orDefault("Delivery.Concurrency", &d.Concurrency, defaults.HookConcurrency),
+		orDefault("Delivery.MaxPending", &d.MaxPending, defaults.MaxPending),
+		orDefault("Delivery.MaxPendingBytes", &d.MaxPendingBytes, defaults.MaxPendingBytes),
+		orDefault("Backups.Interval", &o.Backups.Interval, defaults.BackupInterval),
+		orDefault("Backups.Keep", &o.Backups.Keep, defaults.BackupKeep),
+		orDefault("Backups.LockTimeout", &o.Backups.LockTimeout, defaults.BackupLockTimeout),
+		orDefault("Redis.Timeout", &o.Redis.Timeout, defaults.RedisTimeout),
+		orDefault("Limits.KeyBytes", &l.KeyBytes, defaults.KeyBytes),
+		orDefault("Limits.BodyBytes", &l.BodyBytes, defaults.BodyBytes),
+		orDefault("Limits.UploadBytes", &l.UploadBytes, defaults.UploadBytes),
+		orDefault("Limits.CommandKeys", &l.CommandKeys, defaults.CommandKeys),
+		orDefault("Limits.JSONDepth", &l.JSONDepth, defaults.JSONDepth),
+		orDefault("Limits.Subscribers", &l.Subscribers, defaults.Subscribers),
+		orDefault("Limits.Events", &l.Events, defaults.Events),
+		orDefault("Limits.EventBytes", &l.EventBytes, defaults.EventBytes),
+		orDefault("Limits.KeepAlive", &l.KeepAlive, defaults.KeepAlive),
+		orDefault("Limits.NodeTimeout", &l.NodeTimeout, defaults.NodeTimeout),
 	)
 }
 
-// namespaces returns the namespaces that this server serves, checked and with
+// served returns the namespaces that this server serves, checked and with
 // their defaults filled in.
-func (o *Options) namespaces(commands map[string]command) (map[string]Namespace, error) {
-	all, folded := map[string]Namespace{defaultName: o.Default}, map[string]string{}
+func (o *Options) served(commands handlers.Commands) (map[string]Namespace, error) {
+	all, folded := map[string]Namespace{defaults.Namespace: o.Default}, map[string]string{}
 	for _, name := range slices.Sorted(maps.Keys(o.Namespaces)) {
 		lower := strings.ToLower(name)
-		if err := checkName("namespace", name); err != nil {
+		if err := handlers.CheckName("namespace", name); err != nil {
 			return nil, err
-		} else if _, isCommand := commands[lower]; isCommand || slices.Contains(reservedNames, lower) {
+		} else if _, isCommand := commands[lower]; isCommand || slices.Contains(handlers.ReservedNames, lower) {
 			return nil, fmt.Errorf("namespace %q: the name is reserved, as it would shadow a route", name)
 		} else if twin := folded[lower]; twin != "" {
 			return nil, fmt.Errorf("namespace %q is a duplicate of %q but for letter case", name, twin)
@@ -102,7 +130,8 @@ func (o *Options) namespaces(commands map[string]command) (map[string]Namespace,
 		if err := o.checkNamespace(&ns); err != nil {
 			return nil, fmt.Errorf("namespace %q: %w", name, err)
 		}
-		if all[name] = ns; ns.NodeURL == "" && !ns.inRedis() {
+		all[name] = ns
+		if ns.NodeURL == "" && !ns.inRedis() {
 			inMemory++
 		}
 	}
@@ -126,9 +155,9 @@ func (o *Options) checkNamespace(ns *Namespace) error {
 	errs := []error{
 		strategyErr,
 		orDefault("Slots", &ns.Slots, 0),
-		orDefault("MaxBytes", &ns.MaxBytes, 1<<30),
+		orDefault("MaxBytes", &ns.MaxBytes, defaults.MaxBytes),
 		orDefault("TTL", &ns.TTL, cacher.Forever),
-		orDefault("Shards", &ns.Shards, 1),
+		orDefault("Shards", &ns.Shards, defaults.Shards),
 		o.checkHook(ns.OnTimeout),
 		o.checkHook(ns.OnKickout),
 	}
@@ -139,6 +168,8 @@ func (o *Options) checkNamespace(ns *Namespace) error {
 		errs = append(errs, fmt.Errorf("%d shards are more than the most, 256", ns.Shards))
 	case len(o.Extensions) > 0 && ns.inRedis():
 		errs = append(errs, errors.New("the Redis store cannot do extensions"))
+	case ns.inRedis():
+		errs = append(errs, redisstore.CheckURL(ns.Store))
 	}
 	return errors.Join(errs...)
 }

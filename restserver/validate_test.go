@@ -31,6 +31,9 @@ func TestNewRefusesBadOptionsByName(t *testing.T) {
 		`no webhook named "x"`:               {Default: namespace{OnTimeout: "x"}},
 		`webhook "x": url`:                   {Hooks: map[string]restserver.Webhook{"x": {URL: "ftp://a", Secret: secret}}},
 		`webhook "x": secret`:                {Hooks: map[string]restserver.Webhook{"x": {URL: "http://127.0.0.1"}}},
+		`webhook "x": previousSecret`:        {Hooks: map[string]restserver.Webhook{"x": {URL: "http://127.0.0.1", Secret: secret, PreviousSecret: "!"}}},
+		`webhook "x": ca: open no.pem`:       {Hooks: map[string]restserver.Webhook{"x": {URL: "https://127.0.0.1", Secret: secret, CAFile: "no.pem"}}},
+		`webhook "x": ca needs an https`:     {Hooks: map[string]restserver.Webhook{"x": {URL: "http://127.0.0.1", Secret: secret, CAFile: "no.pem"}}},
 		`disable "flash"`:                    {Disable: []string{"flash"}},
 		`extension "events": the name is`:    {Extensions: extensions{"events": nothing}},
 		`no namespace "x"`:                   {Node: "x"},
@@ -42,6 +45,7 @@ func TestNewRefusesBadOptionsByName(t *testing.T) {
 	} {
 		_, err := tryRig(t, opts)
 		require.ErrorContains(t, err, want)
+		require.ErrorContains(t, opts.Validate(), want)
 	}
 }
 

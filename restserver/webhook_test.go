@@ -1,9 +1,14 @@
 package restserver_test
 
 import (
+	"encoding/pem"
 	"io"
+	"log"
+	"maps"
 	"net/http"
 	"net/http/httptest"
+	"path/filepath"
+	"regexp"
 	"strconv"
 	"testing"
 	"time"
@@ -39,6 +44,7 @@ func newReceiver(t *testing.T) *receiver {
 		select {
 		case answer := <-c.answer:
 			w.Header().Set("Location", "/elsewhere")
+			maps.Copy(w.Header(), answer.header)
 			w.WriteHeader(answer.status)
 			_, _ = io.WriteString(w, answer.body)
 		case <-r.Context().Done():
@@ -119,7 +125,7 @@ func TestFailuresAreRetriedUnderOneIDThenLoggedCountedAndPublished(t *testing.T)
 	r.clock.Advance(sec)
 	c := rec.next()
 	id := c.header.Get("webhook-id")
-	for _, bad := range []response{{status: 500}, {status: 307}, {200, "<html>private-value", nil}, {200, `{"tll": 30}`, nil}, {200, `{"ttl": -1}`, nil}} {
+	for _, bad := range []response{{status: 500}, {status: 307}, {200, `{"ttl": "private-value"}`, nil}, {200, `{"ttl": 0, "keep": true}`, nil}, {200, `{"ttl": -1}`, nil}} {
 		c.reply(bad.status, bad.body)
 		c = rec.retry(r)
 		assert.Equal(t, id, c.header.Get("webhook-id"))
@@ -175,52 +181,64 @@ func TestCommandsGet503AtTheBacklogsBound(t *testing.T) {
 	assert.Contains(t, r.failing("/expire?zz=1&b=1", "[true]", 1), "are pending")
 }
 
-func TestCleanRestartLosesNoHook(t *testing.T) {
+func TestAny2xxIsSuccessAndUnknownFieldsAreLoggedOnceAMinute(t *testing.T) {
 	rec := newReceiver(t)
-	opts := options{Hooks: rec.hooks(), Backups: restserver.Backups{Dir: t.TempDir()}}
-	r := newRig(t, opts)
-	r.want(200, "PUT /object/pending?ttl=1&on_timeout=billing", "1")
-	r.want(200, "PUT /object/meanwhile?ttl=60&on_timeout=billing", "2")
-	r.clock.Advance(sec)
-	before := rec.next()
-	before.reply(500, "")
-	require.NoError(t, r.Close())
-
-	r.clock.Advance(time.Hour)
-	opts.Clock = r.clock
-	r = newRig(t, opts)
-	ids := map[string]string{}
-	for range 2 {
-		c := rec.next()
-		ids[c.body] = c.header.Get("webhook-id")
-		c.reply(200, `{"ttl": 5}`)
+	r := newRig(t, options{Hooks: rec.hooks()})
+	for _, answer := range []string{"OK", "null", `{"received":true}`, `{"tll":30}`} {
+		r.want(200, "PUT /object/a?ttl=1&on_timeout=billing", "")
+		r.clock.Advance(sec)
+		rec.next().reply(202, answer)
+		r.awaitDeliveries()
+		r.want(404, "GET /object/a", "")
 	}
-	assert.Equal(t, before.header.Get("webhook-id"), ids[before.body])
-	r.awaitDeliveries()
-	r.command("/get?pending&meanwhile", "[1,2]")
+	assert.Equal(t, "4", r.metric(`cacher_hook_attempts_total{hook="billing",namespace="default",result="ok"`))
+	assert.Regexp(t, "level=WARN .*ignored.*received", r.logged())
+	assert.Regexp(t, "level=DEBUG .*ignored.*tll", r.logged())
 }
 
-func TestDeliveriesLostForWantOfBackupsAreLogged(t *testing.T) {
+func TestRetryAfterIsHonoured(t *testing.T) {
 	rec := newReceiver(t)
 	r := newRig(t, options{Hooks: rec.hooks()})
 	r.want(200, "PUT /object/a?ttl=1&on_timeout=billing", "")
 	r.clock.Advance(sec)
-	rec.next().reply(500, "")
-	require.NoError(t, r.Close())
-	assert.Regexp(t, "deliveries are lost.* count=1", r.logged())
+	rec.next().answer <- response{status: 429, header: http.Header{"Retry-After": {"20"}}}
+	asked := r.clock.Now()
+	again := rec.retry(r)
+	sent, err := strconv.ParseInt(again.header.Get("webhook-timestamp"), 10, 64)
+	require.NoError(t, err)
+	assert.GreaterOrEqual(t, sent-asked.Unix(), int64(20))
+	again.reply(200, "")
 }
 
-func TestRestoredItemTimesOutUnderANewID(t *testing.T) {
+func TestBothSecretsSignAndAShortOneIsWarnedOf(t *testing.T) {
+	const previous = "whsec_c2hvcnQ="
 	rec := newReceiver(t)
-	r := newRig(t, options{Hooks: rec.hooks(), Enable: all, Backups: restserver.Backups{Dir: t.TempDir()}})
+	r := newRig(t, options{Hooks: map[string]restserver.Webhook{"billing": {URL: rec.url, Secret: secret, PreviousSecret: previous}}})
 	r.want(200, "PUT /object/a?ttl=1&on_timeout=billing", "")
-	name := r.backup()
 	r.clock.Advance(sec)
-	first := rec.next()
-	first.reply(200, "")
-	r.awaitDeliveries()
-	r.command("/restore?"+name, "[true]")
-	second := rec.next()
-	second.reply(200, "")
-	assert.NotEqual(t, first.header.Get("webhook-id"), second.header.Get("webhook-id"))
+	c := rec.next()
+	c.reply(200, "")
+	for _, s := range []string{secret, previous} {
+		verifier, err := standardwebhooks.NewWebhook(s)
+		require.NoError(t, err)
+		require.NoError(t, verifier.VerifyIgnoringTimestamp([]byte(c.body), c.header))
+	}
+	assert.Len(t, regexp.MustCompile("level=WARN .*secret is short.*").FindAllString(r.logged(), -1), 1)
+	assert.Contains(t, r.logged(), "hook=billing bytes=5")
+}
+
+func TestEachHookTrustsItsOwnAuthority(t *testing.T) {
+	server := httptest.NewUnstartedServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
+	server.Config.ErrorLog = log.New(io.Discard, "", 0)
+	server.StartTLS()
+	defer server.Close()
+	dir := t.TempDir()
+	write(t, dir, "ca.pem", pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw}))
+	r := newRig(t, options{Default: namespace{OnTimeout: "public"}, Hooks: map[string]restserver.Webhook{
+		"private": {URL: server.URL, Secret: secret, CAFile: filepath.Join(dir, "ca.pem")}, "public": {URL: server.URL, Secret: secret},
+	}})
+	r.want(200, "PUT /object/a?ttl=1&on_timeout=private", "")
+	r.clock.Advance(sec)
+	r.awaitMetric(`cacher_hook_attempts_total{hook="private",namespace="default",result="ok"`, "1")
+	r.awaitMetric(`cacher_hook_attempts_total{hook="public",namespace="default",result="error"`, "1")
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/benbjohnson/clock"
 
+	"github.com/cacherkit/cacherkit/cacher"
 	"github.com/cacherkit/cacherkit/restserver"
 	"github.com/cacherkit/cacherkit/restserver/client"
 )
@@ -22,6 +23,9 @@ import (
 // is cacherd, with the hook and the namespace in its config file.
 func start(clk clock.Clock, s shop, payWithin time.Duration) (orders *client.Client, stop func(), err error) {
 	s.key, s.now = []byte(rand.Text()), clk.Now
+	if s.answers, err = cacher.New(cacher.Options[string, string]{Clock: clk}); err != nil {
+		return nil, nil, err
+	}
 	receiver := httptest.NewServer(s)
 	cache, err := restserver.New(restserver.Options{
 		Clock:      clk,
@@ -37,7 +41,7 @@ func start(clk clock.Clock, s shop, payWithin time.Duration) (orders *client.Cli
 	if err != nil {
 		return nil, nil, err
 	}
-	return c.Namespace("orders"), func() { _ = cache.Close(); server.Close(); receiver.Close() }, nil
+	return c.Namespace("orders"), func() { _ = cache.Close(); server.Close(); receiver.Close(); s.answers.Close() }, nil
 }
 
 func main() {

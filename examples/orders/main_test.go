@@ -3,13 +3,18 @@ package main
 import (
 	"encoding/json"
 	"net/http"
+	"net/http/httptest"
+	"strconv"
+	"strings"
 	"testing"
 	"time"
 
+	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
 
+	"github.com/cacherkit/cacherkit/cacher"
 	"github.com/cacherkit/cacherkit/clocktest"
 	"github.com/cacherkit/cacherkit/restserver/client"
 )
@@ -45,4 +50,25 @@ func TestShopRefusesAnUnsignedEvent(t *testing.T) {
 		r.Body = http.NoBody
 		shop{now: time.Now}.ServeHTTP(w, r)
 	}, http.MethodPost, "/", nil, http.StatusUnauthorized)
+}
+
+func TestShopRepeatsItsAnswerAndNotItsWork(t *testing.T) {
+	answers, err := cacher.New(cacher.Options[string, string]{})
+	require.NoError(t, err)
+	defer answers.Close()
+	asked := 0
+	s := shop{key: []byte("k"), now: time.Now, extension: time.Minute, answers: answers, paying: func(string) bool { asked++; return true }}
+	signer, err := standardwebhooks.NewWebhookRaw(s.key)
+	require.NoError(t, err)
+	for range 2 {
+		const body = `{"key":"order-1"}`
+		now := time.Now()
+		signature, err := signer.Sign("msg_1", now, []byte(body))
+		require.NoError(t, err)
+		r, w := httptest.NewRequest(http.MethodPost, "/", strings.NewReader(body)), httptest.NewRecorder()
+		r.Header = http.Header{"Webhook-Id": {"msg_1"}, "Webhook-Timestamp": {strconv.FormatInt(now.Unix(), 10)}, "Webhook-Signature": {signature}}
+		s.ServeHTTP(w, r)
+		assert.JSONEq(t, `{"ttl": 60}`, w.Body.String())
+	}
+	assert.Equal(t, 1, asked)
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/base64"
@@ -12,6 +13,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/cacherkit/cacherkit/cacher"
 )
 
 // shop receives the timeouts of unpaid orders. Any language could do this part.
@@ -21,7 +24,9 @@ type shop struct {
 	extension time.Duration
 
 	paying func(order string) bool
-	cancel func(order string, details json.RawMessage) // may be called twice for an order
+	cancel func(order string, details json.RawMessage) // may be called twice for an order, after a crash
+
+	answers *cacher.Cache[string, string] // by webhook-id
 }
 
 func (s shop) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -34,12 +39,25 @@ func (s shop) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "not a signed event", http.StatusUnauthorized)
 		return
 	}
-	if s.paying(event.Key) {
-		// If the event is final this is ignored, and the payment settles the order.
-		fmt.Fprintf(w, `{"ttl": %g}`, s.extension.Seconds())
+	// A repeat means that our answer may have been lost. So it gets the same one, and an
+	// empty one would let an extended order go.
+	answer, err := s.answers.GetOrLoad(r.Context(), r.Header.Get("webhook-id"), time.Hour, func(context.Context, string) (string, error) {
+		return s.decide(event.Key, event.Value), nil
+	})
+	if err != nil {
+		http.Error(w, err.Error(), http.StatusServiceUnavailable)
 		return
 	}
-	s.cancel(event.Key, event.Value) // and an empty answer lets the item go
+	fmt.Fprint(w, answer)
+}
+
+func (s shop) decide(order string, details json.RawMessage) (answer string) {
+	if s.paying(order) {
+		// If the event is final this is ignored, and the payment settles the order.
+		return fmt.Sprintf(`{"ttl": %g}`, s.extension.Seconds())
+	}
+	s.cancel(order, details)
+	return "" // which lets the item go
 }
 
 // signed checks a Standard Webhooks signature, and refuses an old one.

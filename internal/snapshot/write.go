@@ -11,16 +11,16 @@ import (
 	"time"
 )
 
-// Write streams the records to w, and returns the number of bytes written. aged says
-// whether any of them has Written.
-func Write[K comparable, V any](w io.Writer, taken time.Time, aged bool, records iter.Seq[Record[K, V]]) (int64, error) {
+// Write streams the records to w, and returns the number of bytes written. extended asks
+// for version 2, which records with Written need.
+func Write[K comparable, V any](w io.Writer, taken time.Time, extended bool, records iter.Seq[Record[K, V]]) (int64, error) {
 	var buf bytes.Buffer
 	sum, enc := sha256.New(), json.NewEncoder(&buf)
 	enc.SetEscapeHTML(false)
 	keys, keyErr := checkType[K](true)
 	values, valueErr := checkType[V](false)
 	version := firstVersion
-	if aged || keys.hasTime {
+	if extended || keys.hasTime {
 		version = secondVersion
 	}
 	err := errors.Join(keyErr, valueErr, enc.Encode(header{formatName, version, taken.UTC()}))

@@ -9,6 +9,8 @@ import (
 	"net/url"
 	"strconv"
 	"unicode/utf8"
+
+	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
 
 // Arg is a key with a JSON value. A nil Value is null.
@@ -68,7 +70,8 @@ func (c Commands) send(ctx context.Context, command string, args []Arg) (envelop
 		return envelope{}, err
 	}
 	env, err := fetch[envelope](ctx, c.client, request{
-		method: http.MethodPost, path: c.client.in("/" + url.PathEscape(command)), header: contentType("application/json"), body: body,
+		method: http.MethodPost, path: c.client.in("/" + url.PathEscape(command)), body: body,
+		header: http.Header{"Content-Type": {"application/json"}, wire.CodesHeader: {"1"}},
 	})
 	errs := []error{err}
 	for _, e := range env.Errors {

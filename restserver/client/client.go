@@ -82,7 +82,7 @@ func (c *Client) open(ctx context.Context, r request) (*http.Response, error) {
 	}
 	defer resp.Body.Close()
 	body, _ := io.ReadAll(io.LimitReader(resp.Body, 4<<20))
-	return nil, newError(resp.StatusCode, body)
+	return nil, newError(resp, body)
 }
 
 func (c *Client) do(ctx context.Context, r request) ([]byte, http.Header, error) {
@@ -109,5 +109,3 @@ func fetch[T any](ctx context.Context, c *Client, r request) (value T, err error
 	}
 	return decode[T](body)
 }
-
-func contentType(value string) http.Header { return http.Header{"Content-Type": {value}} }

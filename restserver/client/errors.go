@@ -6,12 +6,12 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/cacherkit/cacherkit/restserver/internal/store"
+	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
 
 // What an [Error] or a [KeyError] can be tested for with [errors.Is].
 var (
-	ErrNotFound     = errors.New("the key is absent")
+	ErrNotFound     = errors.New("the key is absent") // or the delivery
 	ErrNoNamespace  = errors.New("there is no such namespace")
 	ErrFull         = errors.New("there is no room")
 	ErrPrecondition = errors.New("the precondition does not hold")
@@ -22,14 +22,21 @@ var (
 	ErrUnavailable  = errors.New("the server, a node or the store is unavailable; try again")
 )
 
+var kinds = map[string]error{
+	wire.CodeNotFound: ErrNotFound, wire.CodeNoNamespace: ErrNoNamespace, wire.CodeFull: ErrFull, wire.CodePrecondition: ErrPrecondition,
+	wire.CodeTooLarge: ErrTooLarge, wire.CodeUnauthorized: ErrUnauthorized, wire.CodeDisabled: ErrDisabled, wire.CodeNotInteger: ErrNotInteger,
+	wire.CodeUnavailable: ErrUnavailable, wire.CodeBacklog: ErrUnavailable,
+}
+
 // Error is a request that the server refused.
 type Error struct {
 	Status  int
+	Code    string // empty from a proxy, and from the first release
 	Message string
 }
 
-func newError(status int, body []byte) *Error {
-	e := &Error{Status: status, Message: strings.TrimSpace(string(body[:min(len(body), 2048)]))}
+func newError(resp *http.Response, body []byte) *Error {
+	e := &Error{resp.StatusCode, resp.Header.Get(wire.ErrorHeader), strings.TrimSpace(string(body[:min(len(body), 2048)]))}
 	if problem, _ := decode[struct{ Detail string }](body); problem.Detail != "" {
 		e.Message = problem.Detail
 	} else if env, _ := decode[envelope](body); len(env.Errors) > 0 {
@@ -43,25 +50,10 @@ func (e *Error) Error() string { return fmt.Sprintf("%s (%d)", e.Message, e.Stat
 
 // Unwrap returns one of the Err variables, or nil.
 func (e *Error) Unwrap() error {
-	switch e.Status {
-	case http.StatusNotFound:
-		if strings.HasPrefix(e.Message, "Namespace ") {
-			return ErrNoNamespace
-		} else if strings.HasPrefix(e.Message, "the key ") {
-			return ErrNotFound // and not a wrong URL
-		}
-	case http.StatusInsufficientStorage:
-		return ErrFull
-	case http.StatusPreconditionFailed:
-		return ErrPrecondition
-	case http.StatusRequestEntityTooLarge, http.StatusRequestURITooLong:
-		return ErrTooLarge
-	case http.StatusUnauthorized:
-		return ErrUnauthorized
-	case http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
-		return ErrUnavailable
+	if e.Code == "" {
+		return guessKind(e.Status, e.Message)
 	}
-	return kindOf(e.Message)
+	return kinds[e.Code]
 }
 
 // KeyError is one key of a batch that failed, or with Index 0 the command as a
@@ -69,6 +61,7 @@ func (e *Error) Unwrap() error {
 type KeyError struct {
 	Index   int // among the keys that the call was given
 	Key     string
+	Code    string // as in Error
 	Message string
 }
 
@@ -81,22 +74,4 @@ func (e *KeyError) Error() string {
 }
 
 // Unwrap returns one of the Err variables, or nil.
-func (e *KeyError) Unwrap() error { return kindOf(e.Message) }
-
-// kindOf goes by the message, as RESTCache's errors have no code.
-func kindOf(message string) error {
-	switch {
-	case strings.HasSuffix(message, " not enabled."):
-		return ErrDisabled
-	case strings.Contains(message, store.ErrFull.Error()), message == store.ErrTooLarge.Error():
-		return ErrFull
-	case message == store.ErrBacklog.Error():
-		return ErrUnavailable
-	case message == store.ErrNotInteger.Error(), message == store.ErrOverflow.Error():
-		return ErrNotInteger
-	case strings.HasPrefix(message, "the key has "):
-		return ErrTooLarge
-	default:
-		return nil
-	}
-}
+func (e *KeyError) Unwrap() error { return (&Error{http.StatusOK, e.Code, e.Message}).Unwrap() }

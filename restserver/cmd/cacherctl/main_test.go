@@ -22,8 +22,13 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 // start returns a func that runs piped input, or a command if it is given one.
 func start(t *testing.T) (*clocktest.Clock, func(input string, command ...string) (string, error)) {
+	return startWith(t, restserver.Options{InitialNamespace: "users", Namespaces: map[string]restserver.Namespace{"users": {Slots: 9}}})
+}
+
+func startWith(t *testing.T, opts restserver.Options) (*clocktest.Clock, func(input string, command ...string) (string, error)) {
 	clk := clocktest.New()
-	cache, err := restserver.New(restserver.Options{Clock: clk, InitialNamespace: "users", Namespaces: map[string]restserver.Namespace{"users": {Slots: 9}}})
+	opts.Clock = clk
+	cache, err := restserver.New(opts)
 	require.NoError(t, err)
 	server := httptest.NewServer(cache)
 	t.Cleanup(func() { _ = cache.Close(); server.Close() })

@@ -2,33 +2,27 @@ package main
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net"
 	"net/http"
+	"os"
 	"sync"
 
 	"github.com/cacherkit/cacherkit/restserver"
 	"github.com/cacherkit/cacherkit/restserver/internal/settings"
-	"github.com/cacherkit/cacherkit/restserver/internal/textfile"
 )
 
 // serve runs the plan until ctx ends, then drains.
-func serve(ctx context.Context, plan *settings.Plan) (err error) {
+func serve(ctx context.Context, reloads <-chan os.Signal, plan *settings.Plan) (err error) {
 	log := plan.Options.Logger
-	var certificates []tls.Certificate
-	if plan.TLSCert != "" {
-		pair, err := textfile.ReadKeyPair(plan.TLSCert, plan.TLSKey)
-		if err != nil {
-			return fmt.Errorf("--tls-cert %s and --tls-key %s: %w", plan.TLSCert, plan.TLSKey, err)
-		}
-		certificates = append(certificates, pair)
+	cert := &certificate{certFile: plan.TLSCert, keyFile: plan.TLSKey}
+	if err := cert.load(); err != nil {
+		return err
 	}
 
-	// The ports come first: a second copy of a running server must fail before
-	// it touches that server's backups.
+	// The ports come first: a second copy of a running server then fails at once, and
+	// connections wait while a first copy finishes its last backup.
 	var listeners []net.Listener
 	for _, l := range plan.Listeners {
 		listener, err := net.Listen("tcp", l.Addr)
@@ -58,21 +52,25 @@ func serve(ctx context.Context, plan *settings.Plan) (err error) {
 		}
 		servers = append(servers, server)
 		url := "http://" + listener.Addr().String()
-		if certificates == nil {
+		if plan.TLSCert == "" {
 			go func() { failed <- server.Serve(listener) }()
 		} else {
 			url = "https://" + listener.Addr().String()
-			server.TLSConfig = &tls.Config{Certificates: certificates, MinVersion: tls.VersionTLS12}
+			server.TLSConfig = cert.config()
 			go func() { failed <- server.ServeTLS(listener, "", "") }()
 		}
 		log.LogAttrs(ctx, slog.LevelInfo, "listening", append(attrs, slog.String("url", url))...)
 	}
-	select {
-	case err := <-failed:
-		return err
-	case <-ctx.Done():
-		log.Info("shutting down")
-		return nil
+	for {
+		select {
+		case err := <-failed:
+			return err
+		case <-reloads:
+			cert.reload(log)
+		case <-ctx.Done():
+			log.Info("shutting down")
+			return nil
+		}
 	}
 }
 

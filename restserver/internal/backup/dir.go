@@ -3,7 +3,6 @@ package backup
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
 	"os"
@@ -12,6 +11,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"syscall"
 	"time"
 )
 
@@ -100,10 +100,18 @@ func (m *Manager) write(name string, fill func(io.Writer) error) error {
 	if err != nil {
 		return errors.Join(err, os.Remove(temp))
 	}
-	if runtime.GOOS == "windows" { // which cannot sync a directory
-		return nil
+	// Some file systems, such as CIFS and many FUSE mounts, cannot sync a directory.
+	if err := m.syncDir(m.Dir); !errors.Is(err, syscall.EINVAL) && !errors.Is(err, errors.ErrUnsupported) {
+		return err
 	}
-	dir, err := os.Open(m.Dir)
+	return nil
+}
+
+func syncDir(path string) error {
+	if runtime.GOOS == "windows" {
+		return errors.ErrUnsupported
+	}
+	dir, err := os.Open(path)
 	if err != nil {
 		return err
 	}
@@ -122,11 +130,8 @@ func (m *Manager) prune() error {
 	return err
 }
 
-// prepare makes the directory, and clears what a crash left half written.
-func (m *Manager) prepare() error {
-	if err := os.MkdirAll(m.Dir, 0o700); err != nil {
-		return fmt.Errorf("backup directory: %w", err)
-	}
+// removeLeftovers clears what a crash left half written.
+func (m *Manager) removeLeftovers() error {
 	leftovers, err := m.scan(func(name string) bool {
 		own, isTemp := strings.CutSuffix(name, tempSuffix)
 		return isTemp && ownName.MatchString(own)

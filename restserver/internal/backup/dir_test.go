@@ -2,6 +2,7 @@ package backup
 
 import (
 	"io"
+	"log/slog"
 	"os"
 	"syscall"
 	"testing"
@@ -12,6 +13,8 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/cacherkit/cacherkit/clocktest"
+	"github.com/cacherkit/cacherkit/restserver/internal/memstore"
+	"github.com/cacherkit/cacherkit/restserver/internal/store"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -30,8 +33,29 @@ func TestFailedWriteLeavesNoFile(t *testing.T) {
 func TestNamesSortByAgeEvenIfTheClockStepsBack(t *testing.T) {
 	later := clocktest.New()
 	later.Advance(time.Hour)
-	m := &Manager{Config: Config{Dir: t.TempDir(), Clock: later}}
+	m := &Manager{Config: Config{Dir: t.TempDir(), Clock: later}, syncDir: syncDir}
 	require.NoError(t, m.write(m.nextName(), func(io.Writer) error { return nil }))
 	m.Clock = clocktest.New()
 	assert.Equal(t, "backup-20300101T010000.001Z.snapshot", m.nextName())
+}
+
+func TestADirectoryThatCannotBeSyncedStillGetsBackupsAndIsPruned(t *testing.T) {
+	s, err := memstore.New(store.Config{MaxBytes: 1}, nil)
+	require.NoError(t, err)
+	defer s.Close()
+	m, err := Open(Config{Dir: t.TempDir(), Interval: time.Hour, Keep: 1, Store: s, Clock: clocktest.New(), Logger: slog.New(slog.DiscardHandler)})
+	require.NoError(t, err)
+	defer m.Close()
+	for _, refusal := range []error{syscall.EINVAL, syscall.ENOTSUP} {
+		m.syncDir = func(path string) error { return &os.PathError{Op: "sync", Path: path, Err: refusal} }
+		_, err = m.Save()
+		require.NoError(t, err)
+	}
+	left, err := m.List()
+	require.NoError(t, err)
+	assert.Len(t, left, 1)
+
+	m.syncDir = func(string) error { return syscall.EIO }
+	_, err = m.Save()
+	require.ErrorIs(t, err, syscall.EIO)
 }

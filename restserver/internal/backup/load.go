@@ -74,7 +74,8 @@ func (m *Manager) newestWhole(backups []File) (*memstore.Draft, File, error) {
 		if err = m.fill(draft, f.Name, true); err == nil {
 			return draft, f, nil
 		}
-		if draft.Discard(); !errors.Is(err, cacher.ErrBadSnapshot) {
+		draft.Discard()
+		if !errors.Is(err, cacher.ErrBadSnapshot) {
 			// It may be whole. Going on would soon hide it behind newer backups.
 			return nil, f, fmt.Errorf("cannot read the backup %s: %w", m.path(f.Name), err)
 		}

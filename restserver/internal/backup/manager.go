@@ -2,7 +2,9 @@
 package backup
 
 import (
+	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"os"
 	"sync"
@@ -10,6 +12,7 @@ import (
 
 	"github.com/benbjohnson/clock"
 
+	"github.com/cacherkit/cacherkit/restserver/internal/dirlock"
 	"github.com/cacherkit/cacherkit/restserver/internal/memstore"
 )
 
@@ -19,6 +22,8 @@ type Config struct {
 	Interval time.Duration
 	Keep     int
 	Store    *memstore.Store
+	// LockTimeout is how long to wait for another process to let go of Dir.
+	LockTimeout time.Duration
 
 	// For the items of a *.rc.bak file.
 	PrewarmTTL  time.Duration
@@ -31,6 +36,8 @@ type Config struct {
 // Manager writes, lists and loads backups.
 type Manager struct {
 	Config
+	lock    io.Closer
+	syncDir func(path string) error
 
 	mu        sync.Mutex        // one backup or restore at a time; guards the fields below
 	saved     uint64            // the store's Changes at the last backup
@@ -39,14 +46,20 @@ type Manager struct {
 	closed    bool
 }
 
-// Open fills the store from the directory, and starts the timed backups.
-func Open(c Config) (*Manager, error) {
-	m := &Manager{Config: c}
-	if err := m.prepare(); err != nil {
-		return nil, err
+// Open locks the directory until Close, fills the store from it, and starts the timed backups.
+func Open(c Config) (m *Manager, err error) {
+	m = &Manager{Config: c, syncDir: syncDir}
+	if err = os.MkdirAll(m.Dir, 0o700); err != nil {
+		return nil, fmt.Errorf("backup directory: %w", err)
 	}
-	if err := m.loadAtStart(); err != nil {
-		return nil, err
+	if m.lock, err = dirlock.Acquire(m.Dir, m.LockTimeout, m.Logger); err != nil {
+		return nil, fmt.Errorf("backup directory %s: %w", m.Dir, err)
+	}
+	if err = m.removeLeftovers(); err == nil {
+		err = m.loadAtStart()
+	}
+	if err != nil {
+		return nil, errors.Join(err, m.lock.Close())
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -70,6 +83,9 @@ func (m *Manager) tick() {
 func (m *Manager) Save() (string, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	if m.closed {
+		return "", errors.New("the server has shut down")
+	}
 	return m.save()
 }
 
@@ -94,10 +110,11 @@ func (m *Manager) save() (string, error) {
 	return name, nil
 }
 
-// Stop ends the timed backups.
-func (m *Manager) Stop() {
+// Close ends the backups, and lets go of the directory.
+func (m *Manager) Close() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.closed = true
 	m.timer.Stop()
+	_ = m.lock.Close() // nothing was written through it
 }

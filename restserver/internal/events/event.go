@@ -5,6 +5,7 @@ package events
 import (
 	"sync"
 	"time"
+	"weak"
 )
 
 // The types of event.
@@ -23,9 +24,12 @@ type Event struct {
 	Deadline    time.Time
 	Hook, Error string // for HookFailed
 
-	once     sync.Once
-	rendered []byte
+	mu       sync.Mutex // guards rendered
+	rendered weak.Pointer[Text]
 }
+
+// Text is an event as its readers send it.
+type Text struct{ Bytes []byte }
 
 // Overhead is roughly what an event takes besides its bytes.
 const Overhead = 200
@@ -35,10 +39,17 @@ func (e *Event) Size() int64 {
 	return int64(len(e.Key) + len(e.Data) + len(e.ContentType) + Overhead)
 }
 
-// Rendered returns render(e), calling it only once for all readers.
-func (e *Event) Rendered(render func(*Event) []byte) []byte {
-	e.once.Do(func() { e.rendered = render(e) })
-	return e.rendered
+// Rendered returns render(e), which readers that come at about the same time share. The
+// event does not keep it alive, since no limit counts it.
+func (e *Event) Rendered(render func(*Event) []byte) *Text {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	text := e.rendered.Value()
+	if text == nil {
+		text = &Text{render(e)}
+		e.rendered = weak.Make(text)
+	}
+	return text
 }
 
 // Failed returns the HookFailed event for a delivery of e.

@@ -1,4 +1,4 @@
-package restserver
+package handlers
 
 import (
 	"bytes"
@@ -47,7 +47,7 @@ func (x *exchange) body() (data []byte, err error) {
 	return data, nil
 }
 
-var errUploads = &failure{http.StatusServiceUnavailable, "too many large bodies are arriving at once"}
+var errUploads = failf(http.StatusServiceUnavailable, "too many large bodies are arriving at once")
 
 // upload meters a large body against what all requests in flight may hold. It
 // counts what has arrived, so a slow client cannot reserve more than it sends.
@@ -59,7 +59,9 @@ type upload struct {
 
 func (u *upload) Read(p []byte) (int, error) {
 	n, err := u.Reader.Read(p)
-	if u.held += int64(n); u.total.Add(int64(n)) > u.limit && n > 0 && u.held > trustedLength {
+	u.held += int64(n)
+	total := u.total.Add(int64(n))
+	if total > u.limit && n > 0 && u.held > trustedLength {
 		return n, errUploads
 	}
 	return n, err

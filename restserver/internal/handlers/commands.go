@@ -1,4 +1,4 @@
-package restserver
+package handlers
 
 import (
 	"fmt"
@@ -25,8 +25,8 @@ type commandCall struct {
 	envelope
 }
 
-func builtIns() map[string]command {
-	return map[string]command{
+func builtIns() Commands {
+	return Commands{
 		"ping":     {enabled: true, run: (*Server).ping},
 		"set":      {enabled: true, run: (*Server).set},
 		"get":      {enabled: true, run: (*Server).get},
@@ -45,15 +45,18 @@ func builtIns() map[string]command {
 	}
 }
 
-// commands merges the built-in commands, the extensions and the switches.
-func (o *Options) commands() (map[string]command, error) {
+// Commands is the commands that a server has, by their names in lower case.
+type Commands map[string]command
+
+// NewCommands merges the built-in commands, the extensions and the switches.
+func NewCommands(extensions map[string]Extension, enable, disable []string) (Commands, error) {
 	commands := builtIns()
-	for name, extension := range o.Extensions {
+	for name, extension := range extensions {
 		lower := strings.ToLower(name)
 		c, overrides := commands[lower]
-		if err := checkName("extension", name); err != nil {
+		if err := CheckName("extension", name); err != nil {
 			return nil, err
-		} else if lower == "all" || slices.Contains(reservedNames, lower) {
+		} else if lower == "all" || slices.Contains(ReservedNames, lower) {
 			return nil, fmt.Errorf("extension %q: the name is reserved", name)
 		} else if extension == nil || c.extension != nil {
 			return nil, fmt.Errorf("extension %q is nil, or is given twice", name)
@@ -62,12 +65,12 @@ func (o *Options) commands() (map[string]command, error) {
 	}
 
 	switches := map[string]bool{}
-	for i, name := range slices.Concat(o.Enable, o.Disable) {
+	for i, name := range slices.Concat(enable, disable) {
 		lower := strings.ToLower(strings.TrimSpace(name))
 		if _, known := commands[lower]; !known && lower != "all" {
 			return nil, fmt.Errorf("cannot enable or disable %q: want all, %s", name, strings.Join(slices.Sorted(maps.Keys(commands)), ", "))
 		}
-		switches[lower] = i < len(o.Enable)
+		switches[lower] = i < len(enable)
 	}
 	for name, c := range commands {
 		for _, key := range []string{"all", name} {
@@ -82,19 +85,19 @@ func (o *Options) commands() (map[string]command, error) {
 
 // allowed returns RESTCache's error for a disabled command.
 func (s *Server) allowed(name string) error {
-	if !s.commands[name].enabled {
-		return failf(http.StatusForbidden, "%s not enabled.", strings.ToUpper(name))
+	if !s.Commands[name].enabled {
+		return failf(http.StatusForbidden, "%s not enabled.", strings.ToUpper(name)).as(wire.CodeDisabled)
 	}
 	return nil
 }
 
 func (s *Server) serveCommand(x *exchange) (err error) {
 	name := strings.ToLower(x.param("command"))
-	command, known := s.commands[name]
+	command, known := s.Commands[name]
 	if !known {
 		return failf(http.StatusNotFound, "there is no command %.64q", name)
 	}
-	c := &commandCall{exchange: x}
+	c := &commandCall{exchange: x, envelope: newEnvelope(x)}
 	if err = s.allowed(name); err != nil {
 		return c.reply(x, err)
 	}

@@ -1,9 +1,9 @@
-package restserver
+package handlers
 
 import (
 	"cmp"
-	"errors"
 	"math"
+	"net/http"
 	"strings"
 	"time"
 
@@ -24,7 +24,7 @@ func (c *commandCall) batch(opFor func(wire.Arg) (store.Op, error)) error {
 			ops = append(ops, op)
 		}
 	}
-	results, err := c.ns.do(c.r.Context(), ops...)
+	results, err := c.ns.Do(c.r.Context(), ops...)
 	if err != nil {
 		return err
 	}
@@ -71,7 +71,7 @@ func (s *Server) count(c *commandCall, sign int64) error {
 	return c.batch(func(arg wire.Arg) (store.Op, error) {
 		n, ok := store.ParseInteger([]byte(cmp.Or(strings.TrimSpace(arg.Text()), "1")))
 		if !ok {
-			return store.Op{}, errors.New("the amount is not a 64-bit integer")
+			return store.Op{}, failf(http.StatusBadRequest, "the amount is not a 64-bit integer").as(wire.CodeNotInteger)
 		} else if n == math.MinInt64 && sign < 0 {
 			return store.Op{}, store.ErrOverflow
 		}
@@ -87,11 +87,11 @@ func (s *Server) expire(c *commandCall) error {
 }
 
 func (s *Server) setOp(data []byte, contentType string) store.Op {
-	return store.Op{Kind: store.Put, Value: store.NewValue(data, contentType), TTL: s.opts.CommandTTL, KeepDeadline: true}
+	return store.Op{Kind: store.Put, Value: store.NewValue(data, contentType), TTL: s.CommandTTL, KeepDeadline: true}
 }
 
 func (s *Server) incrOp(delta int64) store.Op {
-	return store.Op{Kind: store.Incr, Delta: delta, TTL: s.opts.CommandTTL}
+	return store.Op{Kind: store.Incr, Delta: delta, TTL: s.CommandTTL}
 }
 
 // expireOp takes a TTL of 0 or less as now.

@@ -1,4 +1,4 @@
-package restserver
+package handlers
 
 import (
 	"encoding/json"
@@ -35,7 +35,7 @@ func (c *commandCall) addKey(index int, key string) {
 func binaryKey(key string) error { return fmt.Errorf("the key %q is binary", key) }
 
 func (s *Server) random(c *commandCall) error {
-	key, err := c.ns.store.Random(c.r.Context())
+	key, err := c.ns.Store.Random(c.r.Context())
 	if key != "" {
 		c.addKey(0, key)
 	}
@@ -43,7 +43,7 @@ func (s *Server) random(c *commandCall) error {
 }
 
 func (s *Server) keys(c *commandCall) error {
-	items, err := c.ns.store.Items(c.r.Context(), false)
+	items, err := c.ns.Store.Items(c.r.Context(), false)
 	if err != nil {
 		return err
 	}
@@ -56,7 +56,7 @@ func (s *Server) keys(c *commandCall) error {
 }
 
 func (s *Server) flush(c *commandCall) error {
-	err := c.ns.store.Flush(c.r.Context())
+	err := c.ns.Store.Flush(c.r.Context())
 	if err == nil {
 		c.add(jsonTrue)
 	}
@@ -64,10 +64,10 @@ func (s *Server) flush(c *commandCall) error {
 }
 
 func (s *Server) backup(c *commandCall) error {
-	if c.ns.backups == nil {
+	if c.ns.Backups == nil {
 		return errNoBackups
 	}
-	name, err := c.ns.backups.Save()
+	name, err := c.ns.Backups.Save()
 	if err == nil {
 		c.addText(name)
 	}
@@ -77,7 +77,7 @@ func (s *Server) backup(c *commandCall) error {
 func (c *commandCall) backupName() (string, error) {
 	if len(c.args) != 1 {
 		return "", fmt.Errorf("want the name of exactly one backup, and got %d", len(c.args))
-	} else if c.ns.backups == nil {
+	} else if c.ns.Backups == nil {
 		return "", errNoBackups
 	}
 	return c.args[0].Key, nil
@@ -86,7 +86,7 @@ func (c *commandCall) backupName() (string, error) {
 func (s *Server) restore(c *commandCall) error {
 	name, err := c.backupName()
 	if err == nil {
-		err = c.ns.backups.Restore(name)
+		err = c.ns.Backups.Restore(name)
 	}
 	if err == nil {
 		c.add(jsonTrue)
@@ -96,13 +96,13 @@ func (s *Server) restore(c *commandCall) error {
 
 func (c *commandCall) itemsToDump() (iter.Seq[store.Item], error) {
 	if len(c.args) == 0 {
-		return c.ns.store.Items(c.r.Context(), true)
+		return c.ns.Store.Items(c.r.Context(), true)
 	}
 	name, err := c.backupName()
 	if err != nil {
 		return nil, err
 	}
-	items, err := c.ns.backups.Items(name)
+	items, err := c.ns.Backups.Items(name)
 	return slices.Values(items), err
 }
 
@@ -166,7 +166,7 @@ type statsBackup struct {
 }
 
 func (s *Server) stats(c *commandCall) error {
-	info, err := c.ns.store.Info(c.r.Context())
+	info, err := c.ns.Store.Info(c.r.Context())
 	if err != nil {
 		return err
 	}
@@ -176,9 +176,9 @@ func (s *Server) stats(c *commandCall) error {
 	b.Cache.KeyCount = info.Items
 	b.Memory.HeapTotal, b.Memory.HeapUsed = mem.HeapSys-mem.HeapReleased, mem.HeapAlloc
 	b.System.PID, b.System.Platform, b.System.Architecture = os.Getpid(), runtime.GOOS, runtime.GOARCH
-	b.Misc.UpTime = fmt.Sprintf("%.1fs", s.clock.Since(s.started).Seconds())
-	if c.ns.backups != nil {
-		files, err := c.ns.backups.List()
+	b.Misc.UpTime = fmt.Sprintf("%.1fs", s.Clock.Since(s.started).Seconds())
+	if c.ns.Backups != nil {
+		files, err := c.ns.Backups.List()
 		if err != nil {
 			return err
 		}

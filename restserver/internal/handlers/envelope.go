@@ -1,4 +1,4 @@
-package restserver
+package handlers
 
 import (
 	"errors"
@@ -14,11 +14,14 @@ import (
 // envelope is the answer to a command: {"errors":[…],"response":[…]}.
 type envelope struct {
 	errors   []byte
+	coded    bool // the client has asked for the errors' codes
 	backlog  bool
 	response []wire.Embedded
 	// members, if set, is the response instead: the members of one object.
 	members iter.Seq2[string, wire.Embedded]
 }
+
+func newEnvelope(x *exchange) envelope { return envelope{coded: x.r.Header[wire.CodesHeader] != nil} }
 
 var jsonTrue, jsonNull = wire.Raw([]byte("true")), wire.Raw([]byte("null"))
 
@@ -40,6 +43,9 @@ func (e *envelope) fail(index int, err error) {
 		e.errors = append(e.errors, ',')
 	}
 	e.errors = wire.AppendString(append(e.errors, `{"message":`...), strings.ToValidUTF8(err.Error(), "\ufffd"))
+	if e.coded {
+		e.errors = wire.AppendString(append(e.errors, `,"code":`...), failureOf(err).code)
+	}
 	e.errors = append(strconv.AppendInt(append(e.errors, `,"index":`...), int64(index), 10), '}')
 	e.backlog = e.backlog || errors.Is(err, store.ErrBacklog)
 }
@@ -63,7 +69,8 @@ func (e *envelope) write(x *exchange, status int) {
 		first = false
 	}
 	for _, v := range e.response {
-		if separate(); gone {
+		separate()
+		if gone {
 			return
 		}
 		out = v.Append(out)
@@ -71,7 +78,8 @@ func (e *envelope) write(x *exchange, status int) {
 	if e.members != nil {
 		out = append(out, '{')
 		for key, v := range e.members {
-			if separate(); gone {
+			separate()
+			if gone {
 				return
 			}
 			out = v.Append(append(wire.AppendString(out, key), ':'))

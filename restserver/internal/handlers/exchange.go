@@ -1,4 +1,4 @@
-package restserver
+package handlers
 
 import (
 	"errors"
@@ -21,7 +21,7 @@ type exchange struct {
 	limits *Limits
 	upload upload
 
-	etag, ttl, contentType [1]string // header values, here to save their allocations
+	etag, ttl, version, contentType [1]string // header values, here to save their allocations
 }
 
 func (x *exchange) WriteHeader(status int) {
@@ -39,10 +39,11 @@ func (x *exchange) Unwrap() http.ResponseWriter { return x.ResponseWriter }
 
 // Header values that never change, so that responses can share them.
 var (
-	jsonType = []string{store.JSON}
-	textType = []string{store.Text}
-	noSniff  = []string{"nosniff"}
-	noStore  = []string{"no-store"}
+	jsonType   = []string{store.JSON}
+	textType   = []string{store.Text}
+	streamType = []string{"text/event-stream"}
+	noSniff    = []string{"nosniff"}
+	noStore    = []string{"no-store"}
 )
 
 // begin starts a response of the server's own making.
@@ -110,9 +111,9 @@ func (x *exchange) args(query string) ([]wire.Arg, error) {
 	}
 	args, err := wire.ParseArgs(query, body, x.r.Header.Get("Content-Type"), wire.ArgLimits{Keys: x.limits.CommandKeys, Depth: x.limits.JSONDepth})
 	if errors.Is(err, wire.ErrMediaType) {
-		return nil, &failure{http.StatusUnsupportedMediaType, err.Error()}
+		return nil, failf(http.StatusUnsupportedMediaType, "%v", err)
 	} else if err != nil {
-		return nil, &failure{http.StatusBadRequest, err.Error()}
+		return nil, failf(http.StatusBadRequest, "%v", err)
 	}
 	return args, nil
 }
@@ -120,8 +121,8 @@ func (x *exchange) args(query string) ([]wire.Arg, error) {
 // hooks returns the webhooks that a write names for its item.
 func (s *Server) hooks(query url.Values) (store.Hooks, error) {
 	hooks := store.Hooks{OnTimeout: strings.Clone(query.Get("on_timeout")), OnKickout: strings.Clone(query.Get("on_kickout"))}
-	if err := errors.Join(s.opts.checkHook(hooks.OnTimeout), s.opts.checkHook(hooks.OnKickout)); err != nil {
-		return hooks, &failure{http.StatusBadRequest, err.Error()}
+	if err := errors.Join(s.CheckHook(hooks.OnTimeout), s.CheckHook(hooks.OnKickout)); err != nil {
+		return hooks, failf(http.StatusBadRequest, "%v", err)
 	}
 	return hooks, nil
 }

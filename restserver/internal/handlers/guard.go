@@ -1,4 +1,4 @@
-package restserver
+package handlers
 
 import (
 	"crypto/sha256"
@@ -13,7 +13,7 @@ func (s *Server) guard(x *exchange) error {
 	if crossSite(x.r) {
 		return failf(http.StatusForbidden, "cross-site browser requests are refused")
 	}
-	if s.opts.Token != "" && !hasToken(x.r, s.opts.Token) {
+	if s.Token != "" && !hasToken(x.r, s.Token) {
 		// No Basic challenge: a browser would store the answer, and send it along
 		// with any page's requests.
 		x.Header().Set("WWW-Authenticate", `Bearer realm="cacher"`)

@@ -1,4 +1,4 @@
-package restserver
+package handlers
 
 import (
 	"cmp"
@@ -9,18 +9,18 @@ import (
 	"strings"
 	"time"
 
-	"github.com/cacherkit/cacherkit/cacher"
 	"github.com/cacherkit/cacherkit/restserver/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
 
 const (
 	ttlHeader      = "Cacher-Ttl"
+	versionHeader  = "Cacher-Version"
 	maxContentType = 256
 )
 
 var (
-	errNoObject = &failure{http.StatusNotFound, "the key is absent or has expired"}
+	errNoObject = failf(http.StatusNotFound, "the key is absent or has expired").as(wire.CodeNotFound)
 	// sandbox keeps a stored page from running scripts as this origin.
 	sandbox = []string{"sandbox"}
 )
@@ -38,6 +38,9 @@ func (s *Server) serveObject(x *exchange) error {
 	if err != nil {
 		return err
 	}
+	if op.If.Version, err = versionParam(query); err != nil {
+		return err
+	}
 	if x.r.Method == http.MethodDelete {
 		return deleteObject(x, op, query)
 	}
@@ -47,7 +50,8 @@ func (s *Server) serveObject(x *exchange) error {
 	if op.Hooks, err = s.hooks(query); err != nil {
 		return err
 	}
-	if op.Kind = store.Touch; x.r.Method != http.MethodPatch {
+	op.Kind = store.Touch
+	if x.r.Method != http.MethodPatch {
 		op.Kind, op.TTL = store.Put, cmp.Or(op.TTL, x.ns.TTL)
 		if op.KeepDeadline, err = boolParam(query, "keep_deadline"); err != nil {
 			return err
@@ -56,7 +60,7 @@ func (s *Server) serveObject(x *exchange) error {
 			return err
 		}
 	}
-	r, err := x.ns.one(x.r.Context(), op)
+	r, err := x.ns.One(x.r.Context(), op)
 	if err = missing(op, r, err); err != nil {
 		return err
 	}
@@ -74,15 +78,15 @@ func missing(op store.Op, r store.Result, err error) error {
 }
 
 func getObject(x *exchange, op store.Op) error {
-	r, err := x.ns.one(x.r.Context(), store.Op{Key: op.Key})
+	r, err := x.ns.One(x.r.Context(), store.Op{Key: op.Key})
 	if err = missing(op, r, err); err != nil {
 		return err
 	}
-	if !(store.Condition{Match: op.If.Match}).Holds(r.Item.ETag) {
+	if !(store.Condition{Match: op.If.Match}).Holds(r.Item) {
 		return store.ErrCondition
 	}
 	describe(x, r)
-	if op.If.Holds(r.Item.ETag) {
+	if op.If.Holds(r.Item) {
 		sendValue(x, r.Item.Value)
 	} else {
 		x.WriteHeader(http.StatusNotModified)
@@ -96,23 +100,26 @@ func deleteObject(x *exchange, op store.Op, query url.Values) error {
 		return err
 	}
 	op.Kind = store.Delete
-	r, err := x.ns.one(x.r.Context(), op)
-	if err = missing(op, r, err); err != nil {
+	r, err := x.ns.One(x.r.Context(), op)
+	released := err == nil && op.If.Version != 0 // the item may have been held for its verdict
+	if err = missing(op, r, err); err != nil && !released {
 		return err
 	}
-	if pop {
+	if pop && r.Found {
 		describe(x, r)
 		sendValue(x, r.Item.Value)
-	} else {
-		x.WriteHeader(http.StatusOK)
+		return nil
 	}
+	describeVersion(x, cmp.Or(r.Item.Version, op.If.Version))
+	x.WriteHeader(http.StatusOK)
 	return nil
 }
 
-// describe sets the ETag, and the TTL that is left, in seconds, rounded up.
+// describe sets the ETag, the version, and the TTL that is left, in seconds, rounded up.
 func describe(x *exchange, r store.Result) {
 	h := x.Header()
 	x.etag[0], h["Etag"] = r.Item.ETag, x.etag[:]
+	describeVersion(x, r.Item.Version)
 	if !r.Item.Deadline.IsZero() {
 		ms := int64(max(r.Item.Deadline.Sub(r.Now)-1, 0)/time.Millisecond + 1)
 		text := strconv.AppendInt(make([]byte, 0, 24), ms/1000, 10)
@@ -123,6 +130,10 @@ func describe(x *exchange, r store.Result) {
 	}
 }
 
+func describeVersion(x *exchange, version uint64) {
+	x.version[0], x.Header()[versionHeader] = strconv.FormatUint(version, 10), x.version[:]
+}
+
 func sendValue(x *exchange, v store.Value) {
 	h := x.Header()
 	x.contentType[0] = v.ContentType
@@ -130,33 +141,9 @@ func sendValue(x *exchange, v store.Value) {
 	if len(v.Data) > 1024 || x.r.Method == http.MethodHead { // net/http counts a short body itself, and faster
 		h["Content-Length"] = []string{strconv.Itoa(len(v.Data))}
 	}
-	if x.WriteHeader(http.StatusOK); x.r.Method != http.MethodHead {
+	x.WriteHeader(http.StatusOK)
+	if x.r.Method != http.MethodHead {
 		_, _ = x.Write(v.Data)
-	}
-}
-
-// boolParam takes a parameter without a value as true.
-func boolParam(query url.Values, name string) (bool, error) {
-	on, err := strconv.ParseBool(cmp.Or(query.Get(name), strconv.FormatBool(query.Has(name))))
-	if err != nil {
-		return false, failf(http.StatusBadRequest, "%s must be true or false", name)
-	}
-	return on, nil
-}
-
-// ttlParam returns 0 if there is none.
-func ttlParam(query url.Values) (time.Duration, error) {
-	switch values := query["ttl"]; len(values) {
-	case 0:
-		return 0, nil
-	case 1:
-		ttl, err := wire.ParseDuration(values[0], time.Second)
-		if err != nil {
-			return 0, failf(http.StatusBadRequest, "ttl %v", err)
-		}
-		return cmp.Or(ttl, cacher.Forever), nil
-	default:
-		return 0, failf(http.StatusBadRequest, "ttl is given more than once")
 	}
 }
 
@@ -182,17 +169,4 @@ func bodyValue(x *exchange) (store.Value, error) {
 		contentType = store.JSON
 	}
 	return store.NewValue(data, contentType), nil
-}
-
-// etags splits a conditional header. Only If-None-Match compares weakly.
-func etags(r *http.Request, header string) (tags []string) {
-	for _, line := range r.Header[header] {
-		for tag := range strings.SplitSeq(line, ",") {
-			if tag = strings.TrimSpace(tag); header == "If-None-Match" {
-				tag = strings.TrimPrefix(tag, "W/")
-			}
-			tags = append(tags, cmp.Or(tag, `""`))
-		}
-	}
-	return tags
 }

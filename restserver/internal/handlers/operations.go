@@ -1,16 +1,12 @@
-package restserver
+package handlers
 
 import (
-	_ "embed"
 	"net/http"
 )
 
 // This file has the routes for operators.
 
 const healthRoute = "healthz"
-
-//go:embed openapi.yaml
-var openAPI []byte
 
 // serveHealth says only that the process serves. A restart would not mend a
 // store or a node that is down, so those show in the metrics instead.
@@ -19,8 +15,8 @@ func serveHealth(x *exchange) error {
 	return nil
 }
 
-func serveOpenAPI(x *exchange) error {
-	x.send(http.StatusOK, []string{"application/yaml"}, openAPI)
+func (s *Server) serveOpenAPI(x *exchange) error {
+	x.send(http.StatusOK, []string{"application/yaml"}, s.OpenAPI)
 	return nil
 }
 

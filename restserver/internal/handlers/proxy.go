@@ -1,13 +1,13 @@
-package restserver
+package handlers
 
 import (
 	"bytes"
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"log/slog"
-	"net"
 	"net/http"
 	"net/http/httputil"
 	"net/url"
@@ -16,6 +16,8 @@ import (
 
 	"github.com/benbjohnson/clock"
 	"github.com/go-chi/chi/v5"
+
+	"github.com/cacherkit/cacherkit/restserver/internal/outbound"
 )
 
 // forwardedHeader stops a loop that the configuration's checks could not see.
@@ -25,19 +27,14 @@ var errNodeSilent = errors.New("the node is silent")
 
 // node is another server that holds a namespace.
 type node struct {
-	url       *url.URL
-	transport *http.Transport
-	buffers   sync.Pool
+	url     *url.URL
+	pool    *outbound.Pool
+	buffers sync.Pool
 }
 
-func newNode(address string) *node {
+func newNode(address string, timeout time.Duration) *node {
 	u, _ := url.Parse(address) // checked already
-	return &node{url: u, transport: &http.Transport{
-		DialContext:         (&net.Dialer{Timeout: 2 * time.Second}).DialContext,
-		MaxIdleConnsPerHost: 256,
-		IdleConnTimeout:     30 * time.Second,
-		DisableCompression:  true,
-	}}
+	return &node{url: u, pool: outbound.New(outbound.Config{Idle: 256, DialTimeout: 2 * time.Second, HandshakeTimeout: timeout, NoCompression: true})}
 }
 
 // Get and Put make node an httputil.BufferPool.
@@ -54,7 +51,7 @@ func (n *node) Put(buffer []byte) { n.buffers.Put(&buffer) }
 func (s *Server) forward(x *exchange, route string) (err error) {
 	ns, timeout := x.ns, x.limits.NodeTimeout
 	if x.r.Header.Get(forwardedHeader) != "" {
-		return failf(http.StatusBadGateway, "Node %s points back at a controller", ns.name)
+		return failf(http.StatusBadGateway, "Node %s points back at a controller", ns.Name)
 	}
 	// The body is read first, so that a slow client cannot pass for a slow node.
 	body, err := x.body()
@@ -75,22 +72,25 @@ func (s *Server) forward(x *exchange, route string) (err error) {
 	}
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	watchdog := s.clock.AfterFunc(timeout, func() { cancel(errNodeSilent) })
+	watchdog := s.Clock.AfterFunc(timeout, func() { cancel(errNodeSilent) })
 	defer watchdog.Stop()
 
 	proxy := httputil.ReverseProxy{
-		Transport: ns.node.transport, BufferPool: ns.node,
-		ErrorLog: slog.NewLogLogger(ns.log.Handler(), slog.LevelDebug),
+		Transport: ns.node.pool, BufferPool: ns.node,
+		ErrorLog: slog.NewLogLogger(ns.Log.Handler(), slog.LevelDebug),
 		Rewrite:  func(r *httputil.ProxyRequest) { ns.node.aim(r, body, route != commandRoute) },
 		ModifyResponse: func(resp *http.Response) error {
+			if route == streamRoute && isPassing(resp.StatusCode) && acceptsStream(x.r) { // as from a proxy before the node
+				return fmt.Errorf("it answered %d", resp.StatusCode)
+			}
 			resp.Body = watchedBody{resp.Body, watchdog, silence}
 			return nil
 		},
 		ErrorHandler: func(_ http.ResponseWriter, _ *http.Request, cause error) {
 			if errors.Is(context.Cause(ctx), errNodeSilent) {
-				err = failf(http.StatusGatewayTimeout, "Node %s did not answer within %v", ns.name, timeout)
+				err = failf(http.StatusGatewayTimeout, "Node %s did not answer within %v", ns.Name, timeout)
 			} else {
-				err = failf(http.StatusBadGateway, "Node %s is unreachable: %v", ns.name, cause)
+				err = failf(http.StatusBadGateway, "Node %s is unreachable: %v", ns.Name, cause)
 			}
 		},
 	}

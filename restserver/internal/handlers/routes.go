@@ -1,4 +1,4 @@
-package restserver
+package handlers
 
 import (
 	"errors"
@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/go-chi/chi/v5"
+
+	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
 
 // family is routes that are timed together and render errors alike.
@@ -23,7 +25,8 @@ type family struct {
 // finder returns the namespace that a request is for, or nil if it needs none.
 type finder func(*exchange) (*namespace, error)
 
-// routes serves root at the root, and the named namespaces by name.
+// routes serves root at the root, and the named namespaces by name. initial is where
+// clients are told to start.
 func (s *Server) routes(root *namespace, named map[string]*namespace, initial string) http.Handler {
 	var (
 		read = []string{http.MethodGet, http.MethodHead}
@@ -32,7 +35,7 @@ func (s *Server) routes(root *namespace, named map[string]*namespace, initial st
 
 		object   = family{"object", failAsProblem, append(slices.Clip(rest), http.MethodPatch), s.serveObject}
 		commands = family{commandRoute, failInEnvelope, []string{http.MethodGet, http.MethodPost}, s.serveCommand}
-		stream   = family{streamRoute, failAsProblem, []string{http.MethodGet}, s.serveStream}
+		stream   = family{streamRoute, failInStream, []string{http.MethodGet}, s.serveStream}
 		smitty   = family{"smitty", failAsText, rest, s.serveSmitty}
 	)
 	none := func(*exchange) (*namespace, error) { return nil, nil }
@@ -42,7 +45,7 @@ func (s *Server) routes(root *namespace, named map[string]*namespace, initial st
 		if ns := named[name]; ns != nil {
 			return ns, nil
 		}
-		return nil, failf(http.StatusNotFound, "Namespace %.64s not found", name)
+		return nil, failf(http.StatusNotFound, "Namespace %.64s not found", name).as(wire.CodeNoNamespace)
 	}
 
 	// Each route takes every method, and answers 405 itself. Otherwise chi would
@@ -60,9 +63,14 @@ func (s *Server) routes(root *namespace, named map[string]*namespace, initial st
 		mux.Handle(prefix+"/manage/{ns}/flush", s.handle(family{"manage", failAsText, post, s.serveFlush}, byName))
 		mux.Handle(prefix+"/manage/namespaces", s.handle(family{"manage", failAsText, read, listing(named, initial)}, none))
 	}
+	const deliveries = "/manage/{ns}/deliveries"
+	mux.Handle(deliveries, s.handle(family{"manage", failAsProblem, read, listDeliveries}, byName))
+	mux.Handle(deliveries+"/retry", s.handle(family{"manage", failAsProblem, post, retryFailed}, byName))
+	mux.Handle(deliveries+"/{id}", s.handle(family{"manage", failAsProblem, []string{http.MethodDelete}, discardDelivery}, byName))
+	mux.Handle(deliveries+"/{id}/retry", s.handle(family{"manage", failAsProblem, post, retryDelivery}, byName))
 	mux.Handle("/healthz", s.handle(family{healthRoute, failAsProblem, read, serveHealth}, none))
-	mux.Handle("/metrics", s.handle(family{"metrics", failAsProblem, read, adapt(s.metrics.Handler())}, none))
-	mux.Handle("/openapi.yaml", s.handle(family{"openapi", failAsProblem, read, serveOpenAPI}, none))
+	mux.Handle("/metrics", s.handle(family{"metrics", failAsProblem, read, adapt(s.Metrics.Handler())}, none))
+	mux.Handle("/openapi.yaml", s.handle(family{"openapi", failAsProblem, read, s.serveOpenAPI}, none))
 	mux.MethodNotAllowed(s.handle(object, atRoot)) // a method that chi does not know
 	mux.NotFound(s.handle(family{"unknown", failAsProblem, nil, nil}, func(*exchange) (*namespace, error) {
 		return nil, failf(http.StatusNotFound, "there is no such route; /openapi.yaml lists them")
@@ -72,10 +80,10 @@ func (s *Server) routes(root *namespace, named map[string]*namespace, initial st
 
 // handle is the way of every request: guards, namespace, handler, error, timing.
 func (s *Server) handle(f family, find finder) http.HandlerFunc {
-	timer := s.metrics.Route(f.name)
+	timer := s.Metrics.Route(f.name)
 	return func(w http.ResponseWriter, r *http.Request) {
 		began := time.Since(processStart)
-		x := &exchange{ResponseWriter: w, r: r, limits: &s.opts.Limits, upload: upload{total: &s.uploads, limit: s.opts.Limits.UploadBytes}}
+		x := &exchange{ResponseWriter: w, r: r, limits: &s.Limits, upload: upload{total: &s.uploads, limit: s.Limits.UploadBytes}}
 		if err := s.dispatch(x, &f, find); err != nil && x.status == 0 {
 			f.fail(x, x.prepareFailure(err))
 		}
@@ -95,7 +103,7 @@ func (s *Server) dispatch(x *exchange, f *family, find finder) (err error) {
 			if abort, ok := p.(error); ok && errors.Is(abort, http.ErrAbortHandler) {
 				panic(p)
 			}
-			s.opts.Logger.Error("a request panicked", "route", f.name, "panic", fmt.Sprint(p), "stack", string(debug.Stack()))
+			s.Logger.Error("a request panicked", "route", f.name, "panic", fmt.Sprint(p), "stack", string(debug.Stack()))
 			err = failf(http.StatusInternalServerError, "the request panicked; see the server's log")
 		}
 	}()

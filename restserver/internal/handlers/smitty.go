@@ -1,4 +1,4 @@
-package restserver
+package handlers
 
 import (
 	"cmp"
@@ -13,6 +13,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/cacherkit/cacherkit/restserver/internal/defaults"
 	"github.com/cacherkit/cacherkit/restserver/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
@@ -23,6 +24,11 @@ func (s *Server) serveSmitty(x *exchange) error {
 		return err
 	}
 	op := store.Op{Key: key}
+	if x.r.Method != http.MethodGet && x.r.Method != http.MethodHead && x.r.URL.RawQuery != "" {
+		if op.If.Version, err = versionParam(x.r.URL.Query()); err != nil {
+			return err
+		}
+	}
 	switch x.r.Method {
 	case http.MethodDelete:
 		op.Kind = store.Delete
@@ -32,13 +38,15 @@ func (s *Server) serveSmitty(x *exchange) error {
 		}
 	}
 
-	r, err := x.ns.one(x.r.Context(), op)
+	r, err := x.ns.One(x.r.Context(), op)
 	switch conflict := errors.Is(err, store.ErrCondition); {
+	case conflict && r.Found && x.r.Method != http.MethodPost:
+		return err // for its version
 	case conflict && r.Found:
-		_, _ = x.ns.store.Do(x.r.Context(), store.Op{Key: key}) // it still counts as a use
+		_, _ = x.ns.Store.Do(x.r.Context(), store.Op{Key: key}) // it still counts as a use
 		return failf(http.StatusBadRequest, "Key %s already exists", key)
-	case conflict || err == nil && !r.Found && op.Kind != store.Put:
-		return failf(http.StatusNotFound, "Key %s not found", key)
+	case conflict || err == nil && !r.Found && op.Kind != store.Put && op.If.Version == 0:
+		return failf(http.StatusNotFound, "Key %s not found", key).as(wire.CodeNotFound)
 	case err != nil:
 		return err
 	}
@@ -47,7 +55,7 @@ func (s *Server) serveSmitty(x *exchange) error {
 	if op.Kind != store.Delete {
 		value, err := wire.Embed(r.Item.Data, r.Item.ContentType)
 		if err != nil {
-			return &failure{http.StatusNotAcceptable, err.Error()}
+			return failf(http.StatusNotAcceptable, "%v", err)
 		}
 		body = value.Append(append(body, `,"value":`...))
 	}
@@ -61,6 +69,7 @@ func (s *Server) serveSmitty(x *exchange) error {
 	default:
 		body = appendTimes(append(body, ','), r)
 	}
+	describeVersion(x, cmp.Or(r.Item.Version, op.If.Version))
 	x.send(http.StatusOK, jsonType, append(body, '}'))
 	return nil
 }
@@ -116,7 +125,7 @@ func (s *Server) smittyWrite(x *exchange, op *store.Op) error {
 }
 
 func (s *Server) serveInfo(x *exchange) error {
-	info, err := x.ns.store.Info(x.r.Context())
+	info, err := x.ns.Store.Info(x.r.Context())
 	if err == nil {
 		x.send(http.StatusOK, jsonType, fmt.Appendf(nil, `{"size":%d,"capacity":%d,"expiredSet":%d}`, info.Items, x.ns.Slots, info.Expiring))
 	}
@@ -124,10 +133,10 @@ func (s *Server) serveInfo(x *exchange) error {
 }
 
 func (s *Server) serveFlush(x *exchange) error {
-	if err := s.allowed("flush"); err != nil && x.ns.name == defaultName {
+	if err := s.allowed("flush"); err != nil && x.ns.Name == defaults.Namespace {
 		return err
 	}
-	err := x.ns.store.Flush(x.r.Context())
+	err := x.ns.Store.Flush(x.r.Context())
 	if err == nil {
 		x.send(http.StatusOK, jsonType, []byte(`{"done":true}`))
 	}

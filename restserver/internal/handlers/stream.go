@@ -1,10 +1,12 @@
-package restserver
+package handlers
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
 	"os"
+	"runtime"
 	"slices"
 	"strings"
 
@@ -44,20 +46,22 @@ func (s *Server) serveStream(x *exchange) error {
 		return err
 	}
 	defer leave()
-	if sub.reader, err = x.ns.store.Subscribe(ctx, x.r.Header.Get("Last-Event-ID")); err != nil {
+	// An EventSource that reconnects keeps its URL, and sends a later position in the header.
+	lastID := cmp.Or(x.r.Header.Get("Last-Event-ID"), query.Get("last_event_id"))
+	if sub.reader, err = x.ns.Store.Subscribe(ctx, lastID); err != nil {
 		return err
 	}
-	x.ns.metrics.Subscribers.Inc()
-	defer x.ns.metrics.Subscribers.Dec()
+	x.ns.Metrics.Subscribers.Inc()
+	defer x.ns.Metrics.Subscribers.Dec()
 
 	x.Header().Set("X-Accel-Buffering", "no") // for nginx
-	x.begin(http.StatusOK, []string{"text/event-stream"})
+	x.begin(http.StatusOK, streamType)
 	sub.out = newStreamWriter(s.streams, x)
 	defer sub.out.end()
 	s.follow(ctx, sub)
 	if errors.Is(sub.out.err, os.ErrDeadlineExceeded) && s.streams.Err() == nil {
-		x.ns.log.Warn("cut off a subscriber that does not read; it can resume")
-		x.ns.metrics.Dropped.Inc()
+		x.ns.Log.Warn("cut off a subscriber that does not read; it can resume")
+		x.ns.Metrics.Dropped.Inc()
 	}
 	return nil
 }
@@ -76,16 +80,20 @@ func (s *Server) admitSubscriber(x *exchange) (context.Context, func(), error) {
 	return ctx, func() { stop(); cancel(); s.subscribers.Add(-1) }, nil
 }
 
+// follow sends what is left when ctx ends, for as long as the writer lets it.
 func (s *Server) follow(ctx context.Context, sub *subscription) {
-	keepAlive := s.clock.Ticker(s.opts.Limits.KeepAlive)
+	keepAlive := s.Clock.Ticker(s.Limits.KeepAlive)
 	defer keepAlive.Stop()
 	sub.position()
-	for ctx.Err() == nil && sub.out.err == nil {
+	for sub.out.err == nil {
+		ended := ctx.Err() != nil
 		switch e, gap, more := sub.reader.Next(); {
 		case gap:
-			sub.ns.log.Warn("a subscriber missed events, and is told so")
-			sub.ns.metrics.Gaps.Inc()
-			sub.send("gap", append(wire.AppendString([]byte(`{"type":"gap","namespace":`), sub.ns.name), '}'))
+			sub.ns.Log.Warn("a subscriber missed events, and is told so")
+			sub.ns.Metrics.Gaps.Inc()
+			sub.send("gap", append(wire.AppendString([]byte(`{"type":"gap","namespace":`), sub.ns.Name), '}'))
+		case e == nil && ended:
+			return
 		case e == nil:
 			sub.out.Flush()
 			select {
@@ -96,9 +104,11 @@ func (s *Server) follow(ctx context.Context, sub *subscription) {
 			}
 		case sub.wants(e):
 			if e.Type == events.Timeout {
-				sub.ns.metrics.Late("stream", s.clock.Since(e.Deadline))
+				sub.ns.Metrics.Late("stream", s.Clock.Since(e.Deadline))
 			}
-			sub.send(e.Type, e.Rendered(func(e *events.Event) []byte { return wire.Event(sub.ns.name, e) }))
+			text := e.Rendered(func(e *events.Event) []byte { return wire.Event(sub.ns.Name, e) })
+			sub.send(e.Type, text.Bytes)
+			runtime.KeepAlive(text) // for the other subscribers
 		}
 	}
 }

@@ -1,4 +1,4 @@
-package restserver
+package handlers
 
 import (
 	"context"

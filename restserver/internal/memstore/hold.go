@@ -1,71 +1,105 @@
 package memstore
 
 import (
+	"github.com/cacherkit/cacherkit/cacher"
+	"github.com/cacherkit/cacherkit/policies"
 	"github.com/cacherkit/cacherkit/restserver/internal/events"
 	"github.com/cacherkit/cacherkit/restserver/internal/store"
 )
 
-// hold is an item that is out of sight until its webhooks have answered.
+// hold is an item that is out of sight until its webhooks have answered. Everything in
+// this file needs mu.
 type hold struct {
-	id      uint64 // the object's
-	waiting int
-	verdict store.Verdict // the strongest so far
-	failing *delivery     // one that is waited for, and has failed before
+	id, version     uint64 // the object's
+	waiting, failed int    // its deliveries
+	reserved        size
+	verdict         store.Verdict // the strongest so far
+	author          label         // of the verdict
+	failing         *delivery     // one that is waited for, and has failed before
 }
 
 // holdOf returns nil if d's verdict would be ignored.
-func (o *outbox) holdOf(d *delivery) *hold {
-	if h := o.holds[d.event.Key]; h != nil && h.id == d.object.id && d.event.Type == events.Timeout {
+func (s *Store) holdOf(d *delivery) *hold {
+	if h := s.holds[d.event.Key]; h != nil && h.id == d.object.id && d.event.Type == events.Timeout {
 		return h
 	}
 	return nil
 }
 
-// await counts d among the deliveries that its item is held for.
-func (o *outbox) await(d *delivery) *hold {
-	if o.holdOf(d) == nil {
-		o.holds[d.event.Key] = &hold{id: d.object.id}
+// holdFor is holdOf, but begins the hold if need be.
+func (s *Store) holdFor(d *delivery) *hold {
+	if s.holdOf(d) == nil {
+		s.endHold(d.event.Key)
+		s.holds[d.event.Key] = &hold{id: d.object.id, version: d.object.version}
 	}
-	h := o.holds[d.event.Key]
-	h.waiting++
-	return h
+	return s.holds[d.event.Key]
 }
 
-// rule merges a verdict into the item's hold, as the library does with its two
-// callbacks.
-func (s *Store) rule(d *delivery, v store.Verdict) error {
-	h := s.outbox.holdOf(d)
+func (s *Store) endHold(key string) {
+	if h := s.holds[key]; h != nil {
+		s.release(h)
+		delete(s.holds, key)
+	}
+}
+
+// reserve keeps the item's room under NoAdd. Any other strategy makes room for a renewal.
+func (s *Store) reserve(h *hold, d *delivery) {
+	if s.config.Strategy == policies.NoAdd && h.reserved.items == 0 {
+		h.reserved = sizeOf(d.event.Key, d.object)
+		s.reserved = s.reserved.plus(h.reserved)
+	}
+}
+
+func (s *Store) release(h *hold) { s.reserved, h.reserved = s.reserved.minus(h.reserved), size{} }
+
+// answered merges the verdict of a delivery that is no longer pending into its item's
+// hold, as the library does with its two callbacks.
+func (s *Store) answered(d *delivery, v store.Verdict) (hadRoom bool) {
+	h := s.holdOf(d)
 	if h == nil {
-		return nil
+		return true
 	}
 	if v.Renews() || h.verdict.TTL == 0 {
-		h.verdict = v
+		h.verdict, h.author = v, d.label
 	}
-	if h.waiting--; h.failing == d {
+	if h.failing == d {
 		h.failing = nil
 	}
-	return s.conclude(d, h, h.waiting == 0 || d.own && v.Renews())
+	h.waiting--
+	return s.conclude(d, h, h.waiting == 0 || d.Own && v.Renews())
 }
 
-// conclude ends the hold if its verdict is decided. It also does so rather than
-// keep a wanted item out of sight for a failing webhook, unless that is at its
-// bound: each time that the item falls due would add a delivery.
-func (s *Store) conclude(d *delivery, h *hold, decided bool) error {
-	if !decided && (h.verdict.TTL == 0 || h.failing == nil || s.backlogged(h.failing.hook)) {
-		return nil
+// conclude carries out the verdict if it is decided. It also does so rather than keep a
+// wanted item out of sight for a failing webhook, unless that is at its bound: each time
+// that the item falls due would add a delivery.
+func (s *Store) conclude(d *delivery, h *hold, decided bool) (hadRoom bool) {
+	v := h.verdict
+	if !decided && (v.TTL == 0 || h.failing == nil || s.backlogged(h.failing.Hook)) {
+		return true
 	}
-	delete(s.outbox.holds, d.event.Key)
-	if h.verdict.TTL == 0 {
-		return nil
+	if v.TTL == 0 {
+		s.release(h)
+		s.endHoldIfIdle(d)
+		return true
 	}
-	ownTTL := h.verdict.TTL
-	if h.verdict.Keep {
+	ownTTL := v.TTL
+	if v.Keep {
 		ownTTL = max(d.object.ownTTL(), 1)
 	}
-	if s.cache().Set(d.event.Key, newObject(d.object.Value, ownTTL, d.object.ownHooks()), h.verdict.TTL) != nil {
-		s.feed.Publish(d.event.Failed(d.hook, store.NoRoom))
-		return store.ErrFull
+	renewed := newObject(d.object.Value, d.object.version, ownTTL, d.object.ownHooks())
+	e := entry{Key: d.event.Key, Value: renewed, Deadline: deadlineOf(v.TTL, s.clock.Now())}
+	if s.apply(&write{entry: e, ttl: v.TTL, action: cacher.Store}) == nil {
+		return true
 	}
-	s.wrote(d.event.Key)
-	return nil
+	h.verdict = store.Verdict{}
+	s.release(h)
+	s.giveUp(&delivery{label: h.author, event: d.event, object: d.object, err: store.NoRoom})
+	return false
+}
+
+// endHoldIfIdle ends the hold of d's item if no delivery is left that could bring it back.
+func (s *Store) endHoldIfIdle(d *delivery) {
+	if h := s.holdOf(d); h != nil && h.waiting == 0 && h.failed == 0 {
+		s.endHold(d.event.Key)
+	}
 }

@@ -10,29 +10,28 @@ import (
 )
 
 // listing lets the cache be copied without mu, which would hold up writers for
-// the whole copy. It notes the keys that change meanwhile, to be read again
-// under mu at the end.
+// the whole copy. It notes what changes meanwhile, to be merged in at the end.
 type listing struct {
-	of      *generation
-	changed map[string]uint64 // orders the keys by their last write
+	of      *contents
+	changed map[string]latest
 }
 
-// changed notes that a key's item has left or has a new deadline. It needs mu.
-func (s *Store) changed(key string) {
-	s.changes++
+type latest struct {
+	entry          // without a Value if the item has left
+	written uint64 // orders the keys by their last write
+}
+
+// noteChange is for an item that has left or has a new deadline. It needs mu, as does noteWrite.
+func (s *Store) noteChange(e entry) {
 	for _, l := range s.listings {
-		l.changed[key] = cmp.Or(l.changed[key], s.changes)
+		l.changed[e.Key] = latest{e, l.changed[e.Key].written}
 	}
 }
 
-// wrote notes a write, which beats any verdict that is pending for the key. It
-// needs mu.
-func (s *Store) wrote(key string) {
-	s.changes++
+func (s *Store) noteWrite(e entry) {
 	for _, l := range s.listings {
-		l.changed[key] = s.changes
+		l.changed[e.Key] = latest{e, s.changes}
 	}
-	delete(s.outbox.holds, key)
 }
 
 // list returns the entries of one moment, overdue ones included, oldest value
@@ -49,7 +48,7 @@ func (s *Store) list(atThatMoment func()) iter.Seq[entry] {
 func (s *Store) beginListing() *listing {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	l := &listing{of: s.current.Load(), changed: map[string]uint64{}}
+	l := &listing{of: s.current.Load(), changed: map[string]latest{}}
 	s.listings = append(s.listings, l)
 	return l
 }
@@ -60,21 +59,17 @@ func (s *Store) endListing(l *listing, copied *cacher.Snapshot[string, *object])
 	if l.of != s.current.Load() { // a flush or a restore came between
 		return s.cache().Snapshot().All()
 	}
-	var held []entry
-	for key := range l.changed {
-		if e, ok := l.of.Peek(key); ok {
-			held = append(held, e)
-		}
-	}
-	return func(yield func(entry) bool) { l.merge(copied, held, yield) }
+	return func(yield func(entry) bool) { l.merge(copied, yield) }
 }
 
-// merge yields the copy with held in place of the keys that changed. A value that
+// merge yields the copy with the latest of the keys that changed. A value that
 // the copy has keeps its place, and any other is newer than the whole copy.
-func (l *listing) merge(copied *cacher.Snapshot[string, *object], held []entry, yield func(entry) bool) {
-	rest := make(map[*object]entry, len(held))
-	for _, e := range held {
-		rest[e.Value] = e
+func (l *listing) merge(copied *cacher.Snapshot[string, *object], yield func(entry) bool) {
+	rest := make(map[*object]entry, len(l.changed))
+	for _, e := range l.changed {
+		if e.Value != nil {
+			rest[e.Value] = e.entry
+		}
 	}
 	for e := range copied.All() {
 		if _, changed := l.changed[e.Key]; changed {
@@ -89,7 +84,7 @@ func (l *listing) merge(copied *cacher.Snapshot[string, *object], held []entry, 
 			return
 		}
 	}
-	byLastWrite := func(a, b entry) int { return cmp.Compare(l.changed[a.Key], l.changed[b.Key]) }
+	byLastWrite := func(a, b entry) int { return cmp.Compare(l.changed[a.Key].written, l.changed[b.Key].written) }
 	for _, e := range slices.SortedFunc(maps.Values(rest), byLastWrite) {
 		if !yield(e) {
 			return

@@ -2,88 +2,44 @@ package memstore
 
 import (
 	"cmp"
-	"fmt"
 	"io"
 	"time"
 	"unique"
 
 	"github.com/cacherkit/cacherkit/cacher"
 	"github.com/cacherkit/cacherkit/internal/snapshot"
+	"github.com/cacherkit/cacherkit/restserver/internal/events"
 	"github.com/cacherkit/cacherkit/restserver/internal/store"
 )
 
-// Draft is contents that are being put together while the store serves on. It
-// must be committed or discarded.
-type Draft struct {
-	s     *Store
-	g     *generation
-	items int
-	bytes int64
-	over  bool // it has passed a limit; from there on items are only counted
-}
-
-// NewDraft returns an empty draft.
-func (s *Store) NewDraft() (*Draft, error) {
-	g, err := s.newGeneration()
-	return &Draft{s: s, g: g}, err
-}
-
-// Read adds the items of a backup. To resume is to take its pending deliveries and
-// its IDs too. Otherwise the items time out anew, under IDs that no receiver knows.
+// Read adds the items of a backup. To resume is to take its deliveries, events, IDs and
+// versions too. Otherwise the items are new values, which time out anew under IDs that no
+// receiver knows.
 func (d *Draft) Read(r io.Reader, resume bool) error {
 	return snapshot.Read(r, func(_ time.Time, r record) {
-		e := d.s.entryOf(r)
-		if resume {
-			e.Value.id = r.Value.ID
-		}
-		if r.Value.Delivery == nil {
-			d.add(e)
-		} else if resume {
-			d.g.deliveries = append(d.g.deliveries, savedDelivery{entry: e, deliveryState: *r.Value.Delivery})
+		v := r.Value
+		switch {
+		case !resume && !v.isItem():
+		case v.LastVersion > 0:
+			d.lastVersion = max(d.lastVersion, v.LastVersion)
+		case v.Event != nil:
+			d.events = append(d.events, &events.Event{
+				Type: v.Event.Type, Key: r.Key, Data: v.Data, ContentType: v.ContentType, Deadline: r.Deadline, Hook: v.Event.Hook, Error: v.Event.Error,
+			})
+		default:
+			e := d.s.entryOf(r)
+			if resume {
+				e.Value.id, e.Value.version = v.ID, v.Version
+			}
+			if v.Delivery == nil {
+				d.add(e)
+			} else {
+				d.number(e.Value)
+				d.deliveries = append(d.deliveries, deliveryLine{entry: e, savedDelivery: *v.Delivery})
+			}
 		}
 	})
 }
-
-// Put adds an item, in place of any that the draft has for the key.
-func (d *Draft) Put(key string, v store.Value, ttl time.Duration) {
-	e := entry{Key: key, Value: newObject(v, ttl, store.Hooks{})}
-	if ttl != cacher.Forever {
-		e.Deadline = d.s.clock.Now().Add(ttl)
-	}
-	d.add(e)
-}
-
-func (d *Draft) add(e entry) {
-	ttl := cacher.Forever
-	if !e.Deadline.IsZero() {
-		if ttl = d.s.clock.Until(e.Deadline); ttl <= 0 {
-			d.g.overdue = append(d.g.overdue, e)
-			return
-		}
-	}
-	if old, ok := d.g.Peek(e.Key); ok && !d.over {
-		d.items--
-		d.bytes -= store.Cost(e.Key, old.Value.Value)
-	}
-	d.items++
-	d.bytes += store.Cost(e.Key, e.Value.Value)
-	d.over = d.over || d.s.config.Slots > 0 && d.items > d.s.config.Slots || d.bytes > d.s.config.MaxBytes ||
-		d.g.Set(e.Key, e.Value, ttl) != nil
-}
-
-// Commit replaces the store's items with the draft's in one step. If they do not
-// all fit, it fails with store.ErrFull and changes nothing.
-func (d *Draft) Commit() error {
-	if d.over {
-		d.Discard()
-		return fmt.Errorf("%w: %d items of %d bytes do not fit the limits of %d slots (0 is unlimited) and %d bytes",
-			store.ErrFull, d.items, d.bytes, d.s.config.Slots, d.s.config.MaxBytes)
-	}
-	return d.s.install(d.g)
-}
-
-// Discard gives the draft up.
-func (d *Draft) Discard() { d.g.discard() }
 
 // entryOf shares the bytes of a value that the store holds already, so that a
 // restore does not double the memory.
@@ -92,15 +48,29 @@ func (s *Store) entryOf(r record) entry {
 	if held, ok := s.cache().Peek(key); ok && held.Value.ETag == value.ETag {
 		key, value = held.Key, held.Value.Value
 	}
-	o := newObject(value, cmp.Or(r.TTL, cacher.Forever), store.Hooks{OnTimeout: r.Value.OnTimeout, OnKickout: r.Value.OnKickout})
+	o := newObject(value, 0, cmp.Or(r.TTL, cacher.Forever), store.Hooks{OnTimeout: r.Value.OnTimeout, OnKickout: r.Value.OnKickout})
 	return entry{Key: key, Value: o, Deadline: r.Deadline}
 }
 
 // resume files a delivery from a backup. It needs mu.
-func (s *Store) resume(sd savedDelivery) {
-	d := &delivery{id: sd.ID, hook: sd.Hook, own: sd.Own, event: eventOf(sd.Type, sd.entry), object: sd.Value}
-	if _, written := s.cache().Peek(sd.Key); s.outbox.file(d) && sd.Held && !written {
-		s.outbox.await(d).verdict = sd.Verdict
+func (s *Store) resume(line deliveryLine) {
+	d := &delivery{label: label{line.ID, line.Hook, line.Own, line.Attempts}, event: eventOf(line.Type, line.entry), object: line.Value, err: line.Error}
+	var h *hold
+	if line.Held {
+		h = s.holdFor(d)
+		// Version 1 does not say whose verdict it is.
+		h.verdict, h.author = line.Verdict, cmp.Or(line.Author, label{ID: d.ID + "r", Hook: d.Hook})
+	}
+	if line.Failed {
+		s.keepFailed(d)
+		return
+	}
+	s.outbox.file(d)
+	if h != nil {
+		h.waiting++
+	}
+	if h != nil && !line.Released {
+		s.reserve(h, d)
 	}
 }
 
@@ -109,7 +79,7 @@ func (s *Store) ReadItems(r io.Reader) ([]store.Item, error) {
 	var items []store.Item
 	now := s.clock.Now()
 	err := snapshot.Read(r, func(_ time.Time, r record) {
-		if r.Value.Delivery == nil && live(r.Deadline, now) {
+		if r.Value.isItem() && live(r.Deadline, now) {
 			items = append(items, itemOf(s.entryOf(r)))
 		}
 	})

@@ -3,9 +3,9 @@ package memstore
 import (
 	"cmp"
 	"context"
+	"errors"
 	"iter"
 	"strconv"
-	"time"
 
 	"github.com/cacherkit/cacherkit/cacher"
 	"github.com/cacherkit/cacherkit/policies"
@@ -68,20 +68,14 @@ func (tx Tx) Items() iter.Seq[store.Item] {
 	return liveItems(tx.s.cache().Snapshot().All(), tx.s.clock.Now())
 }
 
-// peek returns the key's live object, or nil.
-func (s *Store) peek(key string) (*object, store.Result) {
-	for {
-		cache := s.cache()
-		e, ok := cache.Peek(key)
-		now := s.clock.Now()
-		if ok && live(e.Deadline, now) {
-			return e.Value, store.Result{Found: true, Item: itemOf(e), Now: now}
-		}
-		// A write may have extended the key's life while we read the clock.
-		if again, _ := cache.Peek(key); again == e {
-			return nil, store.Result{Now: now}
-		}
+// peek returns the key's live entry, which has no Value if there is none.
+func (s *Store) peek(key string) (entry, store.Result) {
+	r := store.Result{Now: s.clock.Now()}
+	e, found := s.cache().Peek(key)
+	if found {
+		r.Found, r.Item = true, itemOf(e)
 	}
+	return e, r
 }
 
 func (s *Store) get(key string) store.Result {
@@ -92,100 +86,85 @@ func (s *Store) get(key string) store.Result {
 	return r
 }
 
-// write needs mu. No other write can come between its steps, but the deadline
-// can: then it starts again, and finds the item absent.
+// write turns an operation into a change. No other write can come between its steps, but
+// the deadline can: then it starts again, and finds the item absent. It needs mu, as do
+// the functions after it.
 func (s *Store) write(op store.Op) store.Result {
 	for {
 		old, r := s.peek(op.Key)
-		if !op.If.Holds(r.Item.ETag) {
+		switch {
+		case op.Kind == store.Delete:
+			r.Err = s.delete(op, r)
+		case !op.If.Holds(r.Item):
 			r.Err = store.ErrCondition
-			return r
-		}
-		done := true
-		switch op.Kind {
-		case store.Delete:
-			if _, r.Found = s.cache().Remove(op.Key); r.Found || s.outbox.holds[op.Key] != nil {
-				s.wrote(op.Key)
-			}
-		case store.Touch:
-			done = old == nil || s.touch(op, old, &r)
-		case store.Incr:
-			op.KeepDeadline = true
-			if op.Value, r.Err = sum(old, op.Delta); r.Err != nil {
-				break
-			}
-			fallthrough
+		case op.Kind == store.Touch:
+			r.Err = s.touch(op, old, &r)
 		default:
-			done = s.put(op, old, &r)
+			r.Err = s.put(op, old, &r)
 		}
-		if done {
+		if !errors.Is(r.Err, errOverdue) {
 			return r
 		}
 	}
 }
 
-func (s *Store) touch(op store.Op, old *object, r *store.Result) bool {
-	ttl, hooks := cmp.Or(op.TTL, old.ownTTL()), op.Hooks.Over(old.ownHooks())
-	if r.Err = s.admit(hooks, ttl != cacher.Forever, false); r.Err != nil {
-		return true
+func (s *Store) delete(op store.Op, r store.Result) error {
+	if !r.Found {
+		s.expire(op.Key)
 	}
-	if !s.cache().Touch(op.Key, ttl) {
-		return false
+	h := s.holds[op.Key]
+	if h != nil {
+		r.Item.Version = h.version
 	}
-	old.set(ttl, hooks)
-	s.changed(op.Key)
-	r.Item.Deadline = s.deadline(op.Key, r.Now)
-	return true
+	if !op.If.Holds(r.Item) {
+		return store.ErrCondition
+	}
+	if !r.Found && h == nil {
+		return nil
+	}
+	return s.apply(removal{op.Key, r.Found})
 }
 
-func (s *Store) put(op store.Op, old *object, r *store.Result) bool {
-	ttl, hooks, expires, action := op.TTL, op.Hooks, op.TTL != cacher.Forever, cacher.Store
-	if op.KeepDeadline && old != nil {
-		ttl, hooks, expires, action = old.ownTTL(), hooks.Over(old.ownHooks()), !r.Item.Deadline.IsZero(), cacher.StoreKeepDeadline
+func (s *Store) touch(op store.Op, old entry, r *store.Result) error {
+	if !r.Found {
+		return nil
 	}
+	t := &touch{old, cmp.Or(op.TTL, old.Value.ownTTL()), op.Hooks.Over(old.Value.ownHooks())}
+	t.Deadline = deadlineOf(t.ttl, r.Now)
+	if s.addsToBacklog(t.hooks, t.Deadline, old) {
+		return store.ErrBacklog
+	}
+	err := s.apply(t)
+	r.Item = itemOf(t.entry)
+	return err
+}
+
+func (s *Store) put(op store.Op, old entry, r *store.Result) (err error) {
+	if op.Kind == store.Incr {
+		op.KeepDeadline = true
+		if op.Value, err = sum(old.Value, op.Delta); err != nil {
+			return err
+		}
+	}
+	w := &write{entry: entry{Key: op.Key, Deadline: deadlineOf(op.TTL, r.Now)}, over: old.Value, ttl: op.TTL, action: cacher.Store}
+	if op.KeepDeadline && r.Found {
+		w.Deadline, w.ttl, w.action = old.Deadline, old.Value.ownTTL(), cacher.StoreKeepDeadline
+		op.Hooks = op.Hooks.Over(old.Value.ownHooks())
+	}
+	w.Value = newObject(op.Value, versionAfter(s.lastVersion, r.Now), w.ttl, op.Hooks)
 	if store.Cost(op.Key, op.Value) > s.config.MaxBytes {
-		r.Err = store.ErrTooLarge
-	} else {
-		r.Err = s.admit(hooks, expires, s.config.Hooks.OnKickout != "" && s.needsKickout(op, old))
+		return store.ErrTooLarge
 	}
-	if r.Err != nil {
-		return true
+	if s.addsToBacklog(op.Hooks, w.Deadline, old) || s.backlogged(s.config.Hooks.OnKickout) && s.needsKickout(w) {
+		return store.ErrBacklog
 	}
-	if old == nil {
-		if _, overdue := s.cache().Peek(op.Key); overdue {
-			s.cache().Remove(op.Key) // so that its timeout comes before any kickout
-		}
+	if !r.Found {
+		s.expire(op.Key) // so that its timeout comes before any kickout
 	}
-	fresh := newObject(op.Value, ttl, hooks)
-	stored, err := s.cache().Update(op.Key, ttl, func(_ *object, found bool) (*object, cacher.Action) {
-		if found != (old != nil) {
-			return nil, cacher.Skip
-		}
-		return fresh, action
-	})
-	if err != nil {
-		r.Err = store.ErrFull
-	} else if stored == fresh {
-		s.wrote(op.Key)
-		r.Item = store.Item{Key: op.Key, Value: op.Value, Deadline: s.deadline(op.Key, r.Now)}
+	if err = s.apply(w); err == nil {
+		r.Item = itemOf(w.entry)
 	}
-	return err != nil || stored == fresh
-}
-
-func (s *Store) deadline(key string, now time.Time) time.Time {
-	if e, ok := s.cache().Peek(key); ok {
-		return e.Deadline
-	}
-	return now
-}
-
-func (s *Store) needsKickout(op store.Op, old *object) bool {
-	stats := s.cache().Stats()
-	items, cost := stats.Len+1, stats.Cost+store.Cost(op.Key, op.Value)
-	if old != nil {
-		items, cost = items-1, cost-store.Cost(op.Key, old.Value)
-	}
-	return s.config.Strategy != policies.NoAdd && (s.config.Slots > 0 && items > s.config.Slots || cost > s.config.MaxBytes)
+	return err
 }
 
 func sum(old *object, delta int64) (store.Value, error) {

@@ -1,162 +1,128 @@
 package memstore
 
 import (
-	"context"
-	"fmt"
 	"time"
 
 	"github.com/benbjohnson/clock"
 
 	"github.com/cacherkit/cacherkit/restserver/internal/events"
-	"github.com/cacherkit/cacherkit/restserver/internal/store"
 )
 
-// outbox is the pending deliveries. Store.mu guards it.
+// outbox is the deliveries, and knows no rule about them. Store.mu guards it.
 type outbox struct {
-	pending map[string]*delivery // by ID
-	queues  map[string]*queue    // by webhook
-	holds   map[string]*hold     // by key
-	filed   uint64
-	due     chan struct{}
+	all    map[string]*delivery // by ID
+	queues map[string]*queue    // by webhook
+	filed  uint64
+	due    chan struct{}
 }
 
 type queue struct {
-	ready []*delivery // neither claimed nor waiting for a retry
-	count int
-	bytes int64
+	pending, failed ledger
+	ready           []*delivery // some may have been discarded since
+}
+
+// label is what a delivery has of its own, besides its event.
+type label struct {
+	ID       string `json:"id"`
+	Hook     string `json:"hook"`
+	Own      bool   `json:"own,omitzero"` // for the item's own webhook, whose renewal wins
+	Attempts int    `json:"attempts,omitzero"`
 }
 
 type delivery struct {
-	id, hook     string
-	own          bool // for the item's own webhook, whose renewal wins
-	seq          uint64
-	event        *events.Event
-	object       *object
+	label
+	event  *events.Event
+	object *object
+	state  state
+	seq    uint64 // orders it in its ledger
+	err    string // of the last attempt
+
 	failures     int
 	firstFailure time.Time
-	retry        *clock.Timer
+	timer        *clock.Timer // of the next attempt
+}
+
+type state uint8
+
+const (
+	gone state = iota
+	failed
+	// The rest are pending.
+	ready
+	claimed
+	backingOff
+)
+
+func (d *delivery) pending() bool { return d.state >= ready }
+
+func (d *delivery) stopTimer() {
+	if d.timer != nil {
+		d.timer.Stop()
+	}
 }
 
 func newOutbox() outbox {
-	return outbox{pending: map[string]*delivery{}, queues: map[string]*queue{}, holds: map[string]*hold{}, due: make(chan struct{}, 1)}
+	return outbox{all: map[string]*delivery{}, queues: map[string]*queue{}, due: make(chan struct{}, 1)}
 }
 
-func (o *outbox) file(d *delivery) bool {
-	if o.pending[d.id] != nil {
-		return false
+func (o *outbox) queueOf(hook string) *queue {
+	if o.queues[hook] == nil {
+		o.queues[hook] = &queue{}
 	}
-	if o.queues[d.hook] == nil {
-		o.queues[d.hook] = &queue{}
+	return o.queues[hook]
+}
+
+func (o *outbox) ledgerOf(d *delivery) *ledger {
+	if d.state == failed {
+		return &o.queueOf(d.Hook).failed
 	}
+	return &o.queueOf(d.Hook).pending
+}
+
+func (o *outbox) add(d *delivery, as state) {
 	o.filed++
-	o.pending[d.id], d.seq = d, o.filed
-	o.queues[d.hook].count++
-	o.queues[d.hook].bytes += d.event.Size()
+	o.all[d.ID], d.state, d.seq = d, as, o.filed
+	o.ledgerOf(d).add(d)
+}
+
+// file adds a delivery that is due now.
+func (o *outbox) file(d *delivery) {
+	o.add(d, ready)
 	o.makeReady(d)
-	return true
 }
 
 func (o *outbox) makeReady(d *delivery) {
-	o.queues[d.hook].ready = append(o.queues[d.hook].ready, d)
+	q := o.queueOf(d.Hook)
+	d.state, q.ready = ready, append(q.ready, d)
 	select {
 	case o.due <- struct{}{}:
 	default:
 	}
 }
 
-// announce publishes an item's event and files its deliveries. It needs mu.
-func (s *Store) announce(kind string, e entry, hold bool) {
-	s.changed(e.Key)
-	own, shared := e.Value.ownHooks().OnTimeout, s.config.Hooks.OnTimeout
-	if kind == events.Kickout {
-		own, shared = e.Value.ownHooks().OnKickout, s.config.Hooks.OnKickout
-		s.kickouts++
-	} else {
-		s.timeouts++
-	}
-	event := eventOf(kind, e)
-	s.feed.Publish(event)
-	for i, hook := range [...]string{own, shared} {
-		if hook == "" || i == 1 && hook == own {
-			continue
+// next claims the webhook's next delivery that is due, or returns nil.
+func (q *queue) next() *delivery {
+	for len(q.ready) > 0 {
+		d := q.ready[0]
+		q.ready[0], q.ready = nil, q.ready[1:]
+		if d.state == ready {
+			d.state = claimed
+			return d
 		}
-		id := fmt.Sprintf("msg_%016x%c%d", e.Value.id, kind[0], i)
-		if d := (&delivery{id: id, hook: hook, own: i == 0, event: event, object: e.Value}); s.outbox.file(d) && hold {
-			s.outbox.await(d)
-		}
-	}
-}
-
-func eventOf(kind string, e entry) *events.Event {
-	return &events.Event{Type: kind, Key: e.Key, Data: e.Value.Data, ContentType: e.Value.ContentType, Deadline: e.Deadline}
-}
-
-func (s *Store) backlogged(hook string) bool {
-	q := s.outbox.queues[hook]
-	return q != nil && (q.count >= s.config.MaxPending || q.bytes >= s.config.MaxPendingBytes)
-}
-
-// admit refuses a write that could add a delivery for a webhook at its bound.
-func (s *Store) admit(own store.Hooks, expires, kicksOut bool) error {
-	full, shared := s.backlogged, s.config.Hooks
-	if full(own.OnKickout) || expires && (full(own.OnTimeout) || full(shared.OnTimeout)) || kicksOut && full(shared.OnKickout) {
-		return store.ErrBacklog
 	}
 	return nil
 }
 
-// Due implements store.Outbox.
-func (s *Store) Due() <-chan struct{} { return s.outbox.due }
-
-// Claim implements store.Outbox. A lease lasts as long as the process.
-func (s *Store) Claim(_ context.Context, limit int, busy map[string]int) ([]store.Delivery, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	var claimed []store.Delivery
-	for hook, q := range s.outbox.queues {
-		n := max(0, min(limit-busy[hook], len(q.ready)))
-		for _, d := range q.ready[:n] {
-			c := store.Delivery{ID: d.id, Hook: hook, Event: d.event, Final: s.outbox.holdOf(d) == nil, Failures: d.failures}
-			if d.failures > 0 {
-				c.Failing = s.clock.Since(d.firstFailure)
-			}
-			claimed = append(claimed, c)
-		}
-		clear(q.ready[:n])
-		q.ready = q.ready[n:]
-	}
-	return claimed, nil
+func (o *outbox) remove(d *delivery) {
+	d.stopTimer()
+	o.ledgerOf(d).remove(d)
+	delete(o.all, d.ID)
+	d.state = gone
 }
 
-// Settle implements store.Outbox.
-func (s *Store) Settle(_ context.Context, claimed store.Delivery, o store.Outcome) error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	d := s.outbox.pending[claimed.ID]
-	if d == nil || s.frozen {
-		return nil
+func (o *outbox) counts() (pending, failed int) {
+	for _, q := range o.queues {
+		pending, failed = pending+q.pending.count, failed+q.failed.count
 	}
-	if o.RetryIn > 0 {
-		if d.failures++; d.failures == 1 {
-			d.firstFailure = s.clock.Now()
-		}
-		d.retry = s.clock.AfterFunc(o.RetryIn, func() {
-			s.mu.Lock()
-			defer s.mu.Unlock()
-			s.outbox.makeReady(d)
-		})
-		if h := s.outbox.holdOf(d); h != nil {
-			h.failing = d
-			return s.conclude(d, h, false)
-		}
-		return nil
-	}
-	s.changes++
-	delete(s.outbox.pending, d.id)
-	s.outbox.queues[d.hook].count--
-	s.outbox.queues[d.hook].bytes -= d.event.Size()
-	if o.Failure != "" {
-		s.feed.Publish(d.event.Failed(d.hook, o.Failure))
-	}
-	return s.rule(d, o.Verdict)
+	return pending, failed
 }

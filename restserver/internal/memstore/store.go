@@ -1,4 +1,6 @@
 // Package memstore is the store that lives in this process, on a cacher.Cache.
+//
+// Every change of its state is a value that goes through Store.apply.
 package memstore
 
 import (
@@ -13,7 +15,6 @@ import (
 
 	"github.com/benbjohnson/clock"
 
-	"github.com/cacherkit/cacherkit/cacher"
 	"github.com/cacherkit/cacherkit/restserver/internal/events"
 	"github.com/cacherkit/cacherkit/restserver/internal/store"
 )
@@ -24,7 +25,7 @@ type Store struct {
 	injected clock.Clock // nil for real time, which the cache reads faster
 	clock    clock.Clock
 	feed     *events.Feed
-	current  atomic.Pointer[generation]
+	current  atomic.Pointer[contents]
 
 	// gate keeps single reads out of the middle of a batch. Nothing else blocks
 	// them. It is taken after mu.
@@ -32,30 +33,35 @@ type Store struct {
 
 	// mu makes each change to the cache one step with its events and
 	// deliveries. It guards the fields below.
-	mu                 sync.Mutex
-	frozen             bool
-	changes            uint64
-	timeouts, kickouts uint64
-	outbox             outbox
-	listings           []*listing
+	mu                          sync.Mutex
+	frozen                      bool
+	changes, lastVersion        uint64
+	timeouts, kickouts, dropped uint64
+	outbox                      outbox
+	holds                       map[string]*hold // by key
+	reserved                    size             // by the holds
+	listings                    []*listing
+	unheardAfter                string // the ID of the last event before the streams ended
 }
 
 var errClosed = fmt.Errorf("%w: the server is shutting down", store.ErrUnavailable)
 
 // New returns an empty store. A nil clock is real time.
 func New(config store.Config, clk clock.Clock) (*Store, error) {
-	s := &Store{config: config, injected: clk, clock: cmp.Or(clk, clock.New()), feed: events.NewFeed(1, rand.Uint64N(1e12), config.Events), outbox: newOutbox()}
-	g, err := s.newGeneration()
+	s := &Store{
+		config: config, injected: clk, clock: cmp.Or(clk, clock.New()),
+		feed: events.NewFeed(1, rand.Uint64N(1e12), config.Events), outbox: newOutbox(), holds: map[string]*hold{},
+	}
+	empty, err := s.newContents()
 	if err != nil {
 		return nil, err
 	}
-	g.served = true
-	s.current.Store(g)
-	close(g.decided)
+	s.current.Store(empty)
+	close(empty.decided)
 	return s, nil
 }
 
-func (s *Store) cache() *cacher.Cache[string, *object] { return s.current.Load().Cache }
+func (s *Store) cache() *contents { return s.current.Load() }
 
 // lock takes mu and the gate, unless the store is frozen.
 func (s *Store) lock() error {
@@ -102,11 +108,11 @@ func liveItems(entries iter.Seq[entry], now time.Time) iter.Seq[store.Item] {
 
 // Flush implements store.Store.
 func (s *Store) Flush(context.Context) error {
-	g, err := s.newGeneration()
+	d, err := s.NewDraft()
 	if err != nil {
 		return err
 	}
-	return s.install(g)
+	return d.Commit()
 }
 
 // Info implements store.Store.
@@ -115,9 +121,10 @@ func (s *Store) Info(context.Context) (store.Info, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	stats := s.cache().Stats()
+	pending, failed := s.outbox.counts()
 	return store.Info{
-		Items: stats.Len, Expiring: stats.Expiring, Bytes: stats.Cost,
-		Pending: len(s.outbox.pending), Timeouts: s.timeouts, Kickouts: s.kickouts,
+		Items: stats.Len, Expiring: stats.Expiring, Bytes: stats.Cost + s.reserved.bytes,
+		Pending: pending, Failed: failed, Timeouts: s.timeouts, Kickouts: s.kickouts, Dropped: s.dropped,
 	}, nil
 }
 
@@ -133,16 +140,22 @@ func (s *Store) Changes() uint64 {
 	return s.changes
 }
 
-// Freeze ends all change, so that a last backup misses nothing. Items that fall
-// due from now on stay, to time out after the next start.
+// KeepEvents is for when the streams end: the events from now on go into the backups,
+// to be published again after the next start.
+func (s *Store) KeepEvents() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.unheardAfter = cmp.Or(s.unheardAfter, string(s.feed.Reader("").AppendID(nil)))
+}
+
+// Freeze refuses all writes and answers, so that a last backup misses none. An item that
+// falls due is in that backup either as an item, or as its event and deliveries.
 func (s *Store) Freeze() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.frozen = true
-	for _, d := range s.outbox.pending {
-		if d.retry != nil {
-			d.retry.Stop()
-		}
+	for _, d := range s.outbox.all {
+		d.stopTimer()
 	}
 }
 

@@ -86,6 +86,8 @@ var (
 	itemsDesc    = prometheus.NewDesc("items", "Live items.", nil, nil)
 	bytesDesc    = prometheus.NewDesc("bytes", "What counts against the byte limit.", nil, nil)
 	pendingDesc  = prometheus.NewDesc("hook_pending", "Webhook deliveries that are not done.", nil, nil)
+	failedDesc   = prometheus.NewDesc("hook_failed", "Failed deliveries that are kept.", nil, nil)
+	droppedDesc  = prometheus.NewDesc("hook_dropped_total", "Failed deliveries that went to make room for newer ones.", nil, nil)
 	timeoutsDesc = prometheus.NewDesc("timeouts_total", "Items that timed out.", nil, nil)
 	kickoutsDesc = prometheus.NewDesc("kickouts_total", "Items that were kicked out.", nil, nil)
 )
@@ -93,7 +95,7 @@ var (
 type infoCollector struct{ store store.Store }
 
 func (infoCollector) Describe(ch chan<- *prometheus.Desc) {
-	for _, d := range []*prometheus.Desc{upDesc, itemsDesc, bytesDesc, pendingDesc, timeoutsDesc, kickoutsDesc} {
+	for _, d := range []*prometheus.Desc{upDesc, itemsDesc, bytesDesc, pendingDesc, failedDesc, droppedDesc, timeoutsDesc, kickoutsDesc} {
 		ch <- d
 	}
 }
@@ -108,6 +110,8 @@ func (c infoCollector) Collect(ch chan<- prometheus.Metric) {
 	ch <- prometheus.MustNewConstMetric(itemsDesc, prometheus.GaugeValue, float64(info.Items))
 	ch <- prometheus.MustNewConstMetric(bytesDesc, prometheus.GaugeValue, float64(info.Bytes))
 	ch <- prometheus.MustNewConstMetric(pendingDesc, prometheus.GaugeValue, float64(info.Pending))
+	ch <- prometheus.MustNewConstMetric(failedDesc, prometheus.GaugeValue, float64(info.Failed))
+	ch <- prometheus.MustNewConstMetric(droppedDesc, prometheus.CounterValue, float64(info.Dropped))
 	ch <- prometheus.MustNewConstMetric(timeoutsDesc, prometheus.CounterValue, float64(info.Timeouts))
 	ch <- prometheus.MustNewConstMetric(kickoutsDesc, prometheus.CounterValue, float64(info.Kickouts))
 }

@@ -12,20 +12,21 @@ import (
 	"github.com/cacherkit/cacherkit/restserver/internal/store"
 )
 
-// This file and lua/ define what is stored. docs/redis-layout.md describes it,
-// and any change to it needs a new layout number and a migration.
+// This file and lua/ define what is stored. docs/redis-layout.md describes it, and
+// any change to it needs a new version. This is the part of that before the point: it
+// rises, with a migration, only when earlier releases cannot work on the data.
 const layout = "1"
 
 // keysOf returns the KEYS of a shard's scripts, which all share one hash tag.
 func keysOf(prefix, namespace string, shard int) []string {
-	names := []string{"meta", "items", "deadlines", "writes", "uses", "events", "deliveries", "queue", "holds"}
+	names := []string{"meta", "items", "deadlines", "writes", "uses", "events", "deliveries", "queue", "holds", "renewed", "reserved", "failed", "listing"}
 	for i, name := range names {
 		names[i] = fmt.Sprintf("%s:v%s:{%s/%d}:%s", prefix, layout, namespace, shard, name)
 	}
 	return names
 }
 
-const metaKey, itemsKey, eventsKey = 0, 1, 5
+const metaKey, itemsKey, writesKey, eventsKey, renewedKey = 0, 1, 3, 5, 9
 
 func (s *Store) shardOf(key string) *shard {
 	if len(s.shards) == 1 {

@@ -100,18 +100,24 @@ func appendOp(args []string, op store.Op) []string {
 	} else if op.Kind == store.Incr {
 		op.KeepDeadline, op.Value.ContentType, data = true, store.JSON, strconv.FormatInt(op.Delta, 10)
 	}
+	version := ""
+	if op.If.Version != 0 {
+		version = strconv.FormatUint(op.If.Version, 10)
+	}
 	return append(args, kinds[op.Kind], op.Key, ttl, flag(op.KeepDeadline),
-		strings.Join(op.If.Match, "\n"), strings.Join(op.If.NoneMatch, "\n"),
+		strings.Join(op.If.Match, "\n"), strings.Join(op.If.NoneMatch, "\n"), version,
 		op.Value.ETag, op.Value.ContentType, op.Hooks.OnTimeout, op.Hooks.OnKickout, data)
 }
 
 // resultOf reads one result: "1" or "0" for whether the key was live, then an
-// error's name and nothing more, or a line break and any record.
+// error's name and nothing more, or any version and record on lines of their own.
 func resultOf(op store.Op, reply string, now time.Time) (r store.Result, err error) {
 	failure, record, _ := strings.Cut(reply[1:], "\n")
 	r = store.Result{Err: failures[failure], Found: reply[0] == '1', Now: now}
 	if record != "" {
+		version, record, _ := strings.Cut(record, "\n")
 		r.Item, err = parseRecord(op.Key, record)
+		r.Item.Version = uint64(number(version))
 		if op.Kind == store.Put {
 			r.Item.Data = op.Value.Data
 		}

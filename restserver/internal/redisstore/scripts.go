@@ -23,7 +23,10 @@ const (
 	batchBytes = 64 << 20 // of values that one batch may read
 )
 
-type scripts struct{ get, do, poll, flush, random, page, info, settings, claim, settle *valkey.Lua }
+type scripts struct {
+	get, do, poll, flush, random, page, info, settings *valkey.Lua
+	claim, settle, retry, discard, deliveries, index   *valkey.Lua
+}
 
 // share returns shard i's part of a limit. The parts add up to the limit.
 func share[N int | int64](limit N, i, shards int) N { return (limit + N(shards-1-i)) / N(shards) }
@@ -33,14 +36,14 @@ func share[N int | int64](limit N, i, shards int) N { return (limit + N(shards-1
 func newScripts(c store.Config, i, shards int) scripts {
 	constants := fmt.Sprintf(`local STRATEGY, SLOTS, MAX_BYTES, ON_TIMEOUT, ON_KICKOUT = %q, %d, %d, %q, %q
 local EVENT_COUNT, EVENT_BYTES, MAX_PENDING, MAX_PENDING_BYTES = %d, %d, %d, %d
-local ITEM_OVERHEAD, EVENT_OVERHEAD, STEP, STEP_BYTES, BATCH_BYTES = %d, %d, %d, %d, %d
+local ITEM_OVERHEAD, EVENT_OVERHEAD, STEP, STEP_BYTES, BATCH_BYTES, NO_ROOM = %d, %d, %d, %d, %d, %q
 `,
 		c.Strategy, share(c.Slots, i, shards), share(c.MaxBytes, i, shards), c.Hooks.OnTimeout, c.Hooks.OnKickout,
 		c.Events.Count/shards, c.Events.Bytes/int64(shards), max(c.MaxPending/shards, 1), max(c.MaxPendingBytes/int64(shards), 1),
-		store.ItemOverhead, events.Overhead, step, stepBytes, batchBytes)
+		store.ItemOverhead, events.Overhead, step, stepBytes, batchBytes, store.NoRoom)
 	join := func(names ...string) *valkey.Lua {
 		source := constants
-		for _, name := range append([]string{"clock"}, names...) {
+		for _, name := range append([]string{"clock", "version"}, names...) {
 			text, err := luaFiles.ReadFile("lua/" + name + ".lua")
 			if err != nil {
 				panic(err) // they are embedded
@@ -50,16 +53,20 @@ local ITEM_OVERHEAD, EVENT_OVERHEAD, STEP, STEP_BYTES, BATCH_BYTES = %d, %d, %d,
 		return valkey.NewLuaScript(source)
 	}
 	return scripts{
-		get:      join("get"),
-		do:       join("items", "announce", "capacity", "do"),
-		poll:     join("items", "announce", "poll"),
-		flush:    join("items", "announce", "flush"),
-		random:   join("items", "announce", "random"),
-		page:     join("items", "page"),
-		info:     join("items", "info"),
-		settings: join("items", "settings"),
-		claim:    join("items", "announce", "holds", "claim"),
-		settle:   join("items", "announce", "capacity", "holds", "settle"),
+		get:        join("get"),
+		do:         join("items", "holds", "announce", "capacity", "do"),
+		poll:       join("items", "holds", "announce", "poll"),
+		flush:      join("items", "holds", "announce", "flush"),
+		random:     join("items", "holds", "announce", "random"),
+		page:       join("items", "page"),
+		info:       join("items", "info"),
+		settings:   join("items", "settings"),
+		claim:      join("items", "holds", "announce", "describe", "claim"),
+		settle:     join("items", "holds", "announce", "capacity", "verdicts", "settle"),
+		retry:      join("items", "holds", "announce", "capacity", "verdicts", "retry"),
+		discard:    join("items", "holds", "announce", "capacity", "verdicts", "discard"),
+		deliveries: join("items", "holds", "describe", "deliveries"),
+		index:      join("items", "holds", "announce", "index"),
 	}
 }
 
@@ -68,7 +75,7 @@ local ITEM_OVERHEAD, EVENT_OVERHEAD, STEP, STEP_BYTES, BATCH_BYTES = %d, %d, %d,
 func (s *Store) run(ctx context.Context, sh *shard, script *valkey.Lua, args ...string) ([]string, error) {
 	keys, now := sh.keys, ""
 	if script == sh.scripts.get {
-		keys = keys[itemsKey : itemsKey+1]
+		keys = []string{keys[itemsKey], keys[writesKey], keys[renewedKey]}
 	}
 	if s.opts.TestClock != nil {
 		now = strconv.FormatInt(s.opts.TestClock.Now().UnixMicro(), 10)

@@ -181,6 +181,8 @@ func (s *Store) Info(ctx context.Context) (store.Info, error) {
 		info.Bytes += number(reply[3])
 		info.Timeouts += uint64(number(reply[4]))
 		info.Kickouts += uint64(number(reply[5]))
+		info.Failed += int(number(reply[6]))
+		info.Dropped += uint64(number(reply[7]))
 	}
 	return info, nil
 }

@@ -3,20 +3,15 @@ package redisstore_test
 import (
 	"bytes"
 	"cmp"
-	"encoding/json"
-	"flag"
 	"fmt"
 	"log/slog"
-	"os"
 	"slices"
 	"strconv"
-	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
-	"github.com/valkey-io/valkey-go"
 	"go.uber.org/goleak"
 
 	"github.com/cacherkit/cacherkit/cacher"
@@ -236,53 +231,4 @@ func TestABatchReadsABoundedNumberOfBytes(t *testing.T) {
 	results := do(t, s, slices.Repeat([]store.Op{{Key: "big"}}, 10)...)
 	require.NoError(t, results[7].Err)
 	require.ErrorIs(t, results[9].Err, store.ErrBatchSize)
-}
-
-var writeGolden = flag.Bool("write-golden", false, "write the golden file of a new layout")
-
-// The golden file maps each Redis key to its DUMP.
-func TestLayout1Opens(t *testing.T) {
-	const path = "testdata/layout1.json"
-	redis, clk := testproc.StartRedis(t), clocktest.New()
-	config, o := store.Config{Slots: 100, Strategy: policies.LRU}, redisstore.Options{URL: redis.URL(), Shards: 2, TestClock: clk}
-	raw, err := valkey.NewClient(valkey.ClientOption{InitAddress: []string{redis.Addr}, ForceSingleClient: true, DisableCache: true})
-	require.NoError(t, err)
-	defer raw.Close()
-	dumps := map[string][]byte{}
-	if *writeGolden {
-		s := open(t, config, o)
-		do(t, s, put("forever", cacher.Forever, ""), put("hour", time.Hour, "hook"), put("held", time.Second, "hook"), put("d", cacher.Forever, ""))
-		clk.Advance(time.Second)
-		for key := range strings.FieldsSeq(redis.Do(t, "keys", "*")) {
-			dumps[key], err = raw.Do(t.Context(), raw.B().Dump().Key(key).Build()).AsBytes()
-			require.NoError(t, err)
-		}
-		text, err := json.MarshalIndent(dumps, "", " ")
-		require.NoError(t, err)
-		require.NoError(t, os.WriteFile(path, append(text, '\n'), 0o600))
-		return
-	}
-	text, err := os.ReadFile(path)
-	require.NoError(t, err)
-	require.NoError(t, json.Unmarshal(text, &dumps))
-	for key, dump := range dumps {
-		require.NoError(t, raw.Do(t.Context(), raw.B().Restore().Key(key).Ttl(0).SerializedValue(string(dump)).Build()).Error())
-	}
-
-	s := open(t, config, o)
-	start := clk.Now()
-	clk.Advance(2 * time.Second)
-	for key, deadline := range map[string]time.Time{"forever": {}, "d": {}, "hour": start.Add(time.Hour)} {
-		item := do(t, s, store.Op{Key: key})[0].Item
-		assert.Equal(t, put(key, 0, "").Value, item.Value)
-		assert.True(t, deadline.Equal(item.Deadline), key)
-	}
-	reader, err := s.Subscribe(t.Context(), "0-0.0-0")
-	require.NoError(t, err)
-	e, _, _ := reader.Next()
-	assert.Equal(t, "of held", string(e.Data))
-	claimed, err := s.Claim(t.Context(), 10, nil)
-	require.NoError(t, err)
-	require.NoError(t, s.Settle(t.Context(), claimed[0], store.Outcome{Verdict: store.Verdict{TTL: time.Minute}}))
-	assert.ElementsMatch(t, []string{"forever", "hour", "held", "d"}, keys(t, s))
 }

@@ -156,11 +156,11 @@ func (c *config) readHooks(value json.RawMessage) error {
 		if _, twice := c.hooks[name]; twice {
 			return fmt.Errorf("%q is given twice", name)
 		}
-		var url, secret text
-		if err := (fields{"url": into(&url), "secret": into(&secret)}).read(object); err != nil {
+		var url, secret, previous, ca text
+		if err := (fields{"url": into(&url), "secret": into(&secret), "previousSecret": into(&previous), "ca": into(&ca)}).read(object); err != nil {
 			return fmt.Errorf("%q: %w", name, err)
 		}
-		c.hooks[name] = restserver.Webhook{URL: string(url), Secret: string(secret)}
+		c.hooks[name] = restserver.Webhook{URL: string(url), Secret: string(secret), PreviousSecret: string(previous), CAFile: string(ca)}
 		return nil
 	})
 }

@@ -26,46 +26,47 @@ type flags struct {
 	Slots     limit             `group:"The default namespace" var:"MEMORY_SLOTS" default:"10000" help:"Items; 0 is unlimited."`
 	TTL       ttl               `group:"The default namespace" var:"MEMORY_TTL" default:"3600" help:"Seconds, or a duration such as 90s; 0 is forever."`
 	Policy    policies.Strategy `group:"The default namespace" var:"EVIC_POLICY" default:"REJECT" help:"REJECT, CLOSEST_TTL, OLDEST_FIRST, NEWEST_FIRST, LRU or S3_FIFO."`
-	Shards    count             `group:"The default namespace" default:"1" help:"Hash tags to spread it over in Redis."`
+	Shards    count             `group:"The default namespace" default:"${Shards}" help:"Hash tags to spread it over in Redis."`
 	OnTimeout string            `group:"The default namespace" placeholder:"HOOK" help:"Webhook for every timeout."`
 	OnKickout string            `group:"The default namespace" placeholder:"HOOK" help:"Webhook for every kickout."`
 
 	Store        storeURL `group:"Storage" default:"memory" help:"memory, or a Redis URL."`
-	StorePrefix  string   `group:"Storage" default:"cacher" help:"Prefix of every key in Redis."`
-	StoreTimeout period   `group:"Storage" default:"2s" help:"Timeout of a call to Redis."`
-	Interval     period   `group:"Storage" default:"10ms" help:"Period of the eviction loop."`
+	StorePrefix  string   `group:"Storage" default:"${RedisPrefix}" help:"Prefix of every key in Redis."`
+	StoreTimeout period   `group:"Storage" default:"${RedisTimeout}" help:"Timeout of a call to Redis."`
+	Interval     period   `group:"Storage" default:"${Interval}" help:"Period of the eviction loop."`
 
 	Enable     names  `group:"Commands" placeholder:"NAMES" help:"Commands to turn on: comma-separated, or all."`
 	Disable    names  `group:"Commands" placeholder:"NAMES" help:"Commands to turn off."`
 	CommandTTL millis `group:"Commands" default:"0" help:"Expiry of keys that commands create, in milliseconds; 0 is forever."`
 
-	BackupDir      string `group:"Backups" placeholder:"DIR" help:"Directory for backups; without one there are none."`
-	BackupInterval period `group:"Backups" default:"60s" help:"Time between backups."`
-	BackupKeep     count  `group:"Backups" default:"5" help:"Backups to keep."`
+	BackupDir         string `group:"Backups" placeholder:"DIR" help:"Directory for backups; without one there are none."`
+	BackupInterval    period `group:"Backups" default:"${BackupInterval}" help:"Time between backups."`
+	BackupKeep        count  `group:"Backups" default:"${BackupKeep}" help:"Backups to keep."`
+	BackupLockTimeout period `group:"Backups" default:"${BackupLockTimeout}" help:"How long to wait for another process to let go of the directory."`
 
-	HookTimeout     period `group:"Webhooks" default:"10s" help:"Timeout of one attempt."`
-	HookRetryFor    period `group:"Webhooks" default:"5m" help:"How long to retry a failing delivery."`
-	HookKeepFor     period `group:"Webhooks" default:"1s" help:"How long the verdict keep lasts."`
-	HookConcurrency count  `group:"Webhooks" default:"32" help:"Requests at once, per webhook and namespace."`
-	MaxPending      count  `group:"Webhooks" default:"100000" help:"Pending deliveries, per webhook and namespace."`
-	MaxPendingBytes size   `group:"Webhooks" default:"256MiB" help:"The same in bytes."`
+	HookTimeout     period `group:"Webhooks" default:"${HookTimeout}" help:"Timeout of one attempt."`
+	HookRetryFor    period `group:"Webhooks" default:"${HookRetryFor}" help:"How long to retry a failing delivery."`
+	HookKeepFor     period `group:"Webhooks" default:"${HookKeepFor}" help:"How long the verdict keep lasts."`
+	HookConcurrency count  `group:"Webhooks" default:"${HookConcurrency}" help:"Requests at once, per webhook and namespace."`
+	MaxPending      count  `group:"Webhooks" default:"${MaxPending}" help:"Pending deliveries, per webhook and namespace; as many failed ones are kept."`
+	MaxPendingBytes size   `group:"Webhooks" default:"${MaxPendingBytes}" help:"The same in bytes."`
 
-	MaxBytes       size  `group:"Limits" default:"1GiB" help:"Bytes held per namespace."`
-	MaxKeyBytes    size  `group:"Limits" default:"1KiB" help:"Length of a key."`
-	MaxBodyBytes   size  `group:"Limits" default:"8MiB" help:"Length of a request body."`
-	MaxUploadBytes size  `group:"Limits" default:"256MiB" help:"Large bodies in flight at once."`
+	MaxBytes       size  `group:"Limits" default:"${MaxBytes}" help:"Bytes held per namespace."`
+	MaxKeyBytes    size  `group:"Limits" default:"${KeyBytes}" help:"Length of a key."`
+	MaxBodyBytes   size  `group:"Limits" default:"${BodyBytes}" help:"Length of a request body."`
+	MaxUploadBytes size  `group:"Limits" default:"${UploadBytes}" help:"Large bodies in flight at once."`
 	MaxHeaderBytes size  `group:"Limits" default:"1MiB" help:"Length of a request's URL and headers."`
-	MaxCommandKeys count `group:"Limits" default:"10000" help:"Keys per command."`
-	MaxJSONDepth   count `group:"Limits" name:"max-json-depth" default:"1000" help:"Nesting of a JSON body."`
-	MaxSubscribers count `group:"Limits" default:"1000" help:"Open event streams."`
-	MaxEvents      count `group:"Limits" default:"100000" help:"Events kept per namespace for resuming."`
-	MaxEventBytes  size  `group:"Limits" default:"64MiB" help:"The same in bytes."`
+	MaxCommandKeys count `group:"Limits" default:"${CommandKeys}" help:"Keys per command."`
+	MaxJSONDepth   count `group:"Limits" name:"max-json-depth" default:"${JSONDepth}" help:"Nesting of a JSON body."`
+	MaxSubscribers count `group:"Limits" default:"${Subscribers}" help:"Open event streams."`
+	MaxEvents      count `group:"Limits" default:"${Events}" help:"Events kept per namespace for resuming."`
+	MaxEventBytes  size  `group:"Limits" default:"${EventBytes}" help:"The same in bytes."`
 
 	HeaderTimeout   period `group:"Timeouts" default:"10s" help:"For a request's headers."`
 	ReadTimeout     period `group:"Timeouts" default:"60s" help:"For a whole request."`
 	WriteTimeout    period `group:"Timeouts" default:"90s" help:"From a request's headers to the end of its response."`
 	IdleTimeout     period `group:"Timeouts" default:"120s" help:"For a connection between requests."`
-	KeepAlive       period `group:"Timeouts" default:"15s" help:"Longest silence on an event stream, and longest blocked write."`
-	NodeTimeout     period `group:"Timeouts" default:"10s" help:"For a node's answer."`
-	ShutdownTimeout period `group:"Timeouts" default:"10s" help:"For requests in flight at shutdown."`
+	KeepAlive       period `group:"Timeouts" default:"${KeepAlive}" help:"Longest silence on an event stream, and longest blocked write."`
+	NodeTimeout     period `group:"Timeouts" default:"${NodeTimeout}" help:"For a node's answer."`
+	ShutdownTimeout period `group:"Timeouts" default:"5s" help:"For requests in flight at shutdown."`
 }

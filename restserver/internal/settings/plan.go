@@ -41,7 +41,7 @@ func Load(in Input) (*Plan, error) {
 		return nil, fmt.Errorf("%s: a token is printable ASCII without spaces, and not empty", p.sources["token"])
 	}
 	for flag, list := range map[string]names{"enable": p.Enable, "disable": p.Disable} {
-		if err := checkCommands(list); err != nil {
+		if err := (restserver.Options{Enable: list}).Validate(); err != nil {
 			return nil, fmt.Errorf("%s: %w", p.sources[flag], err)
 		}
 	}
@@ -76,19 +76,6 @@ func Load(in Input) (*Plan, error) {
 	return plan, nil
 }
 
-// checkCommands asks the server, which knows the names, so that the error can
-// be given the setting's source.
-func checkCommands(list names) error {
-	if len(list) == 0 {
-		return nil
-	}
-	s, err := restserver.New(restserver.Options{Enable: list})
-	if err != nil {
-		return err
-	}
-	return s.Close()
-}
-
 func (p *parsed) options() restserver.Options {
 	o := restserver.Options{
 		Default: restserver.Namespace{
@@ -102,8 +89,10 @@ func (p *parsed) options() restserver.Options {
 			Timeout: time.Duration(p.HookTimeout), RetryFor: time.Duration(p.HookRetryFor), KeepFor: time.Duration(p.HookKeepFor),
 			Concurrency: int(p.HookConcurrency), MaxPending: int(p.MaxPending), MaxPendingBytes: int64(p.MaxPendingBytes),
 		},
-		Backups: restserver.Backups{Dir: p.BackupDir, Interval: time.Duration(p.BackupInterval), Keep: int(p.BackupKeep)},
-		Redis:   restserver.Redis{Prefix: p.StorePrefix, Timeout: time.Duration(p.StoreTimeout)},
+		Backups: restserver.Backups{
+			Dir: p.BackupDir, Interval: time.Duration(p.BackupInterval), Keep: int(p.BackupKeep), LockTimeout: time.Duration(p.BackupLockTimeout),
+		},
+		Redis: restserver.Redis{Prefix: p.StorePrefix, Timeout: time.Duration(p.StoreTimeout)},
 		Limits: restserver.Limits{
 			KeyBytes: int(p.MaxKeyBytes), BodyBytes: int64(p.MaxBodyBytes), CommandKeys: int(p.MaxCommandKeys), JSONDepth: int(p.MaxJSONDepth),
 			UploadBytes: int64(p.MaxUploadBytes), Subscribers: int(p.MaxSubscribers), Events: int(p.MaxEvents), EventBytes: int64(p.MaxEventBytes),

@@ -53,7 +53,7 @@ func isSetting(f *kong.Value) bool { return f.Name != "help" && f.Name != "versi
 
 func parse(in Input) (*parsed, error) {
 	p := &parsed{sources: map[string]string{}, ranks: map[string]int{}}
-	parser, err := kong.New(&p.flags, kong.Name("cacherd"), kong.Description(description),
+	parser, err := kong.New(&p.flags, kong.Name("cacherd"), kong.Description(description), sharedDefaults(),
 		kong.Vars{"version": "cacherd " + version.String()}, kong.Writers(in.Stdout, in.Stdout), kong.Exit(in.Exit),
 		kong.ValueFormatter(func(f *kong.Value) string {
 			if !isSetting(f) {

@@ -49,6 +49,9 @@ type Item struct {
 	Key string
 	Value
 	Deadline time.Time // zero if there is none
+	// Version is higher for each new value in a shard. It is no less than the time of the
+	// write in microseconds, so that it also rises across a loss of data.
+	Version uint64
 }
 
 // ItemOverhead is roughly what a store spends on an item besides its bytes. It

@@ -33,10 +33,11 @@ const (
 
 type rig struct {
 	store.Store
-	t      *testing.T
-	clock  *clocktest.Clock
-	start  time.Time
-	reader *events.Reader
+	t       *testing.T
+	clock   *clocktest.Clock
+	start   time.Time
+	reader  *events.Reader
+	dropped []string // IDs
 }
 
 // open returns a rig on Redis if it is given one, and in memory otherwise.
@@ -45,7 +46,7 @@ func open(t *testing.T, config store.Config, redis *testproc.Redis) *rig {
 	config.Events = cmp.Or(config.Events, events.Limits{Count: 1000, Bytes: 1 << 20})
 	config.MaxPending, config.MaxPendingBytes = cmp.Or(config.MaxPending, 1000), cmp.Or(config.MaxPendingBytes, 1<<20)
 	r := &rig{t: t, clock: clocktest.New()}
-	r.start = r.clock.Now()
+	r.start, config.Dropped = r.clock.Now(), func(_, id string) { r.dropped = append(r.dropped, id) }
 	var err error
 	if redis == nil {
 		r.Store, err = memstore.New(config, r.clock)
@@ -128,7 +129,7 @@ func (r *rig) claim() []store.Delivery {
 	claimed, err := r.Claim(r.t.Context(), 100, nil)
 	require.NoError(r.t, err)
 	slices.SortFunc(claimed, func(a, b store.Delivery) int {
-		return cmp.Or(cmp.Compare(a.Hook, b.Hook), cmp.Compare(a.Event.Key, b.Event.Key))
+		return cmp.Or(cmp.Compare(a.Hook, b.Hook), cmp.Compare(a.Event.Key, b.Event.Key), a.Event.Deadline.Compare(b.Event.Deadline))
 	})
 	return claimed
 }

@@ -41,15 +41,19 @@ type Op struct {
 // Any stands for every ETag in a Condition.
 const Any = "*"
 
-// Condition is If-Match and If-None-Match. An empty list asks nothing.
-type Condition struct{ Match, NoneMatch []string }
+// Condition is If-Match, If-None-Match and if_version. A zero field asks nothing.
+type Condition struct {
+	Match, NoneMatch []string
+	// Version is also met, in a Delete, by an item that is held for its verdict.
+	Version uint64
+}
 
-// Holds tests the ETag of the key's live item, or "" if there is none.
-func (c Condition) Holds(etag string) bool {
+// Holds tests the key's live item, or the zero Item if there is none.
+func (c Condition) Holds(item Item) bool {
 	in := func(list []string) bool {
-		return etag != "" && (slices.Contains(list, etag) || slices.Contains(list, Any))
+		return item.ETag != "" && (slices.Contains(list, item.ETag) || slices.Contains(list, Any))
 	}
-	return (len(c.Match) == 0 || in(c.Match)) && !in(c.NoneMatch)
+	return (len(c.Match) == 0 || in(c.Match)) && !in(c.NoneMatch) && (c.Version == 0 || c.Version == item.Version)
 }
 
 // Result is the outcome of an Op.

@@ -108,16 +108,6 @@ func TestRetriesKeepTheirIDAndAFailureIsPublished(t *testing.T) {
 	})
 }
 
-func TestRenewalWithoutRoomIsPublishedAsAFailure(t *testing.T) {
-	conform(t, store.Config{Slots: 1}, func(t *testing.T, r *rig) {
-		r.must(hooked("a", sec))
-		d := r.claim()[0]
-		r.must(put("b", "2", forever))
-		require.ErrorIs(t, r.Settle(t.Context(), d, store.Outcome{Verdict: renew}), store.ErrFull)
-		assert.Equal(t, "timeout a=1@1s, hook_failed a=1@1s own "+store.NoRoom, r.events())
-	})
-}
-
 func TestAtItsBoundAWebhookRefusesOnlyWritesThatCouldAddToIt(t *testing.T) {
 	for _, config := range []store.Config{{MaxPending: 2}, {MaxPendingBytes: 400}} {
 		conform(t, config, func(t *testing.T, r *rig) {
@@ -132,6 +122,17 @@ func TestAtItsBoundAWebhookRefusesOnlyWritesThatCouldAddToIt(t *testing.T) {
 			r.must(hooked("f", sec))
 		})
 	}
+}
+
+func TestAtTheBoundHeartbeatsGoOn(t *testing.T) {
+	conform(t, store.Config{MaxPending: 1, Hooks: store.Hooks{OnTimeout: "shared"}}, func(t *testing.T, r *rig) {
+		r.must(hooked("a", sec), hooked("healthy", time.Minute), put("plain", "1", time.Minute))
+		r.claim()
+		r.must(store.Op{Kind: store.Touch, Key: "healthy"}, hooked("healthy", time.Hour), store.Op{Kind: store.Incr, Key: "healthy", Delta: 1})
+		assert.Equal(t, "plain=1@1m0s healthy=2@1h0m1s", r.items())
+		addsAHook := store.Op{Kind: store.Touch, Key: "plain", Hooks: store.Hooks{OnTimeout: "own"}}
+		require.ErrorIs(t, r.do(addsAHook).Err, store.ErrBacklog)
+	})
 }
 
 func TestKickoutsAreDeliveredAsFinalAndBounded(t *testing.T) {

@@ -44,16 +44,19 @@ type Config struct {
 
 	Events events.Limits
 	// MaxPending and MaxPendingBytes bound each webhook's deliveries. At the
-	// bound, writes that could add to them fail with ErrBacklog.
+	// bound, writes that could add to them fail with ErrBacklog. The failed ones
+	// have the same bounds again, and Dropped is told of each that goes for them.
 	MaxPending      int
 	MaxPendingBytes int64
+	Dropped         func(hook, id string)
 }
 
 // Info is a store's figures.
 type Info struct {
-	Items, Expiring, Pending int
-	Bytes                    int64
-	Timeouts, Kickouts       uint64
+	Items, Expiring             int
+	Bytes                       int64 // those that are reserved included
+	Pending, Failed             int   // deliveries
+	Timeouts, Kickouts, Dropped uint64
 }
 
 // The errors of one operation.

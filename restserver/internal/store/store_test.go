@@ -101,20 +101,34 @@ func TestEventsResumeAndTellOfAGap(t *testing.T) {
 func TestRandomOperationsGiveTheSameResultsInBothStores(t *testing.T) {
 	redis := testproc.StartRedis(t)
 	for strategy := range victims {
-		config := store.Config{Name: strategy.String(), Slots: 4, MaxBytes: 1500, Strategy: strategy}
+		config := store.Config{Name: strategy.String(), Slots: 4, MaxBytes: 1500, Strategy: strategy, MaxPending: 3}
 		rigs, rnd := []*rig{open(t, config, nil), open(t, config, redis)}, rand.New(rand.NewPCG(1, uint64(strategy)))
 		for step := range 600 {
 			ttl := []time.Duration{sec, 3 * sec, 20 * sec, forever, -1}[rnd.IntN(5)]
 			op := put(string(rune('a'+rnd.IntN(7))), []string{"1", "-5", strings.Repeat("x", 200)}[rnd.IntN(3)], ttl)
 			op.Kind = []store.Kind{store.Get, store.Put, store.Put, store.Put, store.Delete, store.Touch, store.Incr}[rnd.IntN(7)]
 			op.KeepDeadline, op.Delta = rnd.IntN(3) == 0, 2
+			op.Hooks.OnTimeout = []string{"", "", "own"}[rnd.IntN(3)]
+			verdict := []store.Verdict{expire, keep, renew}[rnd.IntN(3)]
+			outcome := []store.Outcome{{Verdict: verdict}, {Verdict: verdict}, {RetryIn: 2 * sec, Failure: "down"}, {Failure: "down"}}[rnd.IntN(4)]
+			answers, retries := rnd.IntN(6) == 0, rnd.IntN(20) == 0
 			// Each step has its own instant: the stores order equal deadlines differently.
 			pause := time.Duration(1+rnd.IntN(2)*300)*time.Millisecond + time.Microsecond
 			var seen [2]string
 			for i, r := range rigs {
 				result := r.do(op)
 				r.clock.Advance(pause)
-				seen[i] = fmt.Sprintln(result.Err, result.Found, r.items(), r.events(), r.info())
+				if failed, _, _ := r.Deliveries(t.Context(), store.Query{Failed: true, Limit: 1}); retries && len(failed) > 0 {
+					r.retry(failed[0].ID)
+				}
+				if answers {
+					for _, d := range r.claim() {
+						r.clock.Advance(time.Microsecond)
+						seen[i] += fmt.Sprintln(d.Final, r.Settle(t.Context(), d, outcome))
+					}
+					r.clock.Advance(time.Microsecond)
+				}
+				seen[i] += fmt.Sprintln(result.Err, result.Found, r.items(), r.events(), r.info(), r.listed(false), r.listed(true))
 			}
 			require.Equal(t, seen[0], seen[1], "%v, step %d: %+v", strategy, step, op)
 		}

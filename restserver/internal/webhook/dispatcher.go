@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"math/rand/v2"
 	"net/http"
 	"sync"
 	"time"
@@ -14,6 +13,7 @@ import (
 
 	"github.com/cacherkit/cacherkit/restserver/internal/events"
 	"github.com/cacherkit/cacherkit/restserver/internal/metrics"
+	"github.com/cacherkit/cacherkit/restserver/internal/outbound"
 	"github.com/cacherkit/cacherkit/restserver/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
@@ -38,25 +38,28 @@ type Config struct {
 // requests, so one that hangs delays no other.
 type Dispatcher struct {
 	Config
-	transport *http.Transport
-	stop      context.CancelFunc
-	abort     context.CancelFunc
-	running   sync.WaitGroup
+	pools   map[string]*outbound.Pool // by webhook
+	stop    context.CancelFunc
+	abort   context.CancelFunc
+	running sync.WaitGroup
 
 	mu     sync.Mutex
-	warned map[string]time.Time // by webhook
+	warned map[warning]time.Time
 }
 
-const (
-	firstRetry, longestRetry = time.Second, 30 * time.Second
-	grace                    = 2 * time.Second // for requests in flight at Close
-)
+type warning struct{ hook, message string }
+
+// grace is for the requests in flight at Close.
+const grace = 2 * time.Second
 
 // Start starts delivering.
 func Start(c Config) *Dispatcher {
-	d := &Dispatcher{Config: c, warned: map[string]time.Time{}, transport: &http.Transport{
-		Proxy: http.ProxyFromEnvironment, MaxIdleConnsPerHost: c.Concurrency, IdleConnTimeout: 30 * time.Second,
-	}}
+	d := &Dispatcher{Config: c, warned: map[warning]time.Time{}, pools: map[string]*outbound.Pool{}}
+	for name, e := range c.Endpoints {
+		d.pools[name] = outbound.New(outbound.Config{
+			Idle: c.Concurrency, DialTimeout: c.Timeout, HandshakeTimeout: c.Timeout, Roots: e.roots, Proxy: http.ProxyFromEnvironment,
+		})
+	}
 	requests, abort := context.WithCancel(context.Background())
 	claims, stop := context.WithCancel(requests)
 	d.stop, d.abort = stop, abort
@@ -71,7 +74,9 @@ func (d *Dispatcher) Close() {
 	defer time.AfterFunc(grace, d.abort).Stop()
 	d.running.Wait()
 	d.abort()
-	d.transport.CloseIdleConnections()
+	for _, pool := range d.pools {
+		pool.Close()
+	}
 }
 
 func (d *Dispatcher) run(claims, requests context.Context) {
@@ -108,49 +113,52 @@ func (d *Dispatcher) run(claims, requests context.Context) {
 }
 
 func (d *Dispatcher) deliver(ctx context.Context, delivery store.Delivery) {
-	if delivery.Failures == 0 && delivery.Event.Type == events.Timeout {
+	if delivery.Attempts == 0 && delivery.Event.Type == events.Timeout {
 		d.Metrics.Late("webhook", d.Clock.Since(delivery.Event.Deadline))
 	}
 	verdict, err := d.attempt(ctx, delivery)
 	if err != nil && ctx.Err() != nil {
 		return
 	}
-	log := d.Logger.With("hook", delivery.Hook, "id", delivery.ID)
 	outcome := store.Outcome{Verdict: verdict}
-	switch {
-	case err == nil:
+	if err == nil {
 		d.Metrics.Attempted(delivery.Hook, "ok")
-	case delivery.Failing < d.RetryFor:
+	} else {
 		d.Metrics.Attempted(delivery.Hook, "error")
-		log.Log(ctx, d.levelFor(delivery.Hook), "webhook attempt failed, and will be retried", "error", err)
-		outcome.RetryIn = min(backOff(delivery.Failures), d.RetryFor-delivery.Failing)
-	default:
-		d.Metrics.Attempted(delivery.Hook, "error")
-		outcome.Failure = err.Error()
+		outcome.Failure, outcome.RetryIn = err.Error(), retryIn(delivery, err, d.RetryFor)
+	}
+	if outcome.RetryIn > 0 {
+		d.warn(delivery, "webhook attempt failed, and will be retried", slog.String("error", outcome.Failure))
 	}
 
-	switch err := d.Outbox.Settle(ctx, delivery, outcome); {
-	case errors.Is(err, store.ErrFull):
-		outcome.Failure = store.NoRoom
-	case err != nil:
-		log.Warn("cannot record a webhook's answer, so it will be called again", "error", err)
+	err = d.Outbox.Settle(ctx, delivery, outcome)
+	noRoom := errors.Is(err, store.ErrFull)
+	if err != nil && !noRoom {
+		d.Logger.Warn("cannot record a webhook's answer, so it will be called again", "hook", delivery.Hook, "id", delivery.ID, "error", err)
 		return
 	}
-	if outcome.Failure != "" {
-		log.Error("webhook failed for good", "attempts", delivery.Failures+1, "error", outcome.Failure)
-		d.Metrics.Failed(delivery.Hook)
+	if outcome.Failure != "" && outcome.RetryIn == 0 {
+		d.failed(delivery, outcome.Failure)
+	}
+	if noRoom {
+		d.failed(delivery, store.NoRoom)
 	}
 }
 
-// levelFor lets one failed attempt a minute be a warning, for each webhook.
-func (d *Dispatcher) levelFor(hook string) slog.Level {
+func (d *Dispatcher) failed(delivery store.Delivery, cause string) {
+	d.Logger.Error("webhook failed for good", "hook", delivery.Hook, "id", delivery.ID, "attempts", delivery.Attempts+1, "error", cause)
+	d.Metrics.Failed(delivery.Hook)
+}
+
+// warn logs each message as a warning once a minute for each webhook, and otherwise for debugging.
+func (d *Dispatcher) warn(delivery store.Delivery, message string, detail slog.Attr) {
+	level, w := slog.LevelDebug, warning{delivery.Hook, message}
 	d.mu.Lock()
-	defer d.mu.Unlock()
-	if d.Clock.Since(d.warned[hook]) < time.Minute {
-		return slog.LevelDebug
+	if d.Clock.Since(d.warned[w]) >= time.Minute {
+		level, d.warned[w] = slog.LevelWarn, d.Clock.Now()
 	}
-	d.warned[hook] = d.Clock.Now()
-	return slog.LevelWarn
+	d.mu.Unlock()
+	d.Logger.LogAttrs(context.Background(), level, message, slog.String("hook", delivery.Hook), slog.String("id", delivery.ID), detail)
 }
 
 func (d *Dispatcher) attempt(ctx context.Context, delivery store.Delivery) (store.Verdict, error) {
@@ -161,15 +169,15 @@ func (d *Dispatcher) attempt(ctx context.Context, delivery store.Delivery) (stor
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	defer d.Clock.AfterFunc(d.Timeout, func() { cancel(fmt.Errorf("no answer within %v", d.Timeout)) }).Stop()
-	answer, err := endpoint.post(ctx, d.transport, delivery.ID, d.Clock.Now(), wire.Webhook(d.Namespace, delivery.Event, delivery.Final))
-	if err != nil || delivery.Final {
+	body := wire.Webhook(d.Namespace, delivery.Event, delivery.Final)
+	answer, err := endpoint.post(ctx, d.pools[delivery.Hook], delivery.ID, d.Clock, body, !delivery.Final)
+	if err != nil {
 		return store.Verdict{}, err
 	}
-	return parseVerdict(answer, d.KeepFor)
-}
-
-// backOff doubles with each failure, less up to a quarter so that retries spread.
-func backOff(failures int) time.Duration {
-	wait := min(firstRetry<<min(failures, 8), longestRetry)
-	return wait - rand.N(wait/4)
+	verdict, unknown, err := parseVerdict(answer, d.KeepFor)
+	if len(unknown) > 0 {
+		names := fmt.Sprintf("%.40q", unknown[:min(len(unknown), 5)])
+		d.warn(delivery, "a webhook's answer has fields other than ttl and keep, which are ignored", slog.String("fields", names))
+	}
+	return verdict, err
 }

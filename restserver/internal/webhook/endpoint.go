@@ -7,60 +7,101 @@ import (
 	"context"
 	"crypto/hmac"
 	"crypto/sha256"
+	"crypto/x509"
 	"encoding/base64"
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"net/http"
 	"net/url"
 	"strconv"
 	"strings"
 	"time"
 
+	"github.com/benbjohnson/clock"
+
+	"github.com/cacherkit/cacherkit/restserver/internal/textfile"
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
 
+// Settings is restserver.Webhook.
+type Settings struct{ URL, Secret, PreviousSecret, CAFile string }
+
 // Endpoint is a receiver.
 type Endpoint struct {
-	url string
-	key []byte
+	url   string
+	keys  [][]byte
+	roots *x509.CertPool
 }
 
-// NewEndpoint checks a receiver's URL and secret. Its errors quote neither.
-func NewEndpoint(address, secret string) (Endpoint, error) {
-	if wire.HTTPURL(address) == nil {
-		return Endpoint{}, errors.New("url must be an http:// or https:// URL")
+// NewEndpoint checks a receiver's settings. Its errors quote no URL or secret.
+func NewEndpoint(s Settings) (e Endpoint, err error) {
+	if wire.HTTPURL(s.URL) == nil {
+		return e, errors.New("url must be an http:// or https:// URL")
 	}
+	e.url = s.URL
+	if err = e.addKey("secret", s.Secret); err == nil && s.PreviousSecret != "" {
+		err = e.addKey("previousSecret", s.PreviousSecret)
+	}
+	if err != nil || s.CAFile == "" {
+		return e, err
+	}
+	if wire.HTTPURL(s.URL).Scheme != "https" {
+		return e, errors.New("ca needs an https:// URL")
+	}
+	if e.roots, err = textfile.ReadAuthorities(s.CAFile); err != nil {
+		return e, fmt.Errorf("ca: %w", err)
+	}
+	return e, nil
+}
+
+func (e *Endpoint) addKey(name, secret string) error {
 	key, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(strings.TrimPrefix(secret, "whsec_"), "="))
 	if err != nil || len(key) == 0 {
-		return Endpoint{}, errors.New(`secret must be "whsec_" and base64, as from: echo whsec_$(openssl rand -base64 32)`)
+		return fmt.Errorf(`%s must be "whsec_" and base64, as from: echo whsec_$(openssl rand -base64 32)`, name)
 	}
-	return Endpoint{address, key}, nil
+	e.keys = append(e.keys, key)
+	return nil
+}
+
+// WarnIfWeak logs a secret that is shorter than Standard Webhooks asks for.
+func (e Endpoint) WarnIfWeak(log *slog.Logger) {
+	const least = 24
+	for _, key := range e.keys {
+		if len(key) < least {
+			log.Warn("a webhook's secret is short, and should have 24 bytes or more", "bytes", len(key))
+		}
+	}
 }
 
 // sign follows Standard Webhooks 1.0.
 func (e Endpoint) sign(h http.Header, id string, at time.Time, body []byte) {
 	timestamp := strconv.FormatInt(at.Unix(), 10)
-	mac := hmac.New(sha256.New, e.key)
-	mac.Write([]byte(id + "." + timestamp + "."))
-	mac.Write(body)
+	signatures := make([]string, len(e.keys))
+	for i, key := range e.keys {
+		mac := hmac.New(sha256.New, key)
+		mac.Write([]byte(id + "." + timestamp + "."))
+		mac.Write(body)
+		signatures[i] = "v1," + base64.StdEncoding.EncodeToString(mac.Sum(nil))
+	}
 	h.Set("Webhook-Id", id)
 	h.Set("Webhook-Timestamp", timestamp)
-	h.Set("Webhook-Signature", "v1,"+base64.StdEncoding.EncodeToString(mac.Sum(nil)))
+	h.Set("Webhook-Signature", strings.Join(signatures, " "))
 }
 
 const maxAnswer = 64 << 10
 
-// post returns the start of a 2xx answer's body. Its errors end up in logs and
-// events, so they leave out the URL, which may hold a secret.
-func (e Endpoint) post(ctx context.Context, transport http.RoundTripper, id string, at time.Time, body []byte) ([]byte, error) {
+// post returns the start of a 2xx answer's body, if that is wanted. Its errors end up in
+// logs and events, so they leave out the URL, which may hold a secret.
+func (e Endpoint) post(ctx context.Context, transport http.RoundTripper, id string, clk clock.Clock, body []byte, wanted bool) ([]byte, error) {
 	req, err := http.NewRequestWithContext(ctx, http.MethodPost, e.url, bytes.NewReader(body))
 	if err != nil {
 		return nil, errors.New("the URL is invalid")
 	}
 	req.Header.Set("Content-Type", "application/json")
 	req.Header.Set("User-Agent", "cacherd")
-	e.sign(req.Header, id, at, body)
+	e.sign(req.Header, id, clk.Now(), body)
 	client := http.Client{Transport: transport, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
 	resp, err := client.Do(req)
 	var failure *url.Error
@@ -68,9 +109,13 @@ func (e Endpoint) post(ctx context.Context, transport http.RoundTripper, id stri
 		return nil, failure.Err
 	}
 	defer resp.Body.Close()
-	answer, err := io.ReadAll(io.LimitReader(resp.Body, maxAnswer))
-	if resp.StatusCode/100 != 2 {
-		return nil, fmt.Errorf("the receiver answered %d", resp.StatusCode)
+	answer, err := io.ReadAll(io.LimitReader(resp.Body, maxAnswer)) // also so that the connection can be used again
+	switch {
+	case resp.StatusCode/100 != 2:
+		return nil, &refusal{resp.StatusCode, retryAfter(resp.Header.Get("Retry-After"), clk.Now())}
+	case !wanted:
+		return nil, nil
+	default:
+		return answer, err
 	}
-	return answer, err
 }

@@ -5,6 +5,8 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
+	"regexp"
+	"strings"
 	"time"
 
 	"github.com/cacherkit/cacherkit/cacher"
@@ -13,37 +15,67 @@ import (
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
 
-// errNoVerdict does not quote the answer, which may echo the value.
-var errNoVerdict = errors.New(`the answer is no verdict: want an empty body, {"ttl": seconds} or {"keep": true}`)
+// These do not quote the answer, which may echo the value.
+var (
+	errUnusable      = errors.New(`the answer's verdict is unusable: want {"ttl": seconds} or {"keep": true}`)
+	errContradictory = errors.New(`the answer's verdict contradicts itself: a field is repeated, or "keep" stands beside "ttl": 0, which is forever`)
+)
 
-// parseVerdict is strict: a misspelt renewal must not let an item go in silence.
-func parseVerdict(answer []byte, keepFor time.Duration) (store.Verdict, error) {
-	text, err := textfile.Decode(answer)
-	if err == nil && len(bytes.TrimSpace(text)) == 0 {
+var (
+	// mentionsVerdict finds the field of a verdict, also in text that is not quite JSON.
+	mentionsVerdict = regexp.MustCompile(`(?i)^[\s"'\[]*\{(.*[,{])?[\s"'\\]*(ttl|keep)["'\\]*\s*:`)
+	layout          = strings.NewReplacer("\n", " ", "\x00", "", "\ufeff", "")
+)
+
+// parseVerdict lets the item go if the answer has no verdict. It returns the fields that it
+// does not know too, and fails if the answer tries to give a verdict and does not manage to.
+func parseVerdict(answer []byte, keepFor time.Duration) (v store.Verdict, unknown []string, err error) {
+	text, err := textfile.ToUTF8(answer)
+	if err != nil {
+		text = answer
+	}
+	text = bytes.TrimSpace(text)
+	if !bytes.HasPrefix(text, []byte("{")) || !json.Valid(text) {
+		if mentionsVerdict.MatchString(layout.Replace(string(text))) {
+			return v, nil, errUnusable
+		}
+		return v, nil, nil
+	}
+	fields := map[string]json.RawMessage{}
+	err = wire.EachMember(text, func(key string, value json.RawMessage) error {
+		switch name := strings.ToLower(key); {
+		case name != "ttl" && name != "keep":
+			unknown = append(unknown, key)
+		case fields[name] != nil && !bytes.Equal(fields[name], value):
+			return errContradictory
+		case string(value) != "null":
+			fields[name] = value
+		}
+		return nil
+	})
+	if err == nil {
+		v, err = verdictOf(fields["ttl"], fields["keep"], keepFor)
+	}
+	return v, unknown, err
+}
+
+// verdictOf takes nil for a field that is absent.
+func verdictOf(ttlField, keepField json.RawMessage, keepFor time.Duration) (store.Verdict, error) {
+	var keep bool
+	if keepField != nil && json.Unmarshal(keepField, &keep) != nil {
+		return store.Verdict{}, errUnusable
+	}
+	if ttlField == nil && keep {
+		return store.Verdict{TTL: keepFor, Keep: true}, nil
+	} else if ttlField == nil {
 		return store.Verdict{}, nil
 	}
-	var keep bool
-	var renewal time.Duration
-	err = wire.EachMember(text, func(key string, value json.RawMessage) error {
-		switch {
-		case key == "keep":
-			return json.Unmarshal(value, &keep)
-		case key != "ttl":
-			return errNoVerdict
-		case string(value) == "null":
-			return nil
-		default:
-			ttl, err := wire.ParseDuration(wire.Arg{Data: value, ContentType: store.JSON}.Text(), time.Second)
-			renewal = cmp.Or(ttl, cacher.Forever)
-			return err
-		}
-	})
-	switch {
+	switch ttl, err := wire.ParseDuration(wire.Arg{Data: ttlField, ContentType: store.JSON}.Text(), time.Second); {
 	case err != nil:
-		return store.Verdict{}, errNoVerdict
-	case renewal == 0 && keep:
-		return store.Verdict{TTL: keepFor, Keep: true}, nil
+		return store.Verdict{}, errUnusable
+	case ttl == 0 && keepField != nil: // more likely a struct's zero value than meant
+		return store.Verdict{}, errContradictory
 	default:
-		return store.Verdict{TTL: renewal}, nil
+		return store.Verdict{TTL: cmp.Or(ttl, cacher.Forever)}, nil
 	}
 }

@@ -3,14 +3,19 @@ package wire
 import (
 	"encoding/base64"
 	"strconv"
+	"strings"
 	"time"
 	"unicode/utf8"
 
 	"github.com/cacherkit/cacherkit/restserver/internal/events"
+	"github.com/cacherkit/cacherkit/restserver/internal/store"
 )
 
 // Event returns an event as one line of JSON.
-func Event(namespace string, e *events.Event) []byte {
+func Event(namespace string, e *events.Event) []byte { return append(openEvent(namespace, e), '}') }
+
+// openEvent leaves the object open for more fields.
+func openEvent(namespace string, e *events.Event) []byte {
 	out := make([]byte, 0, len(e.Data)+len(e.Key)+200)
 	out = AppendString(append(out, `{"type":`...), e.Type)
 	out = AppendString(append(out, `,"namespace":`...), namespace)
@@ -25,7 +30,8 @@ func Event(namespace string, e *events.Event) []byte {
 		out = appendBase64(append(out, `,"valueBase64":`...), e.Data)
 	}
 	out = AppendString(append(out, `,"contentType":`...), e.ContentType)
-	if out = append(out, `,"deadline":`...); e.Deadline.IsZero() {
+	out = append(out, `,"deadline":`...)
+	if e.Deadline.IsZero() {
 		out = append(out, "null"...)
 	} else {
 		out = AppendString(out, e.Deadline.UTC().Format(time.RFC3339Nano))
@@ -34,13 +40,22 @@ func Event(namespace string, e *events.Event) []byte {
 		out = AppendString(append(out, `,"hook":`...), e.Hook)
 		out = AppendString(append(out, `,"error":`...), e.Error)
 	}
-	return append(out, '}')
+	return out
 }
 
 // Webhook returns the body of a delivery: the event, with "final".
 func Webhook(namespace string, e *events.Event, final bool) []byte {
-	out := Event(namespace, e)
-	return append(strconv.AppendBool(append(out[:len(out)-1], `,"final":`...), final), '}')
+	return append(strconv.AppendBool(append(openEvent(namespace, e), `,"final":`...), final), '}')
+}
+
+// Delivery returns a delivery as it is listed: its body, with how it stands.
+func Delivery(namespace string, d store.Delivery, state string) []byte {
+	out := strconv.AppendBool(append(openEvent(namespace, d.Event), `,"final":`...), d.Final)
+	out = AppendString(append(out, `,"id":`...), d.ID)
+	out = AppendString(append(out, `,"hook":`...), d.Hook)
+	out = AppendString(append(out, `,"state":`...), state)
+	out = strconv.AppendInt(append(out, `,"attempts":`...), int64(d.Attempts), 10)
+	return append(AppendString(append(out, `,"error":`...), strings.ToValidUTF8(d.Error, "\ufffd")), '}')
 }
 
 func appendBase64(dst, data []byte) []byte {

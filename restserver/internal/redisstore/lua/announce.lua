@@ -28,39 +28,47 @@ local function enqueue(id, delivery, due)
   redis.call('HSET', DELIVERIES, id, cmsgpack.pack(delivery))
 end
 
-local function account(delivery, sign)
-  add('pending:' .. delivery.hook, sign)
-  add('pendingBytes:' .. delivery.hook, sign * eventSize(delivery.key, delivery.record))
+-- The listing has every delivery, by state, webhook and age.
+local function enlist(id, delivery, state)
+  delivery.listed = state .. ' ' .. place(delivery.hook, add('listed', 1)) .. id
+  redis.call('ZADD', LISTING, 0, delivery.listed)
 end
 
--- expel removes an item that timed out or was kicked out. With hold, its
+local function account(delivery, state, sign)
+  return add(state .. ':' .. delivery.hook, sign), add(state .. 'Bytes:' .. delivery.hook, sign * eventSize(delivery.key, delivery.record))
+end
+
+local function file(id, delivery)
+  enlist(id, delivery, 'pending')
+  enqueue(id, delivery, now)
+  account(delivery, 'pending', 1)
+end
+
+-- expel removes an item that timed out or was kicked out. After a timeout, its
 -- webhooks' verdicts may bring it back.
-local function expel(kind, item, hold)
+local function expel(kind, item)
+  local hooks = kind == 'timeout' and {item.onTimeout, ON_TIMEOUT} or {item.onKickout, ON_KICKOUT}
+  local held = kind == 'timeout' and hooks[1] .. hooks[2] ~= '' and {version = version(item.key), waiting = 0, ttl = '0'}
   forget(item)
   add(kind .. 's', 1)
   local record = header(item) .. item.data
   local event = publish(kind, item.key, record, '', '')
-  local hooks = kind == 'timeout' and {item.onTimeout, ON_TIMEOUT} or {item.onKickout, ON_KICKOUT}
-  local waiting = 0
   for i, hook in ipairs(hooks) do
     if hook ~= '' and (i == 1 or hook ~= hooks[1]) then
       local delivery = {hook = hook, own = i == 1, type = kind, event = event, key = item.key, record = record, failures = 0}
-      enqueue('msg_' .. string.sub(redis.sha1hex(META .. event .. ' ' .. i), 1, 24), delivery, now)
-      account(delivery, 1)
-      waiting = waiting + 1
+      file('msg_' .. string.sub(redis.sha1hex(META .. event .. ' ' .. i), 1, 24), delivery)
+      if held then held.event, held.waiting = event, held.waiting + 1 end
     end
   end
-  if hold and waiting > 0 then
-    redis.call('HSET', HOLDS, item.key, cmsgpack.pack({event = event, waiting = waiting, ttl = '0'}))
-  end
+  if held then beginHold(item, held) end
 end
 
 -- reap times out a bounded share of what is overdue, and says if there is more.
-local function reap(hold)
+local function reap()
   local keys, bytes = overdue(STEP), 0
   for _, key in ipairs(keys) do
     local item = load(key)
-    expel('timeout', item, hold)
+    expel('timeout', item)
     bytes = bytes + #item.data
     if bytes > STEP_BYTES then return true end
   end
@@ -71,7 +79,16 @@ local function backlogged(hook)
   return hook ~= '' and (counter('pending:' .. hook) >= MAX_PENDING or counter('pendingBytes:' .. hook) >= MAX_PENDING_BYTES)
 end
 
--- refused says whether storing the item could add to a webhook that is at its bound.
-local function refused(item)
-  return backlogged(item.onKickout) or item.deadline ~= '' and (backlogged(item.onTimeout) or backlogged(ON_TIMEOUT))
+local function owed(item)
+  if not item then return {} end
+  return item.deadline == '' and {item.onKickout} or {item.onKickout, item.onTimeout, ON_TIMEOUT}
+end
+
+-- refused says whether the item would owe a webhook that is at its bound more than old, the
+-- live item or nil, does.
+local function refused(item, old)
+  local before = owed(old)
+  for i, hook in ipairs(owed(item)) do
+    if hook ~= before[i] and backlogged(hook) then return true end
+  end
 end

@@ -13,32 +13,50 @@ local function victim(spare)
     or firstBut(spare, redis.call('ZRANGE', WRITES, 0, 1))
 end
 
-local function overdueCosts(need)
-  if need <= 0 then return true end
-  for _, key in ipairs(overdue(math.ceil(need / ITEM_OVERHEAD))) do
-    need = need - cost(load(key))
-    if need <= 0 then return true end
+-- fits says whether there is room for the item to grow by more bytes, and take a slot if it
+-- is new. What is reserved for its own key is the item's.
+local function fits(item, new, more)
+  if not new and more <= 0 then return true end
+  local used = redis.call('HMGET', META, 'bytes', 'reservedBytes')
+  local reserved, slots = tonumber(used[2]) or 0, 0
+  if reserved > 0 then
+    local own = tonumber(redis.call('HGET', RESERVED, item.key))
+    if own and more <= own then return true end
+    reserved, slots = reserved - (own or 0), redis.call('HLEN', RESERVED) - (own and 1 or 0)
+  end
+  return (not new or SLOTS == 0 or slots + redis.call('HLEN', ITEMS) < SLOTS) and (more <= 0 or (used[1] or 0) + reserved + more <= MAX_BYTES)
+end
+
+-- makeRoom returns why not, if it cannot. Each item that gives up its room frees a slot and
+-- ITEM_OVERHEAD bytes at least, so the item's own size bounds the loop. Of the overdue
+-- ones that keep theirs for a verdict, only STEP are tried.
+local function makeRoom(item, new, more, admitted)
+  local last
+  while not fits(item, new, more) do
+    local late = overdue(1)[1]
+    local key = late or victim(item.key)
+    local reserved = redis.call('HLEN', RESERVED)
+    last = last or reserved + STEP
+    if not key or reserved >= last then return 'full' end
+    if not late and not admitted and backlogged(ON_KICKOUT) then return 'backlog' end
+    admitted = admitted or not late
+    expel(late and 'timeout' or 'kickout', load(key))
   end
 end
 
--- store puts item in the place of old, which is live or nil. It returns why not,
--- if it cannot. Each item that makes room frees a slot and ITEM_OVERHEAD bytes
--- at least, so the item's own size bounds the loop.
+-- store puts item in the place of old, which is live or nil. It returns why not, if it
+-- cannot. An item that has a version is being renewed; any other is given one.
 local function store(item, old, admitted)
   if cost(item) > MAX_BYTES then return 'tooLarge' end
   local more = cost(item) - (old and cost(old) or 0)
-  if STRATEGY == 'NO_ADD' and more > 0 and not overdueCosts(counter('bytes') + more - MAX_BYTES) then return 'full' end
-  while not old and SLOTS > 0 and redis.call('HLEN', ITEMS) >= SLOTS or more > 0 and counter('bytes') + more > MAX_BYTES do
-    local late = overdue(1)[1]
-    local key = late or victim(item.key)
-    if not key then return 'full' end
-    if not late and not admitted and backlogged(ON_KICKOUT) then return 'backlog' end
-    admitted = admitted or not late
-    expel(late and 'timeout' or 'kickout', load(key), false)
-  end
-  redis.call('ZADD', WRITES, digits(add('seq', 1)), item.key)
+  local failure = makeRoom(item, not old, more, admitted)
+  if failure then return failure end
+  local seq = digits(math.max(counter('seq') + 1, now))
+  redis.call('HSET', META, 'seq', seq)
+  redis.call('ZADD', WRITES, item.version and seq .. '.5' or seq, item.key)
+  if item.version then redis.call('HSET', RENEWED, item.key, item.version) else item.version = seq end
   if more ~= 0 then add('bytes', more) end
   save(item)
   use(item.key)
-  redis.call('HDEL', HOLDS, item.key) -- a write beats a verdict
+  if not old then endHold(item.key) end -- a write beats a verdict
 end

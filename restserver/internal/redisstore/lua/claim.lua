@@ -14,10 +14,9 @@ for _ = 1, STEP do
   for _, member in ipairs(redis.call('ZRANGEBYLEX', QUEUE, '[' .. first, '(' .. place(hook, now + 1), 'LIMIT', 0, free)) do
     local id = string.match(member, '[^ ]*$')
     local d = cmsgpack.unpack(redis.call('HGET', DELIVERIES, id))
+    d.backingOff = nil
     enqueue(id, d, now + ARGV[2])
-    for _, field in ipairs({id, hook, d.type, d.key, d.record, holdOf(d) and '' or '1', digits(d.failures), digits(now - (d.firstFailure or now))}) do
-      reply[#reply + 1] = field
-    end
+    describe(reply, id, d, d.record)
     bytes = bytes + #d.record
     if bytes > STEP_BYTES then return reply end
   end

@@ -1,4 +1,4 @@
--- Runs a batch. ARGV has eleven entries per operation, and the reply has the
+-- Runs a batch. ARGV has twelve entries per operation, and the reply has the
 -- time and then one entry per operation, which resultOf in ops.go reads.
 
 local function listed(list, etag)
@@ -30,7 +30,7 @@ end
 
 local read = 0
 
-local function run(kind, key, ttl, keep, match, noneMatch, etag, contentType, onTimeout, onKickout, data)
+local function run(kind, key, ttl, keep, match, noneMatch, ifVersion, etag, contentType, onTimeout, onKickout, data)
   if kind == 'get' and read > BATCH_BYTES then return 'batchSize' end
   local held = load(key)
   local old = live(held) and held or nil
@@ -38,16 +38,20 @@ local function run(kind, key, ttl, keep, match, noneMatch, etag, contentType, on
     if not old then return end
     use(key)
     read = read + #old.data
-    return nil, old, header(old) .. old.data
+    return nil, old, version(key), header(old) .. old.data
   end
-  if match ~= '' and not listed(match, old and old.etag) or noneMatch ~= '' and listed(noneMatch, old and old.etag) then
+  if kind == 'delete' and held and not old then expel('timeout', held) end
+  local hold = kind == 'delete' and not old and holdAt(key)
+  local current = hold and hold.version or old and (ifVersion ~= '' or kind == 'touch' or kind == 'delete') and version(key)
+  if match ~= '' and not listed(match, old and old.etag) or noneMatch ~= '' and listed(noneMatch, old and old.etag)
+    or ifVersion ~= '' and ifVersion ~= current then
     return 'condition', old
   end
 
   if kind == 'delete' then
-    if old then forget(old) elseif held then expel('timeout', held, false) end
-    redis.call('HDEL', HOLDS, key)
-    return nil, old, old and header(old) .. (#ARGV == 12 and old.data or '')
+    if not old then return endHold(key) end
+    forget(old)
+    return nil, old, current, header(old) .. (#ARGV == 13 and old.data or '')
   end
 
   local item = {key = key, ttl = ttl, etag = etag, type = contentType, onTimeout = onTimeout, onKickout = onKickout, data = data}
@@ -56,11 +60,11 @@ local function run(kind, key, ttl, keep, match, noneMatch, etag, contentType, on
     inherit(item, old)
     item.ttl, item.etag, item.type, item.data = ttl == 'own' and old.ttl or ttl, old.etag, old.type, old.data
     item.deadline = after(item.ttl)
-    if refused(item) then return 'backlog', old end
+    if refused(item, old) then return 'backlog', old end
     redis.call('ZREM', DEADLINES, key) -- as in forget
     save(item)
     use(key)
-    return nil, old, header(item)
+    return nil, old, current, header(item)
   end
 
   local failure
@@ -76,14 +80,15 @@ local function run(kind, key, ttl, keep, match, noneMatch, etag, contentType, on
     item.deadline = after(ttl)
   end
   if cost(item) > MAX_BYTES then return 'tooLarge', old end
-  if refused(item) then return 'backlog', old end
-  if held and not old then expel('timeout', held, false) end
-  return store(item, old, false), old, header(item) .. (kind == 'incr' and item.data or '')
+  if refused(item, old) then return 'backlog', old end
+  if held and not old then expel('timeout', held) end
+  failure = store(item, old, false)
+  return failure, old, item.version, header(item) .. (kind == 'incr' and item.data or '')
 end
 
 local reply = {digits(now)}
-for i = 2, #ARGV, 11 do
-  local failure, old, record = run(unpack(ARGV, i, i + 10))
-  reply[#reply + 1] = (old and '1' or '0') .. (failure or '\n' .. (record or ''))
+for i = 2, #ARGV, 12 do
+  local failure, old, itemVersion, record = run(unpack(ARGV, i, i + 11))
+  reply[#reply + 1] = (old and '1' or '0') .. (failure or record and '\n' .. itemVersion .. '\n' .. record or '')
 end
 return reply

@@ -1,6 +1,6 @@
 -- Empties the shard once nothing is overdue. UNLINK frees in the background.
 
-if reap(false) then return {'again'} end
-redis.call('UNLINK', ITEMS, DEADLINES, WRITES, USES, HOLDS)
-redis.call('HDEL', META, 'bytes')
+if reap() then return {'again'} end
+redis.call('UNLINK', ITEMS, DEADLINES, WRITES, USES, HOLDS, RENEWED, RESERVED)
+redis.call('HDEL', META, 'bytes', 'reservedBytes')
 return {'done'}

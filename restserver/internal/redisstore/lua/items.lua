@@ -1,6 +1,6 @@
 -- Items, and their places in the three orders.
 
-local META, ITEMS, DEADLINES, WRITES, USES, EVENTS, DELIVERIES, QUEUE, HOLDS = unpack(KEYS)
+local META, ITEMS, DEADLINES, WRITES, USES, EVENTS, DELIVERIES, QUEUE, HOLDS, RENEWED, RESERVED, FAILED, LISTING = unpack(KEYS)
 
 local function add(field, n) return redis.call('HINCRBY', META, field, digits(n)) end
 local function counter(field) return tonumber(redis.call('HGET', META, field)) or 0 end
@@ -23,6 +23,7 @@ local function load(key)
   return record and parse(key, record)
 end
 
+local function version(key) return versionIn(WRITES, RENEWED, key) end
 local function live(item) return item and (item.deadline == '' or now < tonumber(item.deadline)) end
 local function cost(item) return #item.key + #item.data + #item.type + ITEM_OVERHEAD end
 local function after(ttl) return ttl == '' and '' or digits(now + ttl) end
@@ -40,6 +41,7 @@ local function forget(item)
   redis.call('HDEL', ITEMS, item.key) -- first: once a script has written, maxmemory lets it finish
   redis.call('ZREM', DEADLINES, item.key)
   redis.call('ZREM', WRITES, item.key)
+  redis.call('HDEL', RENEWED, item.key)
   if STRATEGY == 'LRU' then redis.call('ZREM', USES, item.key) end
   add('bytes', -cost(item))
 end

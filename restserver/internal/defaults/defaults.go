@@ -1,0 +1,36 @@
+// Package defaults has the defaults that restserver.Options and cacherd's settings share.
+package defaults
+
+import "time"
+
+// Each is named for its field or flag.
+const (
+	Namespace = "default"
+	Interval  = 10 * time.Millisecond
+	MaxBytes  = 1 << 30
+	Shards    = 1
+
+	HookTimeout     = 10 * time.Second
+	HookRetryFor    = 5 * time.Minute
+	HookKeepFor     = time.Second
+	HookConcurrency = 32
+	MaxPending      = 100_000
+	MaxPendingBytes = 256 << 20
+
+	BackupInterval    = time.Minute
+	BackupKeep        = 5
+	BackupLockTimeout = 15 * time.Second
+	RedisPrefix       = "cacher"
+	RedisTimeout      = 2 * time.Second
+
+	KeyBytes    = 1 << 10
+	BodyBytes   = 8 << 20
+	UploadBytes = 256 << 20
+	CommandKeys = 10_000
+	JSONDepth   = 1000
+	Subscribers = 1000
+	Events      = 100_000
+	EventBytes  = 64 << 20
+	KeepAlive   = 15 * time.Second
+	NodeTimeout = 10 * time.Second
+)

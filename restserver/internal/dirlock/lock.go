@@ -1,0 +1,34 @@
+// Package dirlock gives a directory to one holder at a time. The system ends a lock with
+// its process, so a crash leaves none behind.
+package dirlock
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"time"
+)
+
+var errHeld = errors.New("another server is using it")
+
+// Acquire waits for the lock, in real time since its holder is another process. Where the file
+// system has no locks, it warns and goes on.
+func Acquire(dir string, timeout time.Duration, log *slog.Logger) (io.Closer, error) {
+	const pause = 20 * time.Millisecond
+	for deadline, first := time.Now().Add(timeout), true; ; first = false {
+		lock, err := try(dir)
+		switch {
+		case errors.Is(err, errors.ErrUnsupported):
+			log.Warn("the directory cannot be locked: see that only one server uses it", "dir", dir, "error", err)
+			return io.NopCloser(nil), nil
+		case !errors.Is(err, errHeld):
+			return lock, err
+		case time.Now().After(deadline):
+			return nil, fmt.Errorf("%w, and has not let go of its lock in %v: stop that one, or give each its own directory", err, timeout)
+		case first:
+			log.Warn("waiting for another server to let go of the directory", "dir", dir, "timeout", timeout)
+		}
+		time.Sleep(pause)
+	}
+}

@@ -1,0 +1,10 @@
+//go:build !(linux || darwin || freebsd || netbsd || openbsd || dragonfly || windows)
+
+package dirlock
+
+import (
+	"errors"
+	"io"
+)
+
+func try(string) (io.Closer, error) { return nil, errors.ErrUnsupported }

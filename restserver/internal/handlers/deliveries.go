@@ -1,0 +1,79 @@
+package handlers
+
+import (
+	"cmp"
+	"encoding/base64"
+	"fmt"
+	"net/http"
+	"strconv"
+	"strings"
+
+	"github.com/cacherkit/cacherkit/restserver/internal/store"
+	"github.com/cacherkit/cacherkit/restserver/internal/wire"
+)
+
+const defaultPage, largestPage = 100, 1000
+
+var errNoDelivery = failf(http.StatusNotFound, "there is no such delivery").as(wire.CodeNotFound)
+
+func listDeliveries(x *exchange) error {
+	query, err := x.query()
+	if err != nil {
+		return err
+	}
+	state := strings.ToLower(cmp.Or(query.Get("state"), "pending"))
+	if state != "pending" && state != "failed" {
+		return failf(http.StatusBadRequest, "state %.40q is unknown: want pending or failed", state)
+	}
+	limit, err := strconv.Atoi(cmp.Or(query.Get("limit"), strconv.Itoa(defaultPage)))
+	if err != nil || limit < 1 {
+		return failf(http.StatusBadRequest, "limit must be a whole number of 1 or more")
+	}
+	cursor, err := base64.RawURLEncoding.DecodeString(query.Get("cursor"))
+	if err != nil {
+		return store.ErrCursor
+	}
+	page, next, err := x.ns.Store.Deliveries(x.r.Context(), store.Query{
+		Failed: state == "failed", Cursor: string(cursor), Limit: min(limit, largestPage), Values: true,
+	})
+	if err != nil {
+		return err
+	}
+	body := []byte(`{"deliveries":[`)
+	for i, d := range page {
+		if i > 0 {
+			body = append(body, ',')
+		}
+		body = append(body, wire.Delivery(x.ns.Name, d, state)...)
+	}
+	x.send(http.StatusOK, jsonType, fmt.Appendf(body, `],"next":%q}`, base64.RawURLEncoding.EncodeToString([]byte(next))))
+	return nil
+}
+
+func retryFailed(x *exchange) error {
+	retried, err := x.ns.RetryFailed(x.r.Context())
+	if err == nil {
+		x.send(http.StatusOK, jsonType, fmt.Appendf(nil, `{"retried":%d}`, retried))
+	}
+	return err
+}
+
+func retryDelivery(x *exchange) error {
+	found, err := x.ns.Store.Retry(x.r.Context(), x.param("id"))
+	return done(x, found > 0, err)
+}
+
+func discardDelivery(x *exchange) error {
+	found, err := x.ns.Store.Discard(x.r.Context(), x.param("id"))
+	return done(x, found, err)
+}
+
+func done(x *exchange, found bool, err error) error {
+	if err != nil {
+		return err
+	} else if !found {
+		return errNoDelivery
+	}
+	x.send(http.StatusOK, jsonType, []byte(`{"done":true}`))
+	return nil
+}

@@ -1,0 +1,130 @@
+package memstore
+
+import (
+	"errors"
+	"time"
+
+	"github.com/cacherkit/cacherkit/restserver/internal/store"
+)
+
+// This file has the changes to deliveries.
+
+var errNoDelivery = errors.New("there is no such delivery")
+
+// answer is how an attempt ended.
+type answer struct {
+	id string
+	store.Outcome
+	hadRoom bool // once applied: false if a verdict found none
+}
+
+func (a *answer) applyTo(s *Store) error {
+	d := s.outbox.all[a.id]
+	if d == nil || !d.pending() {
+		return errNoDelivery
+	}
+	d.Attempts++
+	d.err = a.Failure
+	h := s.holdOf(d)
+	if a.RetryIn > 0 {
+		s.backOff(d, a.RetryIn)
+		if h != nil {
+			h.failing = d
+		}
+		a.hadRoom = h == nil || s.conclude(d, h, false)
+	} else {
+		s.outbox.remove(d)
+		if a.Failure != "" {
+			s.giveUp(d)
+		}
+		a.hadRoom = s.answered(d, a.Verdict)
+	}
+	if h != nil && (a.RetryIn > 0 || a.Failure != "") {
+		s.release(h) // a dead receiver must not fill the cache
+	}
+	return nil
+}
+
+// backOff needs mu, as do giveUp, keepFailed and forgetFailed.
+func (s *Store) backOff(d *delivery, wait time.Duration) {
+	if d.failures == 0 {
+		d.firstFailure = s.clock.Now()
+	}
+	d.failures++
+	d.state = backingOff
+	d.timer = s.clock.AfterFunc(wait, func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		if d.state == backingOff {
+			s.outbox.makeReady(d)
+		}
+	})
+}
+
+func (s *Store) giveUp(d *delivery) {
+	s.feed.Publish(d.event.Failed(d.Hook, d.err))
+	s.keepFailed(d)
+}
+
+// keepFailed keeps the newest whatever its size.
+func (s *Store) keepFailed(d *delivery) {
+	s.outbox.add(d, failed)
+	if h := s.holdOf(d); h != nil {
+		h.failed++
+	}
+	kept := s.outbox.ledgerOf(d)
+	for kept.count > 1 && (kept.count > s.config.MaxPending || kept.bytes > s.config.MaxPendingBytes) {
+		oldest := kept.oldest()
+		s.forgetFailed(oldest)
+		s.endHoldIfIdle(oldest)
+		s.dropped++
+		s.config.Dropped(oldest.Hook, oldest.ID)
+	}
+}
+
+func (s *Store) forgetFailed(d *delivery) {
+	s.outbox.remove(d)
+	if h := s.holdOf(d); h != nil {
+		h.failed--
+	}
+}
+
+// retry makes a delivery due now.
+type retry struct{ id string }
+
+func (r retry) applyTo(s *Store) error {
+	d := s.outbox.all[r.id]
+	switch {
+	case d == nil:
+		return errNoDelivery
+	case d.state == backingOff:
+		d.stopTimer()
+		s.outbox.makeReady(d)
+	case d.state == failed:
+		s.forgetFailed(d)
+		d.failures = 0
+		s.outbox.file(d)
+		if h := s.holdOf(d); h != nil {
+			h.waiting++
+		}
+	}
+	return nil
+}
+
+// discard forgets a delivery.
+type discard struct{ id string }
+
+func (c discard) applyTo(s *Store) error {
+	d := s.outbox.all[c.id]
+	switch {
+	case d == nil:
+		return errNoDelivery
+	case d.state == failed:
+		s.forgetFailed(d)
+		s.endHoldIfIdle(d)
+	default:
+		s.outbox.remove(d)
+		s.answered(d, store.Verdict{})
+	}
+	return nil
+}

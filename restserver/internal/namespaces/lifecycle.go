@@ -1,0 +1,167 @@
+// Package namespaces opens and closes the stores, with their backups and webhooks. It
+// serves no HTTP.
+package namespaces
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/benbjohnson/clock"
+
+	"github.com/cacherkit/cacherkit/restserver/internal/backup"
+	"github.com/cacherkit/cacherkit/restserver/internal/defaults"
+	"github.com/cacherkit/cacherkit/restserver/internal/memstore"
+	"github.com/cacherkit/cacherkit/restserver/internal/metrics"
+	"github.com/cacherkit/cacherkit/restserver/internal/redisstore"
+	"github.com/cacherkit/cacherkit/restserver/internal/store"
+	"github.com/cacherkit/cacherkit/restserver/internal/webhook"
+)
+
+// Config describes one namespace. Open fills in what ties its parts together.
+type Config struct {
+	TTL     time.Duration
+	NodeURL string // if set, there is no store here
+	Store   store.Config
+	Redis   redisstore.Options // without a URL, the store is in memory
+	Backups backup.Config      // Dir is that of all namespaces, or ""
+	Hooks   webhook.Config
+
+	Clock  clock.Clock // nil for real time
+	Logger *slog.Logger
+}
+
+// Set is a server's namespaces.
+type Set []*Namespace
+
+// Open opens all the namespaces, or none. Webhooks start last, so that a start which
+// fails has called nobody.
+func Open(configs []Config, m *metrics.Metrics) (Set, error) {
+	var set Set
+	for _, c := range configs {
+		ns := &Namespace{Name: c.Store.Name, TTL: c.TTL, Slots: c.Store.Slots, NodeURL: c.NodeURL, Log: c.Logger.With("namespace", c.Store.Name)}
+		set = append(set, ns)
+		if err := ns.open(c); err != nil {
+			for _, ns := range set {
+				ns.release()
+			}
+			return nil, fmt.Errorf("namespace %q: %w", ns.Name, err)
+		}
+	}
+	for i, ns := range set {
+		if ns.Store != nil {
+			ns.start(configs[i], m)
+		}
+	}
+	return set, nil
+}
+
+func (ns *Namespace) open(c Config) error {
+	c.Store.Dropped = func(hook, id string) {
+		ns.Log.Error("too many deliveries have failed, so the oldest is dropped", "hook", hook, "id", id)
+	}
+	switch {
+	case c.NodeURL != "":
+		return nil
+	case c.Redis.URL != "":
+		return ns.openRedis(c)
+	default:
+		return ns.openMemory(c)
+	}
+}
+
+func (ns *Namespace) openRedis(c Config) error {
+	c.Redis.Logger = ns.Log
+	c.Redis.Lease = c.Hooks.Timeout + 2*c.Redis.Timeout // time to claim, to call and to settle
+	redis, err := redisstore.New(context.Background(), c.Store, c.Redis)
+	if err != nil {
+		return err
+	}
+	ns.Store = redis
+	if c.Backups.Dir != "" {
+		ns.Log.Warn("file backups do not cover this namespace, which is in Redis")
+	}
+	return nil
+}
+
+func (ns *Namespace) openMemory(c Config) (err error) {
+	if ns.Memory, err = memstore.New(c.Store, c.Clock); err != nil {
+		return err
+	}
+	ns.Store = ns.Memory
+	b := c.Backups
+	if b.Dir == "" {
+		return nil
+	}
+	if ns.Name != defaults.Namespace {
+		b.Dir = filepath.Join(b.Dir, "ns", ns.Name)
+	}
+	b.Store, b.Clock, b.Logger = ns.Memory, cmp.Or(c.Clock, clock.New()), ns.Log
+	ns.Backups, err = backup.Open(b)
+	return err
+}
+
+func (ns *Namespace) start(c Config, m *metrics.Metrics) {
+	ns.Metrics = m.Namespace(ns.Name, ns.Store)
+	h := c.Hooks
+	for name := range h.Endpoints {
+		ns.Metrics.Hook(name)
+	}
+	h.Namespace, h.Outbox, h.Clock, h.Logger, h.Metrics = ns.Name, ns.Store, cmp.Or(c.Clock, clock.New()), ns.Log, ns.Metrics
+	ns.hooks = webhook.Start(h)
+}
+
+// KeepEvents is for when the event streams end. The memory stores put later events into
+// their backups; Redis keeps them anyway.
+func (set Set) KeepEvents() {
+	for _, ns := range set {
+		if ns.Memory != nil {
+			ns.Memory.KeepEvents()
+		}
+	}
+}
+
+// Close closes the namespaces side by side, and reports any last backup that failed.
+func (set Set) Close() error {
+	errs := make([]error, len(set))
+	var wg sync.WaitGroup
+	for i, ns := range set {
+		if ns.Store != nil {
+			wg.Go(func() { errs[i] = ns.close() })
+		}
+	}
+	wg.Wait()
+	return errors.Join(errs...)
+}
+
+func (ns *Namespace) close() error {
+	defer ns.release()
+	ns.hooks.Close()
+	if ns.Memory == nil {
+		return nil
+	}
+	ns.Memory.Freeze()
+	if ns.Backups != nil {
+		_, err := ns.Backups.Save()
+		return err
+	}
+	if info, _ := ns.Memory.Info(context.Background()); info.Pending+info.Failed > 0 {
+		ns.Log.Warn("pending and failed webhook deliveries are lost, as there is no backup directory", "count", info.Pending+info.Failed)
+	}
+	return nil
+}
+
+// release lets go of whatever has been opened.
+func (ns *Namespace) release() {
+	if ns.Backups != nil {
+		ns.Backups.Close()
+	}
+	if ns.Store != nil {
+		ns.Store.Close()
+	}
+}
