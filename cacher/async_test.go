@@ -145,3 +145,40 @@ func TestRule18_OneWorkerHearsOfEachKeysValuesInOrder(t *testing.T) {
 		assert.Equal(t, [writers]int{each, each, each, each}, next)
 	})
 }
+
+func TestRule18_AWorkerThatIsDoneWithTheBacklogJoinsThePass(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		start, second := time.Now(), make(chan time.Duration, 1)
+		c := open(t, options{AsyncCallbacks: true, Workers: 2, Interval: time.Minute, OnRemove: func(e entry, _ cacher.Reason) {
+			<-time.After(time.Duration(e.Value) * sec)
+		}})
+		require.NoError(t, c.Set("blocks", 0, sec, cacher.OnTimeout(func(timeout) verdict { <-time.After(time.Hour); return verdict{} })))
+		require.NoError(t, c.Set("second", 0, 2*sec, cacher.OnTimeout(func(timeout) verdict { second <- time.Since(start); return verdict{} })))
+		require.NoError(t, c.Set("slow to remove", 2, forever))
+		<-time.After(59 * sec)
+		c.Remove("slow to remove")
+		assert.Equal(t, 61*sec, <-second)
+	})
+}
+
+func TestRule18_NoLaterWriteOvertakesRemoveAll(t *testing.T) {
+	var got []int
+	c := open(t, cacher.Options[int, int]{AsyncCallbacks: true, OnRemove: func(e cacher.Entry[int, int], _ cacher.Reason) {
+		if e.Key == 0 {
+			got = append(got, e.Value)
+		}
+	}})
+	for key := range 10_000 {
+		require.NoError(t, c.Set(key, 1, forever))
+	}
+	var wg sync.WaitGroup
+	wg.Go(c.RemoveAll)
+	for found(c.Get(0)) {
+		runtime.Gosched()
+	}
+	require.NoError(t, c.Set(0, 2, forever))
+	c.Remove(0)
+	wg.Wait()
+	c.Close()
+	assert.Equal(t, []int{1, 2}, got)
+}

@@ -45,6 +45,7 @@ func (w *change[K, V]) makeRoom(it *item[K, V]) error {
 			reason = KickedOut
 		}
 		if victim == nil {
+			c.budget.Release(c.sizeOf(it).Minus(c.sizeOf(w.old)).Minus(need)) // of those that have left
 			w.shard.rejections++
 			return ErrFull
 		}
@@ -134,7 +135,9 @@ func (w *change[K, V]) canFree(need budget.Size, it *item[K, V]) bool {
 			if need.Within(free) {
 				return true
 			}
-			need = need.Minus(c.sizeOf(itemOfEntry[K, V](e)))
+			if e.Deadline() <= w.now { // the loop may have claimed one that fell due since
+				need = need.Minus(c.sizeOf(itemOfEntry[K, V](e)))
+			}
 		}
 	}
 	return need.Within(free)

@@ -1,8 +1,10 @@
 package cacher_test
 
 import (
+	"errors"
 	"strconv"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -151,4 +153,38 @@ func TestRefusedWriteKeepsOverdueItemsInDeadlineOrder(t *testing.T) {
 	r = refused()
 	r.set("new", 1, forever)
 	r.heard("final a=1", "Expired a=1")
+}
+
+func TestRule11_AWriteThatRacesTheLoopLeaksNoRoom(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		verdicts := make(chan struct{})
+		c := openWith(t, cacher.Layout[string]{Shards: 16, ShardOf: map[string]int{"a": 1, "b": 2, "new": 3}},
+			options{MaxCost: 10, Cost: valueCost, Workers: 2, OnTimeout: func(timeout) verdict { <-verdicts; return verdict{} }})
+		require.NoError(t, errors.Join(c.Set("a", 5, sec), c.Set("b", 5, 2*sec)))
+		<-time.After(1500 * time.Millisecond)
+		_, err := c.Compute("new", forever, func(int, bool) (int, cacher.Action) {
+			<-time.After(sec) // b falls due meanwhile, after this write's moment
+			return 10, cacher.StoreKeepDeadline
+		})
+		assert.ErrorIs(t, err, cacher.ErrFull)
+		assert.EqualValues(t, 10, c.Stats().Cost, "and nothing has changed")
+		close(verdicts)
+		synctest.Wait()
+		assert.NoError(t, c.Set("x", 10, forever))
+	})
+}
+
+func TestS3FIFOKeepsHotKeysWhenFewItemsFitItsCost(t *testing.T) {
+	c := open(t, cacher.Options[int, int]{MaxCost: 10 << 20, Cost: func(int, int) int64 { return 1 << 20 }, MaxStrategy: policies.S3FIFO})
+	loads := 0
+	for scanned := range 500 {
+		for hot := range 5 {
+			if !found(c.Get(hot)) {
+				loads++
+				require.NoError(t, c.Set(hot, 0, forever))
+			}
+		}
+		require.NoError(t, c.Set(100+scanned, 0, forever))
+	}
+	assert.Equal(t, 5, loads)
 }

@@ -29,14 +29,15 @@ func (c *Cache[K, V]) Shutdown(ctx context.Context) error {
 	c.stop(func() {
 		now := c.now()
 		old := c.install(empty, now)
-		c.running.Go(func() { c.sendOut(old, now, nil) })
+		c.running.Go(func() {
+			c.sendOut(old, now, nil)
+			c.awaitWriters() // so that a later Close does too
+		})
 	})
 	done := make(chan struct{})
 	go func() {
 		c.running.Wait()
-		for _, s := range c.shards {
-			s.announcing.Wait()
-		}
+		c.awaitWriters()
 		close(done)
 	}()
 	select {
@@ -44,6 +45,13 @@ func (c *Cache[K, V]) Shutdown(ctx context.Context) error {
 		return nil
 	case <-ctx.Done():
 		return ctx.Err()
+	}
+}
+
+// awaitWriters waits for the callbacks that run on their goroutines. The cache must be closed.
+func (c *Cache[K, V]) awaitWriters() {
+	for _, s := range c.shards {
+		s.announcing.Wait()
 	}
 }
 

@@ -20,6 +20,7 @@ type flight[V any] struct {
 	running  int           // cancelled ones included
 	began    instant       // of the last attempt
 	pause    time.Duration // from then until the next may begin
+	thinned  chan struct{} // closed when one ends; nil while nobody waits for that
 
 	discarded bool // a write came first, so no result is stored and no caller joins
 	settled   bool // value and err are set
@@ -42,16 +43,26 @@ const (
 	maxAttempts = 4
 )
 
-// join reports whether the new caller is to begin an attempt.
-func (f *flight[V]) join(now instant, patience time.Duration) bool {
+// join reports whether the new caller is to begin an attempt. If there is none to wait for,
+// but too many that were cancelled still run, it returns how long the caller must hold off.
+func (f *flight[V]) join(now instant, patience time.Duration) (begin bool, holdOff time.Duration) {
 	f.waiters++
 	f.patience = max(f.patience, patience)
-	return len(f.attempts) == 0 || f.gaveUp && time.Duration(now-f.began) >= max(f.pause, f.patience)
+	since := time.Duration(now - f.began)
+	switch {
+	case len(f.attempts) > 0:
+		return f.gaveUp && since >= max(f.pause, f.patience), 0
+	case f.running < maxAttempts || since >= f.pause:
+		return true, 0
+	case f.thinned == nil:
+		f.thinned = make(chan struct{})
+	}
+	return false, f.pause - since
 }
 
 func (f *flight[V]) begin(ctx context.Context, now instant) (context.Context, *attempt[V]) {
 	f.pause = 0
-	if len(f.attempts) > 0 {
+	if f.running > 0 {
 		f.pause = 2 * min(time.Duration(now-f.began), maxPause/2)
 	}
 	if len(f.attempts) == maxAttempts { // the oldest stays, in case all are just slow
@@ -79,6 +90,10 @@ func (f *flight[V]) cancel(from, to int) {
 // no other attempt is left.
 func (f *flight[V]) end(a *attempt[V]) {
 	f.running--
+	if f.thinned != nil {
+		close(f.thinned)
+		f.thinned = nil
+	}
 	switch i := slices.Index(f.attempts, a); {
 	case i < 0:
 	case len(f.attempts) == 1:

@@ -40,26 +40,50 @@ func (c *Cache[K, V]) GetOrLoad(ctx context.Context, key K, ttl time.Duration, l
 	if err := ctx.Err(); err != nil {
 		return zero, err
 	}
-	call := loadCall[K, V]{key, c.hash(key), ttl, load, hookSet[K, V]{}.with(hooks)}
-	f, own := c.join(ctx, call)
-	if own == nil {
-		return f.value, f.err
-	}
-	select {
-	case <-f.done:
-		return f.value, f.err
-	case <-own.failed:
-		c.leave(call, f, false)
-		return own.value, own.err
-	case <-ctx.Done():
-		c.leave(call, f, true)
-		return zero, ctx.Err()
-	}
+	return c.await(ctx, loadCall[K, V]{key, c.hash(key), ttl, load, hookSet[K, V]{}.with(hooks)})
 }
 
-// join makes the caller wait on the key's flight, and returns the attempt whose failure
-// is the caller's. If that is nil, the flight has the answer already. It takes the shard's lock.
-func (c *Cache[K, V]) join(ctx context.Context, call loadCall[K, V]) (*flight[V], *attempt[V]) {
+// waiting is a caller's place in a flight. With neither own nor holdOff, the flight has the answer already.
+type waiting[V any] struct {
+	*flight[V]
+	own     *attempt[V] // whose failure is the caller's
+	holdOff time.Duration
+	thinned <-chan struct{} // ends holdOff early
+}
+
+func (c *Cache[K, V]) await(ctx context.Context, call loadCall[K, V]) (value V, err error) {
+	w := c.join(ctx, call)
+	var failed <-chan struct{}
+	var heldOff <-chan time.Time
+	switch {
+	case w.own != nil:
+		failed = w.own.failed
+	case w.holdOff > 0:
+		timer := c.clock.Timer(w.holdOff)
+		defer timer.Stop()
+		heldOff = timer.C
+	default:
+		return w.value, w.err
+	}
+	select {
+	case <-w.done:
+		return w.value, w.err
+	case <-failed:
+		value, err = w.own.value, w.own.err
+	case <-heldOff:
+		value, err = c.await(ctx, call)
+	case <-w.thinned:
+		value, err = c.await(ctx, call)
+	case <-ctx.Done():
+		c.leave(call, w.flight, true)
+		return value, ctx.Err()
+	}
+	c.leave(call, w.flight, false)
+	return value, err
+}
+
+// join makes the caller wait on the key's flight. It takes the shard's lock.
+func (c *Cache[K, V]) join(ctx context.Context, call loadCall[K, V]) waiting[V] {
 	patience := maxPatience
 	if deadline, ok := ctx.Deadline(); ok {
 		patience = min(patience, c.clock.Until(deadline))
@@ -69,17 +93,21 @@ func (c *Cache[K, V]) join(ctx context.Context, call loadCall[K, V]) (*flight[V]
 	w.begin(c, call.key, call.hash)
 	defer w.end()
 	if c.closed.Load() {
-		return &flight[V]{err: ErrClosed}, nil
+		return waiting[V]{flight: &flight[V]{err: ErrClosed}}
 	}
 	if w.readable() {
-		return &flight[V]{value: w.old.value}, nil
+		return waiting[V]{flight: &flight[V]{value: w.old.value}}
 	}
 	f := w.shard.flightFor(call.key)
-	if f.join(w.now, patience) {
+	begin, holdOff := f.join(w.now, patience)
+	if holdOff > 0 {
+		return waiting[V]{flight: f, holdOff: holdOff, thinned: f.thinned}
+	}
+	if begin {
 		loadCtx, a := f.begin(loadCtx, w.now)
 		c.running.Go(func() { c.runLoad(loadCtx, call, f, a) })
 	}
-	return f, f.newest()
+	return waiting[V]{flight: f, own: f.newest()}
 }
 
 // leave takes the shard's lock.

@@ -311,3 +311,30 @@ func TestWriteOrCloseAnswersTheCallersAndEndsTheLoadAtOnce(t *testing.T) {
 		})
 	}
 }
+
+func TestHungLoadsThatIgnoreTheirContextDoNotPileUp(t *testing.T) {
+	for name, theyEnd := range map[string]bool{"they end": true, "they stay": false} {
+		synctest.Test(t, func(t *testing.T) {
+			c, hang, loads := open(t, options{}), make(chan struct{}), atomic.Int32{}
+			release := sync.OnceFunc(func() { close(hang) })
+			defer release()
+			for range 1000 {
+				ctx, cancel := context.WithTimeout(t.Context(), 10*time.Millisecond)
+				_, err := c.GetOrLoad(ctx, "a", forever, func(context.Context, string) (int, error) { loads.Add(1); <-hang; return 0, ctx.Err() })
+				cancel()
+				require.ErrorIs(t, err, context.DeadlineExceeded)
+			}
+			assert.LessOrEqual(t, loads.Load(), int32(13), name)
+
+			start, longest := time.Now(), time.Minute
+			if theyEnd {
+				longest = time.Millisecond
+				time.AfterFunc(longest, release)
+			}
+			value, err := c.GetOrLoad(t.Context(), "a", forever, func(context.Context, string) (int, error) { return 7, nil })
+			require.NoError(t, err, name)
+			assert.Equal(t, 7, value)
+			assert.LessOrEqual(t, time.Since(start), longest, name)
+		})
+	}
+}

@@ -21,6 +21,9 @@ func (w *change[K, V]) put(it *item[K, V], mode putMode) error {
 func (w *change[K, V]) putUntil(it *item[K, V], deadline instant, mode putMode) error {
 	c, s, old := w.c, w.shard, w.old
 	deadline = c.start(it, c.stamp(deadline, w.now), w.now)
+	if old != nil { // even if the clock has stopped, as in a synctest bubble
+		it.written = max(it.written, old.written+1)
+	}
 	if mode != inheriting {
 		c.mayBeOverdueFrom(s, deadline) // before any other writer can find the room taken
 	}

@@ -1,10 +1,5 @@
 package cacher
 
-import (
-	"cmp"
-	"slices"
-)
-
 // Remove takes out the key's live item and returns its value. An overdue item
 // counts as absent, but leaves too, with a final timeout.
 func (c *Cache[K, V]) Remove(key K) (value V, found bool) {
@@ -93,85 +88,4 @@ func (c *Cache[K, V]) RemoveFunc(fn func(K, V) bool) int {
 		}
 	}
 	return removed
-}
-
-// RemoveAll empties the cache in one step, then runs the callbacks, oldest
-// value first. Overdue items get a final timeout.
-func (c *Cache[K, V]) RemoveAll() {
-	_ = c.exchange(c.newContents(), nil) // a closed cache is empty already
-}
-
-// exchange replaces all items with those of next. After them, the overdue items
-// that next had no room for leave too.
-func (c *Cache[K, V]) exchange(next contents[K, V], unseated []*item[K, V]) error {
-	c.lockAll()
-	if c.closed.Load() {
-		c.unlockAll()
-		return ErrClosed
-	}
-	now := c.now()
-	old := c.install(next, now)
-	for _, s := range c.shards {
-		s.discardLoads()
-	}
-	announcing := &c.shards[0].announcing
-	if c.backlog != nil {
-		announcing = &c.running // Close must wait until they are in the backlog
-	}
-	announcing.Add(1)
-	defer announcing.Done()
-	c.unlockAll()
-
-	c.sendOut(old, now, unseated)
-	return nil
-}
-
-// sendOut runs the callbacks for contents that left at that time, or has the workers do
-// so. No lock may be held.
-func (c *Cache[K, V]) sendOut(old contents[K, V], now instant, unseated []*item[K, V]) {
-	for i := range old.orders {
-		old.orders[i].timeline.Lapse(now)
-	}
-	var left []departure[K, V]
-	var timeouts uint64
-	depart := func(it *item[K, V]) {
-		d := departureOf(it, Expired)
-		if it.live(now) {
-			d = departureOf(it, Removed)
-		}
-		if d.unasked {
-			timeouts++
-		}
-		if c.heard(d) {
-			left = append(left, d)
-		}
-	}
-	if c.opts.OnRemove != nil {
-		for n := range old.table.All {
-			depart(itemOf[K, V](n))
-		}
-	} else { // nobody hears of the live ones
-		for i := range old.orders {
-			for e := range old.orders[i].timeline.AllOverdue(now, true) {
-				depart(itemOfEntry[K, V](e))
-			}
-		}
-	}
-	slices.SortFunc(left, func(a, b departure[K, V]) int { return cmp.Compare(a.item.written, b.item.written) })
-	for _, it := range unseated {
-		depart(it)
-	}
-
-	s := c.shards[0] // any will do for the count
-	s.mu.Lock()
-	s.timeouts += timeouts
-	s.mu.Unlock()
-	if c.backlog != nil {
-		c.backlog.push(left)
-		c.dispatch()
-		return
-	}
-	for _, d := range left {
-		c.announce(d)
-	}
 }

@@ -46,17 +46,15 @@ const (
 
 // shardCount is a power of two. A strategy that needs one order of all items gets one shard.
 func (o Options[K, V]) shardCount() int {
+	switch {
+	case o.MaxStrategy == policies.NoAdd:
+		return maxShards
+	case o.MaxStrategy != policies.S3FIFO, o.MaxCost > 0: // a cost does not tell how many items fit
+		return 1
+	}
 	n := maxShards
-	switch o.MaxStrategy {
-	case policies.NoAdd:
-	case policies.S3FIFO:
-		for _, limit := range [...]int64{int64(o.Max), o.MaxCost} {
-			for limit > 0 && n > 1 && limit < int64(n)*minShardSlots {
-				n /= 2
-			}
-		}
-	default:
-		n = 1
+	for n > 1 && o.Max < n*minShardSlots {
+		n /= 2
 	}
 	return n
 }

@@ -99,3 +99,18 @@ func TestRule16_StuckTimeoutCallbackKeepsNoValueFromLeavingAtShutdown(t *testing
 		assert.Empty(t, left)
 	})
 }
+
+func TestRule16_CloseWaitsForWhatAShutdownGaveUpOn(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var done atomic.Bool
+		c := open(t, options{OnRemove: func(entry, cacher.Reason) { <-time.After(time.Minute); done.Store(true) }})
+		require.NoError(t, c.Set("a", 1, forever))
+		go c.Remove("a")
+		synctest.Wait()
+		ctx, cancel := context.WithTimeout(t.Context(), sec)
+		defer cancel()
+		require.ErrorIs(t, c.Shutdown(ctx), context.DeadlineExceeded)
+		c.Close()
+		assert.True(t, done.Load())
+	})
+}

@@ -174,3 +174,46 @@ func TestObjectWithNoneOfTheReadingTypesFieldsIsABadSnapshot(t *testing.T) {
 		require.NoError(t, err)
 	}
 }
+
+// tree embeds a marshaler, but has methods of its own, which rebuild what is unexported.
+type tree struct {
+	time.Time
+	Children []*tree
+	parent   *tree
+	done     chan struct{}
+}
+
+type treeText struct {
+	At       time.Time
+	Children []*tree
+}
+
+func (n *tree) MarshalJSON() ([]byte, error) { return json.Marshal(treeText{n.Time, n.Children}) }
+
+func (n *tree) UnmarshalJSON(data []byte) error {
+	var text treeText
+	err := json.Unmarshal(data, &text)
+	n.Time, n.Children = text.At, text.Children
+	for _, child := range n.Children {
+		child.parent = n
+	}
+	return err
+}
+
+func TestATypesOwnMethodsAreTrustedBesideAnEmbeddedMarshaler(t *testing.T) {
+	root := &tree{Time: time.Unix(1e9, 0).UTC(), done: make(chan struct{})}
+	root.Children = []*tree{{parent: root}}
+	require.NoError(t, readAs[*tree](t, root))
+}
+
+func TestATypeMayLoseTheOnlyFieldThatSomeObjectsHave(t *testing.T) {
+	type before struct {
+		Theme string `json:",omitempty"`
+		Beta  bool   `json:",omitempty"`
+	}
+	type after struct {
+		Theme string `json:",omitempty"`
+	}
+	require.NoError(t, readAs[[]after](t, []before{{Beta: true}, {Theme: "dark"}}))
+	require.ErrorIs(t, readAs[[]after](t, []before{{Beta: true}, {}}), cacher.ErrBadSnapshot, "none has any")
+}

@@ -3,8 +3,10 @@ package cacher_test
 import (
 	"math/rand/v2"
 	"runtime"
+	"sync"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -134,4 +136,15 @@ func TestDeadlineThatPassesDuringComputeDoesNotTimeOutTheValueThatItSaw(t *testi
 	require.NoError(t, err)
 	assert.Equal(t, []cacher.Reason{cacher.Replaced}, why)
 	assert.Equal(t, pair(2, true), pair(c.Get("a")))
+}
+
+func TestUpdateSeesAnotherWriteThoughTheClockHasStopped(t *testing.T) {
+	c := open(t, options{}) // outside the bubble, where time was moving
+	synctest.Test(t, func(t *testing.T) {
+		require.NoError(t, c.Set("n", 0, forever))
+		interfere := sync.OnceFunc(func() { assert.NoError(t, c.Set("n", 10, forever)) })
+		n, err := c.Update("n", forever, func(n int, _ bool) (int, cacher.Action) { interfere(); return n + 1, cacher.Store })
+		require.NoError(t, err)
+		assert.Equal(t, 11, n)
+	})
 }

@@ -30,7 +30,7 @@ type job[K comparable, V any] struct {
 	departure departure[K, V]
 }
 
-// workerFree needs loop.mu, as do enlist, retire and cover.
+// workerFree needs loop.mu, as do the four functions after it.
 func (c *Cache[K, V]) workerFree() bool { return !c.closed.Load() && c.loop.workers < c.opts.Workers }
 
 func (c *Cache[K, V]) enlist(group *workerGroup) *worker {
@@ -49,6 +49,7 @@ func (c *Cache[K, V]) retire(wk *worker) {
 		c.backlog.finish(wk)
 		delete(c.backlog.workers, wk)
 		c.staffBacklog()
+		c.joinPass()
 	}
 	if wk.group != nil || c.loop.missed {
 		c.loop.missed = false
@@ -67,6 +68,16 @@ func (c *Cache[K, V]) cover(group *workerGroup) {
 	}
 	if c.backlog != nil {
 		c.staffBacklog()
+	}
+}
+
+// joinPass gives a worker that the backlog no longer needs to a pass that began without it.
+func (c *Cache[K, V]) joinPass() {
+	for wk := range c.backlog.workers {
+		if wk.group != nil {
+			c.cover(wk.group)
+			return
+		}
 	}
 }
 

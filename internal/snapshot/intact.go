@@ -33,8 +33,8 @@ func checkIntact[K comparable, V any](p *parser[K, V], text []byte, r *Record[K,
 // An empty slice or map counts as equal to a nil one.
 func compare(a, b reflect.Value) error {
 	switch t := a.Type(); {
-	case trusted(t):
-		if b.IsZero() && !a.IsZero() && !marshalAlike(a, b) {
+	case trusted(a):
+		if b.IsZero() && !a.IsZero() && (!a.CanInterface() || !mayMarshalAlike(a, b)) {
 			return differs(t)
 		}
 	case t.Kind() == reflect.Interface || t.Kind() == reflect.Pointer:
@@ -51,10 +51,7 @@ func compare(a, b reflect.Value) error {
 		return compareElements(a, b)
 	case t.Kind() == reflect.Struct:
 		for f := range fields(t) {
-			if waived(f) {
-				continue
-			}
-			if err := compare(a.Field(f.Index[0]), b.Field(f.Index[0])); err != nil {
+			if err := compareField(f, a.Field(f.Index[0]), b.Field(f.Index[0])); err != nil {
 				return fmt.Errorf(".%s%w", f.Name, err)
 			}
 		}
@@ -65,6 +62,19 @@ func compare(a, b reflect.Value) error {
 		return differs(t)
 	}
 	return nil
+}
+
+// compareField looks no deeper into an unexported field than whether it is set. Only the
+// type's own code can have done that, and it may hold a cycle.
+func compareField(f reflect.StructField, a, b reflect.Value) error {
+	switch {
+	case saved(f):
+		return compare(a, b)
+	case !waived(f) && b.IsZero() && !a.IsZero():
+		return differs(f.Type)
+	default:
+		return nil
+	}
 }
 
 func compareElements(a, b reflect.Value) error {
@@ -98,12 +108,13 @@ func differs(t reflect.Type) error {
 		"an embedded type's MarshalJSON, or a type that marshals itself but does not unmarshal", t)
 }
 
-func marshalAlike(a, b reflect.Value) bool {
+// mayMarshalAlike is true if it cannot tell.
+func mayMarshalAlike(a, b reflect.Value) bool {
 	text := func(v reflect.Value) []byte {
 		p := reflect.New(v.Type())
 		p.Elem().Set(v)
 		text, _ := json.Marshal(p.Interface())
 		return text
 	}
-	return a.CanInterface() && bytes.Equal(text(a), text(b))
+	return !a.CanInterface() || !b.CanInterface() || bytes.Equal(text(a), text(b))
 }

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"reflect"
 	"time"
 )
 
@@ -28,7 +29,7 @@ func Read[K comparable, V any](r io.Reader, each func(taken time.Time, r Record[
 		return lines.bad(fmt.Sprintf("version %d, and this release reads versions %d and %d", h.Version, firstVersion, secondVersion))
 	}
 
-	var p parser[K, V]
+	p := parser[K, V]{relations: relations{filled: map[reflect.Type][]int{}}}
 	for count, sum := 0, sha256.New(); ; count++ {
 		sum.Write(text)
 		if text, err = lines.next(); err != nil {
@@ -38,11 +39,15 @@ func Read[K comparable, V any](r io.Reader, each func(taken time.Time, r Record[
 			if string(text) != trailer(count, sum) {
 				return lines.bad("the checksum does not match")
 			}
+			if err := p.verdict(); err != nil {
+				return fmt.Errorf("%w: %w", ErrBad, err)
+			}
 			return lines.end()
 		}
 		if err := p.parse(text); err != nil {
 			return lines.bad(err.Error())
 		}
+		p.noteFilled(reflect.ValueOf(&p.record))
 		each(h.Taken, p.record)
 	}
 }

@@ -25,17 +25,19 @@ func unmarshals(t reflect.Type) bool {
 	return has[json.Unmarshaler](t) || has[encoding.TextUnmarshaler](t)
 }
 
-// trusted reports whether a type both writes and reads itself, unless the methods may be
-// those of one embedded field of several.
-func trusted(t reflect.Type) bool {
-	if t.Kind() == reflect.Struct && t.NumField() > 1 {
-		for f := range fields(t) {
-			if f.Anonymous && marshals(indirect(f.Type)) {
-				return false
-			}
+// trusted reports whether a value both writes and reads itself, unless it is written as one
+// embedded field of several is, whose methods those then are.
+func trusted(v reflect.Value) bool {
+	t := v.Type()
+	if !marshals(t) || !unmarshals(t) {
+		return false
+	}
+	for f := range fields(t) {
+		if t.NumField() > 1 && f.Anonymous && marshals(indirect(f.Type)) && mayMarshalAlike(v, v.Field(f.Index[0])) {
+			return false
 		}
 	}
-	return marshals(t) && unmarshals(t)
+	return true
 }
 
 func indirect(t reflect.Type) reflect.Type {
