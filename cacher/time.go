@@ -107,7 +107,7 @@ func (t *timeSource) instantOf(at time.Time) instant { return origin.Add(at.Sub(
 // that clock has stepped or the machine has slept, so a deadline reads the same each time.
 func (t *timeSource) wallAnchor() time.Time {
 	anchor := *t.anchor.Load()
-	if anchor == anchor.Round(0) { // a fake clock, whose wall time is all there is
+	if anchor == anchor.Round(0) { //nolint:staticcheck // Equal would not tell a fake clock, which has no monotonic reading
 		return anchor
 	}
 	// A thread can be paused between the two readings that make a Time, so ask twice.

@@ -116,8 +116,8 @@ func TestWhileRedisIsDownAnEventSourceIsToldToComeBackAndTheClientWhy(t *testing
 	assert.Contains(t, body, "\nretry: ")
 
 	ctx, cancel := context.WithCancelCause(t.Context())
-	for range connect(t, s).Watch(ctx, client.WatchOptions{OnRetry: cancel}) {
-		require.Fail(t, "there is no event")
+	for e, err := range connect(t, s).Watch(ctx, client.WatchOptions{OnRetry: cancel}) {
+		require.Failf(t, "there is to be no event", "%v %v", e, err)
 	}
 	require.ErrorIs(t, context.Cause(ctx), client.ErrUnavailable)
 	assert.ErrorContains(t, context.Cause(ctx), "Redis")

@@ -2,7 +2,6 @@ package restserver_test
 
 import (
 	"encoding/json"
-	"io"
 	"net/http"
 	"net/http/httptest"
 	"strconv"
@@ -14,12 +13,9 @@ import (
 	"github.com/cacherkit/cacherkit/restserver"
 )
 
-// answering returns a hook called billing that always gives this answer.
-func answering(t *testing.T, status int, body string) map[string]restserver.Webhook {
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-		w.WriteHeader(status)
-		_, _ = io.WriteString(w, body)
-	}))
+// answering returns a hook called billing that always gives this status.
+func answering(t *testing.T, status int) map[string]restserver.Webhook {
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(status) }))
 	t.Cleanup(server.Close)
 	return map[string]restserver.Webhook{"billing": {URL: server.URL, Secret: secret}}
 }
@@ -90,7 +86,7 @@ func TestFailedDeliveriesAreListedRetriedAndDeletedAlsoAfterARestart(t *testing.
 }
 
 func TestAFailedDeliveryThatGoesForTheBoundIsLoggedAndCounted(t *testing.T) {
-	r := newRig(t, options{Hooks: answering(t, 410, ""), Delivery: restserver.Delivery{MaxPending: 1}})
+	r := newRig(t, options{Hooks: answering(t, 410), Delivery: restserver.Delivery{MaxPending: 1}})
 	oldest := r.failDelivery()
 	r.failDelivery()
 	r.awaitMetric("cacher_hook_dropped_total", "1")
@@ -98,7 +94,7 @@ func TestAFailedDeliveryThatGoesForTheBoundIsLoggedAndCounted(t *testing.T) {
 }
 
 func TestRetryingAllEndsThoughEachFailsAgainAtOnce(t *testing.T) {
-	r := newRig(t, options{Hooks: answering(t, 410, ""), Default: namespace{OnTimeout: "billing"}})
+	r := newRig(t, options{Hooks: answering(t, 410), Default: namespace{OnTimeout: "billing"}})
 	for i := range 450 {
 		r.want(200, "PUT /object/"+strconv.Itoa(i)+"?ttl=1", "1")
 	}

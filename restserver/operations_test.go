@@ -58,7 +58,7 @@ func TestRealResponsesMatchTheOpenAPIDescription(t *testing.T) {
 		"bad input":   {stored: "k", body: "{", query: "?ttl=x&type=x"},
 		"no token":    {token: "t"},
 	}
-	statuses, gone := map[int]bool{}, answering(t, http.StatusGone, "")
+	statuses, gone := map[int]bool{}, answering(t, http.StatusGone)
 	for path, item := range doc.Paths.Map() {
 		for method, operation := range item.Operations() {
 			succeeded := false

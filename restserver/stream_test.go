@@ -161,7 +161,7 @@ func TestAnEventSourceIsToldToComeBackWhereOthersGetTheStatus(t *testing.T) {
 	for cause, r := range map[string]*rig{
 		"shutting down":             stopping,
 		"Node users is unreachable": controllerOf(t, "http://"+testproc.FreeAddr(t), ""),
-		"it answered 503":           controllerOf(t, answering(t, 503, "")["billing"].URL, ""),
+		"it answered 503":           controllerOf(t, answering(t, 503)["billing"].URL, ""),
 	} {
 		got := r.want(200, "GET /ns/users/events", "", "Accept", "text/event-stream")
 		assert.Equal(t, "text/event-stream", got.header.Get("Content-Type"))

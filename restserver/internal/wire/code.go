@@ -1,8 +1,12 @@
 package wire
 
-// ErrorHeader carries the code of a request that failed. A request that has CodesHeader
-// also gets one in each error of a command's envelope, which RESTCache's clients do not expect.
-const ErrorHeader, CodesHeader = "Cacher-Error", "Cacher-Error-Codes"
+const (
+	// ErrorHeader carries the code of a request that failed.
+	ErrorHeader = "Cacher-Error"
+	// CodesHeader asks for a code in each error of a command's envelope, which
+	// RESTCache's clients do not expect.
+	CodesHeader = "Cacher-Error-Codes"
+)
 
 // The codes of errors. They are kept for good, whatever becomes of the messages.
 const (
