@@ -22,8 +22,8 @@ var (
 )
 
 var (
-	// mentionsVerdict finds the field of a verdict, also in text that is not quite JSON.
-	mentionsVerdict = regexp.MustCompile(`(?i)^[\s"'\[]*\{(.*[,{])?[\s"'\\]*(ttl|keep)["'\\]*\s*:`)
+	// mentionsVerdict finds the field of a verdict, also in text that is not quite JSON, but not in a web page.
+	mentionsVerdict = regexp.MustCompile(`(?i)^[^<{]*\{(.*[,{])?[\s"'\\]*(ttl|keep)["'\\]*\s*:`)
 	layout          = strings.NewReplacer("\n", " ", "\x00", "", "\ufeff", "")
 )
 

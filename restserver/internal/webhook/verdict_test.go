@@ -15,7 +15,7 @@ func TestAnAnswerIsAVerdictNoneOrAFailure(t *testing.T) {
 	keep, renew := store.Verdict{TTL: time.Second, Keep: true}, store.Verdict{TTL: 30 * time.Second}
 	for want, answers := range map[store.Verdict][]string{
 		{}: {
-			"", "OK", "null", "true", "[]", `"ok"`, "<html>ttl: 5</html>", "\xff\xfe\x00", "caf\xe9", `{"received": true}`, `{"ok": tr`,
+			"", "OK", "null", "true", "[]", `"ok"`, "<script>x = {ttl: 5}</script>", "\xff\xfe\x00", "caf\xe9", `{"received": true}`, `{"ok": tr`,
 			`{"ttl": null, "keep": false}`, `{"echo": {"ttl": 5}}`,
 		},
 		keep: {`{"keep": true}`, `{"Keep": true, "TTL": null}`},
@@ -34,7 +34,7 @@ func TestAnAnswerIsAVerdictNoneOrAFailure(t *testing.T) {
 	for want, answers := range map[error][]string{
 		errUnusable: {
 			`{"ttl": -1}`, `{"ttl": "soon"}`, `{"ttl": {}}`, `{"keep": "yes"}`, `{"ttl": 30`, `{'ttl': 30}`, `{ttl: 30}`,
-			"{\n\"a\": 1,\n\"keep\": True}", `"{\"ttl\": 30}"`, `[{"ttl": 30}]`, `{"ttl": 30} x`,
+			"{\n\"a\": 1,\n\"keep\": True}", `"{\"ttl\": 30}"`, `[{"ttl": 30}]`, `{"ttl": 30} x`, "// note\n{\"ttl\": 30}",
 		},
 		errContradictory: {`{"ttl": 0, "keep": true}`, `{"ttl": 0, "keep": false}`, `{"ttl": 1, "TTL": 2}`},
 	} {
