@@ -54,6 +54,11 @@ func TestASecondServerOnADirectoryIsRefusedByName(t *testing.T) {
 	second := testproc.Start(t, exec.Command(cacherd, "--addr", "127.0.0.1:0", "--backup-dir", dir, "--backup-lock-timeout", "50ms"))
 	assert.Equal(t, 1, second.ExitCode(t))
 	assert.Contains(t, second.Output(), dir+": another server is using it")
+
+	waiting := testproc.Start(t, exec.Command(cacherd, "--addr", "127.0.0.1:0", "--backup-dir", dir, "--backup-lock-timeout", "1h"))
+	waiting.Await(t, "waiting for another server", 1)
+	require.NoError(t, waiting.Process.Signal(syscall.SIGTERM))
+	assert.Zero(t, waiting.ExitCode(t))
 }
 
 func TestNoSignalThatCanBeCaughtSkipsTheLastBackup(t *testing.T) {

@@ -3,6 +3,7 @@ package restserver_test
 import (
 	"bytes"
 	"log/slog"
+	"net/http"
 	"testing"
 	"time"
 
@@ -151,6 +152,35 @@ func TestCloseWaitsForAnAnswerThatIsUnderWay(t *testing.T) {
 	assert.Equal(t, "30", r.restart(opts).want(200, "GET /object/a", "").header.Get("Cacher-TTL"))
 }
 
+func TestRetryAfterOutlivesARestart(t *testing.T) {
+	rec := newReceiver(t)
+	opts, _ := withBackups(t)
+	opts.Hooks = rec.hooks()
+	r := newRig(t, opts)
+	r.want(200, "PUT /object/a?ttl=1&on_timeout=billing", "")
+	r.clock.Advance(sec)
+	rec.next().answer <- response{status: 429, header: http.Header{"Retry-After": {"600"}}}
+	asked := r.clock.Now()
+	r = r.restart(opts)
+	r.want(200, "PUT /object/b?ttl=1&on_timeout=billing", "")
+	for _, key := range []string{"b", "a"} {
+		r.clock.Advance(300 * sec)
+		c := rec.next()
+		assert.Contains(t, c.body, `"key":"`+key+`"`, r.clock.Since(asked))
+		c.reply(200, "")
+	}
+}
+
+func TestAVersion1BackupReservesNoRoom(t *testing.T) {
+	opts, dir := withBackups(t)
+	opts.Default.Slots = 3
+	rec := newReceiver(t)
+	opts.Hooks = rec.hooks()
+	write(t, dir, "backup-20300101T000000.000Z.snapshot", read(t, "testdata/v1.snapshot"))
+	newRig(t, opts).want(200, "PUT /object/third", "")
+	rec.next().reply(200, "")
+}
+
 // onLog calls its func for each line that has the text.
 type onLog struct {
 	text string
@@ -176,7 +206,7 @@ func TestNoWriteIsAcknowledgedAfterTheLastBackup(t *testing.T) {
 	assert.Equal(t, []int{503}, statuses)
 }
 
-func TestEventsAfterTheStreamsHaveEndedAreSentAfterTheNextStart(t *testing.T) {
+func TestASubscriberResumesAcrossCleanRestartsWithTheEventsOfTheDrain(t *testing.T) {
 	opts, _ := withBackups(t)
 	opts.Default = namespace{Slots: 4, Strategy: policies.OldestFirst}
 	r := newRig(t, opts)
@@ -192,9 +222,9 @@ func TestEventsAfterTheStreamsHaveEndedAreSentAfterTheNextStart(t *testing.T) {
 		r.want(200, "PUT /object/"+key, "2")
 	}
 
-	r = r.restart(opts)
+	r = r.restart(opts).restart(opts)
 	after := subscribe(t, r.listen()+"/events", before.id)
-	for _, want := range []string{`"gap"`, `"timeout".*"due","value":1`, `"timeout".*"overwritten","value":1`, `"kickout".*"kicked","value":1`} {
+	for _, want := range []string{`"timeout".*"due","value":1`, `"timeout".*"overwritten","value":1`, `"kickout".*"kicked","value":1`} {
 		assert.Regexp(t, want, after.next())
 	}
 	r.command("/keys", `["overwritten","x","y","z"]`)
@@ -238,8 +268,7 @@ func TestGoldenBackup2LoadsWhole(t *testing.T) {
 	r := newRig(t, opts)
 	const first = 1893456000000000
 
-	stream := subscribe(t, r.listen()+"/events", "0-0")
-	stream.next()
+	stream := subscribe(t, r.listen()+"/events", "572401328176-3")
 	assert.Contains(t, stream.next(), `"key":"unheard","value":4`)
 	assert.Equal(t, uint64(first+2), version(t, r.want(200, "GET /object/live", "")))
 	assert.Equal(t, uint64(first+5), version(t, r.want(200, "PUT /object/new", "")))

@@ -27,10 +27,9 @@ var openAPI []byte
 
 // Server is the HTTP handler. Make one with [New], and [Server.Close] it.
 type Server struct {
-	namespaces namespaces.Set
-	handlers   *handlers.Server
-	router     http.Handler
-	close      func() error
+	handlers *handlers.Server
+	router   http.Handler
+	close    func() error
 }
 
 // New opens the namespaces, loads their backups and starts their hooks. Its
@@ -48,15 +47,16 @@ func New(opts Options) (*Server, error) {
 		configs = append(configs, o.configOf(name))
 	}
 	s, figures := &Server{}, metrics.New()
-	if s.namespaces, err = namespaces.Open(configs, figures); err != nil {
+	open, err := namespaces.Open(configs, figures)
+	if err != nil {
 		return nil, err
 	}
 	s.handlers = handlers.New(handlers.Config{
 		Token: o.Token, Commands: o.commands, CommandTTL: o.CommandTTL, CheckHook: o.checkHook, Limits: handlers.Limits(o.Limits),
 		OpenAPI: openAPI, Clock: cmp.Or(o.Clock, clock.New()), Logger: o.Logger, Metrics: figures,
-	}, s.namespaces)
+	}, open)
 	s.router = s.handlers.All(cmp.Or(o.Node, defaults.Namespace), o.InitialNamespace)
-	s.close = sync.OnceValue(s.namespaces.Close)
+	s.close = sync.OnceValue(open.Close)
 	return s, nil
 }
 
@@ -97,12 +97,9 @@ func (s *Server) NodeHandler(name string) (http.Handler, error) {
 }
 
 // EndStreams ends the event streams, and refuses new ones. Pass it to
-// [http.Server.RegisterOnShutdown], or Shutdown will wait for them. Events from
-// then on go into the last backup, and are sent after the next start.
-func (s *Server) EndStreams() {
-	s.namespaces.KeepEvents()
-	s.handlers.EndStreams()
-}
+// [http.Server.RegisterOnShutdown], or Shutdown will wait for them. The last
+// backup has the events, so subscribers resume after the next start.
+func (s *Server) EndStreams() { s.handlers.EndStreams() }
 
 // Close ends the streams, stops the hooks, writes a last backup of each
 // namespace that has them, and reports any that failed. It may be called twice.

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -241,4 +242,22 @@ func TestEachHookTrustsItsOwnAuthority(t *testing.T) {
 	r.clock.Advance(sec)
 	r.awaitMetric(`cacher_hook_attempts_total{hook="private",namespace="default",result="ok"`, "1")
 	r.awaitMetric(`cacher_hook_attempts_total{hook="public",namespace="default",result="error"`, "1")
+}
+
+func TestAVerdictBehindALongEchoCountsAndOneThatIsTooLongFails(t *testing.T) {
+	rec := newReceiver(t)
+	r := newRig(t, options{Hooks: rec.hooks()})
+	long := strings.Repeat("x", 2<<20)
+	for _, value := range []string{long, ""} {
+		r.want(200, "PUT /object/a?ttl=1&on_timeout=billing", value)
+		r.clock.Advance(sec)
+		rec.next().reply(200, `{"echo": "`+long+`", "ttl": 60}`)
+		if value == long {
+			r.awaitDeliveries()
+			r.want(200, "HEAD /object/a", "")
+		}
+	}
+	rec.retry(r).reply(200, "<html>"+long)
+	r.awaitDeliveries()
+	assert.Contains(t, r.logged(), "may hold a verdict")
 }

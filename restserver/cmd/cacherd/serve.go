@@ -32,8 +32,8 @@ func serve(ctx context.Context, reloads <-chan os.Signal, plan *settings.Plan) (
 		defer listener.Close()
 		listeners = append(listeners, listener)
 	}
-	cache, err := restserver.New(plan.Options)
-	if err != nil {
+	cache, err := open(ctx, plan.Options)
+	if cache == nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, cache.Close()) }()
@@ -71,6 +71,25 @@ func serve(ctx context.Context, reloads <-chan os.Signal, plan *settings.Plan) (
 			log.Info("shutting down")
 			return nil
 		}
+	}
+}
+
+// open returns neither server nor error if ctx ends first, as while it waits for the backup
+// directory. Nothing has been served by then, so the process may just end.
+func open(ctx context.Context, opts restserver.Options) (*restserver.Server, error) {
+	var cache *restserver.Server
+	opened := make(chan error, 1)
+	go func() {
+		var err error
+		cache, err = restserver.New(opts)
+		opened <- err
+	}()
+	select {
+	case err := <-opened:
+		return cache, err
+	case <-ctx.Done():
+		opts.Logger.Info("stopped before it had started")
+		return nil, nil
 	}
 }
 

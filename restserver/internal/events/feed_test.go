@@ -81,3 +81,15 @@ func TestARenderingIsSharedWhileItIsInUseAndNotKept(t *testing.T) {
 	e.Rendered(render)
 	assert.Equal(t, 2, renders)
 }
+
+func TestAResumedHistoryGoesOnButIsNotTakenForAnotherContinuation(t *testing.T) {
+	limits := events.Limits{Count: 10, Bytes: 1 << 20}
+	first, second := events.NewFeed(1, 7, limits), events.NewFeed(1, 8, limits)
+	publish(first, "a b")
+	second.Resume(first.History())
+	publish(first, "lost")
+	publish(second, "c")
+	for id, want := range map[string]string{"7-0": "a b c", "7-2": "c", "7-3": "gap a b c", "8-3": ""} {
+		assert.Equal(t, want, rest(second.Reader(id)), id)
+	}
+}

@@ -68,8 +68,8 @@ func (r *Reader) Next() (e *Event, gap bool, wait <-chan struct{}) {
 			return nil, true, nil
 		}
 		if len(entries) > 0 {
-			r.at[r.shard] = entries[0].id
-			return entries[0].event, false, nil
+			r.at[r.shard] = entries[0].ID
+			return entries[0].Event, false, nil
 		}
 	}
 	if f.changed == nil {

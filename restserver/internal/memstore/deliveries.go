@@ -15,10 +15,9 @@ var errNoDelivery = errors.New("there is no such delivery")
 type answer struct {
 	id string
 	store.Outcome
-	hadRoom bool // once applied: false if a verdict found none
 }
 
-func (a *answer) applyTo(s *Store) error {
+func (a answer) applyTo(s *Store) error {
 	d := s.outbox.all[a.id]
 	if d == nil || !d.pending() {
 		return errNoDelivery
@@ -30,28 +29,32 @@ func (a *answer) applyTo(s *Store) error {
 		s.backOff(d, a.RetryIn)
 		if h != nil {
 			h.failing = d
+			s.conclude(d, h, false)
 		}
-		a.hadRoom = h == nil || s.conclude(d, h, false)
 	} else {
 		s.outbox.remove(d)
 		if a.Failure != "" {
 			s.giveUp(d)
 		}
-		a.hadRoom = s.answered(d, a.Verdict)
+		s.answered(d, a.Verdict)
 	}
-	if h != nil && (a.RetryIn > 0 || a.Failure != "") {
-		s.release(h) // a dead receiver must not fill the cache
+	if h != nil && h.verdict.TTL == 0 && (a.RetryIn > 0 || a.Failure != "") {
+		s.release(h) // a dead receiver must not fill the cache with items that nobody wants
 	}
 	return nil
 }
 
-// backOff needs mu, as do giveUp, keepFailed and forgetFailed.
+// backOff needs mu, as do the four functions after it.
 func (s *Store) backOff(d *delivery, wait time.Duration) {
 	if d.failures == 0 {
 		d.firstFailure = s.clock.Now()
 	}
 	d.failures++
-	d.state = backingOff
+	s.postpone(d, wait)
+}
+
+func (s *Store) postpone(d *delivery, wait time.Duration) {
+	d.state, d.due = backingOff, s.clock.Now().Add(wait)
 	d.timer = s.clock.AfterFunc(wait, func() {
 		s.mu.Lock()
 		defer s.mu.Unlock()

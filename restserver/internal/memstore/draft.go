@@ -99,7 +99,7 @@ type replacement struct {
 	// What a backup held besides items.
 	lastVersion uint64
 	deliveries  []deliveryLine
-	events      []*events.Event
+	history     *events.History
 }
 
 func (r *replacement) applyTo(s *Store) error {
@@ -117,8 +117,8 @@ func (r *replacement) applyTo(s *Store) error {
 	}
 	s.holds, s.reserved = map[string]*hold{}, size{}
 
-	for _, e := range r.events {
-		s.feed.Publish(e)
+	if r.history != nil {
+		s.feed.Resume(*r.history)
 	}
 	for _, line := range r.deliveries {
 		s.resume(line)

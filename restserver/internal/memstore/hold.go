@@ -54,10 +54,10 @@ func (s *Store) release(h *hold) { s.reserved, h.reserved = s.reserved.minus(h.r
 
 // answered merges the verdict of a delivery that is no longer pending into its item's
 // hold, as the library does with its two callbacks.
-func (s *Store) answered(d *delivery, v store.Verdict) (hadRoom bool) {
+func (s *Store) answered(d *delivery, v store.Verdict) {
 	h := s.holdOf(d)
 	if h == nil {
-		return true
+		return
 	}
 	if v.Renews() || h.verdict.TTL == 0 {
 		h.verdict, h.author = v, d.label
@@ -66,21 +66,21 @@ func (s *Store) answered(d *delivery, v store.Verdict) (hadRoom bool) {
 		h.failing = nil
 	}
 	h.waiting--
-	return s.conclude(d, h, h.waiting == 0 || d.Own && v.Renews())
+	s.conclude(d, h, h.waiting == 0 || d.Own && v.Renews())
 }
 
 // conclude carries out the verdict if it is decided. It also does so rather than keep a
 // wanted item out of sight for a failing webhook, unless that is at its bound: each time
 // that the item falls due would add a delivery.
-func (s *Store) conclude(d *delivery, h *hold, decided bool) (hadRoom bool) {
+func (s *Store) conclude(d *delivery, h *hold, decided bool) {
 	v := h.verdict
 	if !decided && (v.TTL == 0 || h.failing == nil || s.backlogged(h.failing.Hook)) {
-		return true
+		return
 	}
 	if v.TTL == 0 {
 		s.release(h)
 		s.endHoldIfIdle(d)
-		return true
+		return
 	}
 	ownTTL := v.TTL
 	if v.Keep {
@@ -89,12 +89,12 @@ func (s *Store) conclude(d *delivery, h *hold, decided bool) (hadRoom bool) {
 	renewed := newObject(d.object.Value, d.object.version, ownTTL, d.object.ownHooks())
 	e := entry{Key: d.event.Key, Value: renewed, Deadline: deadlineOf(v.TTL, s.clock.Now())}
 	if s.apply(&write{entry: e, ttl: v.TTL, action: cacher.Store}) == nil {
-		return true
+		return
 	}
 	h.verdict = store.Verdict{}
 	s.release(h)
 	s.giveUp(&delivery{label: h.author, event: d.event, object: d.object, err: store.NoRoom})
-	return false
+	s.config.NoRoom(h.author.Hook, h.author.ID)
 }
 
 // endHoldIfIdle ends the hold of d's item if no delivery is left that could bring it back.

@@ -20,12 +20,16 @@ func (d *Draft) Read(r io.Reader, resume bool) error {
 		v := r.Value
 		switch {
 		case !resume && !v.isItem():
-		case v.LastVersion > 0:
-			d.lastVersion = max(d.lastVersion, v.LastVersion)
+		case v.Start != nil:
+			d.lastVersion = v.Start.LastVersion
+			if v.Start.EventsAfter != nil {
+				d.history = &events.History{Before: *v.Start.EventsAfter}
+			}
 		case v.Event != nil:
-			d.events = append(d.events, &events.Event{
+			d.history = cmp.Or(d.history, &events.History{})
+			d.history.Entries = append(d.history.Entries, events.Entry{ID: v.Event.ID, Event: &events.Event{
 				Type: v.Event.Type, Key: r.Key, Data: v.Data, ContentType: v.ContentType, Deadline: r.Deadline, Hook: v.Event.Hook, Error: v.Event.Error,
-			})
+			}})
 		default:
 			e := d.s.entryOf(r)
 			if resume {
@@ -34,6 +38,7 @@ func (d *Draft) Read(r io.Reader, resume bool) error {
 			if v.Delivery == nil {
 				d.add(e)
 			} else {
+				v.Delivery.Released = v.Delivery.Released || v.Version == 0 // version 1 reserved no room
 				d.number(e.Value)
 				d.deliveries = append(d.deliveries, deliveryLine{entry: e, savedDelivery: *v.Delivery})
 			}
@@ -65,7 +70,12 @@ func (s *Store) resume(line deliveryLine) {
 		s.keepFailed(d)
 		return
 	}
-	s.outbox.file(d)
+	if wait := s.clock.Until(line.Due); wait > 0 {
+		s.outbox.add(d, backingOff)
+		s.postpone(d, wait)
+	} else {
+		s.outbox.file(d)
+	}
 	if h != nil {
 		h.waiting++
 	}

@@ -39,7 +39,8 @@ type delivery struct {
 
 	failures     int
 	firstFailure time.Time
-	timer        *clock.Timer // of the next attempt
+	due          time.Time // of the next attempt, which timer makes ready
+	timer        *clock.Timer
 }
 
 type state uint8

@@ -44,11 +44,7 @@ func (s *Store) describe(d *delivery) store.Delivery {
 
 // Settle implements store.Outbox.
 func (s *Store) Settle(_ context.Context, d store.Delivery, o store.Outcome) error {
-	a := &answer{id: d.ID, Outcome: o}
-	found, err := s.applyAll(a)
-	if found == 1 && !a.hadRoom {
-		return store.ErrFull
-	}
+	_, err := s.applyAll(answer{d.ID, o})
 	return err
 }
 

@@ -1,6 +1,7 @@
 package memstore
 
 import (
+	"slices"
 	"time"
 
 	"github.com/cacherkit/cacherkit/policies"
@@ -55,27 +56,27 @@ func (s *Store) needsKickout(w *write) bool {
 	return s.config.Strategy != policies.NoAdd && !s.within(total)
 }
 
-// owed names the webhooks that an item may cause a delivery to.
-func (s *Store) owed(own store.Hooks, deadline time.Time) [3]string {
+// timeoutHooks names the webhooks that an item's timeout would call.
+func (s *Store) timeoutHooks(own store.Hooks, deadline time.Time) [2]string {
 	if deadline.IsZero() {
-		return [3]string{own.OnKickout}
+		return [2]string{}
 	}
-	return [3]string{own.OnKickout, own.OnTimeout, s.config.Hooks.OnTimeout}
+	return [2]string{own.OnTimeout, s.config.Hooks.OnTimeout}
 }
 
-// addsToBacklog reports whether an item would owe a webhook that is at its bound more than
-// the live one does. That has no Value if there is none.
+// addsToBacklog reports whether an item could call a webhook that is at its bound, and that
+// the live one could not. That has no Value if there is none.
 func (s *Store) addsToBacklog(own store.Hooks, deadline time.Time, live entry) bool {
-	var before [3]string
+	var onTimeout, onKickout [2]string
 	if live.Value != nil {
-		before = s.owed(live.Value.ownHooks(), live.Deadline)
+		onTimeout = s.timeoutHooks(live.Value.ownHooks(), live.Deadline)
+		onKickout = [2]string{live.Value.ownHooks().OnKickout, s.config.Hooks.OnKickout}
 	}
-	for i, hook := range s.owed(own, deadline) {
-		if hook != before[i] && s.backlogged(hook) {
-			return true
-		}
+	adds := func(hook string, before [2]string) bool {
+		return !slices.Contains(before[:], hook) && s.backlogged(hook)
 	}
-	return false
+	hooks := s.timeoutHooks(own, deadline)
+	return adds(hooks[0], onTimeout) || adds(hooks[1], onTimeout) || adds(own.OnKickout, onKickout)
 }
 
 func (s *Store) backlogged(hook string) bool {

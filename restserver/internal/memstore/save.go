@@ -12,8 +12,8 @@ import (
 	"github.com/cacherkit/cacherkit/restserver/internal/store"
 )
 
-// saved is the value of one line of a backup. The first line has only LastVersion. Then
-// come the deliveries, the events that no stream has carried, and the items.
+// saved is the value of one line of a backup. The first line has only Start. Then
+// come the deliveries, the events if it is a last backup, and the items.
 type saved struct {
 	Data        []byte `json:"data,omitzero"`
 	ContentType string `json:"contentType,omitzero"`
@@ -22,21 +22,27 @@ type saved struct {
 	OnTimeout   string `json:"onTimeout,omitzero"`
 	OnKickout   string `json:"onKickout,omitzero"`
 
-	Delivery    *savedDelivery `json:"delivery,omitzero"`
-	Event       *savedEvent    `json:"event,omitzero"`
-	LastVersion uint64         `json:"lastVersion,omitzero"`
+	Delivery *savedDelivery `json:"delivery,omitzero"`
+	Event    *savedEvent    `json:"event,omitzero"`
+	Start    *savedStart    `json:"start,omitzero"`
 }
 
-func (v saved) isItem() bool { return v.Delivery == nil && v.Event == nil && v.LastVersion == 0 }
+type savedStart struct {
+	LastVersion uint64     `json:"lastVersion"`
+	EventsAfter *events.ID `json:"eventsAfter,omitzero"`
+}
+
+func (v saved) isItem() bool { return v.Delivery == nil && v.Event == nil && v.Start == nil }
 
 type savedDelivery struct {
-	ID       string `json:"id"`
-	Type     string `json:"type"`
-	Hook     string `json:"hook"`
-	Own      bool   `json:"own,omitzero"`
-	Attempts int    `json:"attempts,omitzero"`
-	Error    string `json:"error,omitzero"`
-	Failed   bool   `json:"failed,omitzero"`
+	ID       string    `json:"id"`
+	Type     string    `json:"type"`
+	Hook     string    `json:"hook"`
+	Own      bool      `json:"own,omitzero"`
+	Attempts int       `json:"attempts,omitzero"`
+	Error    string    `json:"error,omitzero"`
+	Failed   bool      `json:"failed,omitzero"`
+	Due      time.Time `json:"due,omitzero"` // of the next attempt, if that has to wait
 
 	// The item's hold.
 	Held     bool          `json:"held,omitzero"`
@@ -46,9 +52,10 @@ type savedDelivery struct {
 }
 
 type savedEvent struct {
-	Type  string `json:"type"`
-	Hook  string `json:"hook,omitzero"`
-	Error string `json:"error,omitzero"`
+	ID    events.ID `json:"id"`
+	Type  string    `json:"type"`
+	Hook  string    `json:"hook,omitzero"`
+	Error string    `json:"error,omitzero"`
 }
 
 // deliveryLine is a delivery on its way to or from a backup.
@@ -71,11 +78,14 @@ func recordOf(e entry, d *savedDelivery) record {
 	return r
 }
 
-// deliveryLines needs mu, as does unheard.
+// deliveryLines needs mu.
 func (s *Store) deliveryLines() []deliveryLine {
 	lines := make([]deliveryLine, 0, len(s.outbox.all))
 	for _, d := range s.outbox.all {
 		sd := savedDelivery{ID: d.ID, Type: d.event.Type, Hook: d.Hook, Own: d.Own, Attempts: d.Attempts, Error: d.err, Failed: d.state == failed}
+		if d.state == backingOff {
+			sd.Due = d.due.UTC()
+		}
 		if h := s.holdOf(d); h != nil {
 			sd.Held, sd.Released = true, h.reserved.items == 0
 			if h.verdict.TTL != 0 {
@@ -87,32 +97,24 @@ func (s *Store) deliveryLines() []deliveryLine {
 	return lines
 }
 
-func (s *Store) unheard() (all []*events.Event) {
-	reader := s.feed.Reader(s.unheardAfter)
-	for {
-		switch e, gap, _ := reader.Next(); {
-		case e != nil:
-			all = append(all, e)
-		case !gap:
-			return all
-		}
-	}
-}
-
 // Save streams the store as it is at one moment, while requests go on.
 func (s *Store) Save(w io.Writer) error {
 	var (
-		taken       time.Time
-		lastVersion uint64
-		deliveries  []deliveryLine
-		unheard     []*events.Event
+		taken      time.Time
+		start      savedStart
+		deliveries []deliveryLine
+		history    events.History
 	)
 	items := s.list(func() {
-		taken, lastVersion, deliveries, unheard = s.clock.Now(), s.lastVersion, s.deliveryLines(), s.unheard()
+		taken, start.LastVersion, deliveries = s.clock.Now(), s.lastVersion, s.deliveryLines()
+		if s.frozen {
+			history = s.feed.History()
+			start.EventsAfter = &history.Before
+		}
 	})
 	slices.SortFunc(deliveries, func(a, b deliveryLine) int { return cmp.Compare(a.seq, b.seq) })
 	_, err := snapshot.Write(w, taken, true, func(yield func(record) bool) {
-		if lastVersion > 0 && !yield(record{Value: saved{LastVersion: lastVersion}}) {
+		if !yield(record{Value: saved{Start: &start}}) {
 			return
 		}
 		for _, d := range deliveries {
@@ -120,8 +122,9 @@ func (s *Store) Save(w io.Writer) error {
 				return
 			}
 		}
-		for _, e := range unheard {
-			value := saved{Data: e.Data, ContentType: e.ContentType, Event: &savedEvent{e.Type, e.Hook, e.Error}}
+		for _, entry := range history.Entries {
+			e := entry.Event
+			value := saved{Data: e.Data, ContentType: e.ContentType, Event: &savedEvent{entry.ID, e.Type, e.Hook, e.Error}}
 			if !yield(record{Key: e.Key, Deadline: e.Deadline, Value: value}) {
 				return
 			}

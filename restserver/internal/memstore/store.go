@@ -41,7 +41,6 @@ type Store struct {
 	holds                       map[string]*hold // by key
 	reserved                    size             // by the holds
 	listings                    []*listing
-	unheardAfter                string // the ID of the last event before the streams ended
 }
 
 var errClosed = fmt.Errorf("%w: the server is shutting down", store.ErrUnavailable)
@@ -140,16 +139,8 @@ func (s *Store) Changes() uint64 {
 	return s.changes
 }
 
-// KeepEvents is for when the streams end: the events from now on go into the backups,
-// to be published again after the next start.
-func (s *Store) KeepEvents() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.unheardAfter = cmp.Or(s.unheardAfter, string(s.feed.Reader("").AppendID(nil)))
-}
-
-// Freeze refuses all writes and answers, so that a last backup misses none. An item that
-// falls due is in that backup either as an item, or as its event and deliveries.
+// Freeze refuses all writes and answers, so that a last backup misses none. That backup has
+// the events too, so an item that falls due is in it either as an item or as its event.
 func (s *Store) Freeze() {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -65,6 +65,10 @@ func (ns *Namespace) open(c Config) error {
 	c.Store.Dropped = func(hook, id string) {
 		ns.Log.Error("too many deliveries have failed, so the oldest is dropped", "hook", hook, "id", id)
 	}
+	c.Store.NoRoom = func(hook, id string) {
+		ns.Log.Error("webhook failed for good", "hook", hook, "id", id, "error", store.NoRoom)
+		ns.Metrics.Failed(hook)
+	}
 	switch {
 	case c.NodeURL != "":
 		return nil
@@ -114,16 +118,6 @@ func (ns *Namespace) start(c Config, m *metrics.Metrics) {
 	}
 	h.Namespace, h.Outbox, h.Clock, h.Logger, h.Metrics = ns.Name, ns.Store, cmp.Or(c.Clock, clock.New()), ns.Log, ns.Metrics
 	ns.hooks = webhook.Start(h)
-}
-
-// KeepEvents is for when the event streams end. The memory stores put later events into
-// their backups; Redis keeps them anyway.
-func (set Set) KeepEvents() {
-	for _, ns := range set {
-		if ns.Memory != nil {
-			ns.Memory.KeepEvents()
-		}
-	}
 }
 
 // Close closes the namespaces side by side, and reports any last backup that failed.

@@ -47,25 +47,25 @@ type server struct {
 	config namespaces.Config
 	model  *model
 	reader *events.Reader
+	lastID string
 }
 
 func (s *server) open() {
 	set, err := namespaces.Open([]namespaces.Config{s.config}, metrics.New())
 	require.NoError(s.model.t, err)
 	s.Namespace = set[0]
-	s.reader, err = s.Store.Subscribe(s.model.t.Context(), "unknown")
+	s.reader, err = s.Store.Subscribe(s.model.t.Context(), s.lastID)
 	require.NoError(s.model.t, err)
 }
 
 // close calls drain when the stream has ended.
 func (s *server) close(drain func()) {
-	set := namespaces.Set{s.Namespace}
-	set.KeepEvents()
 	_, err := s.Store.Subscribe(s.model.t.Context(), "") // brings Redis's feed up to date
 	require.NoError(s.model.t, err)
 	s.model.hear(s.reader)
+	s.lastID = string(s.reader.AppendID(nil))
 	drain()
-	require.NoError(s.model.t, set.Close())
+	require.NoError(s.model.t, namespaces.Set{s.Namespace}.Close())
 }
 
 func drive(t *testing.T, strategy policies.Strategy, c namespaces.Config) {

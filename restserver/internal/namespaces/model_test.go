@@ -85,8 +85,11 @@ func (m *model) hear(r *events.Reader) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for e, gap, _ := r.Next(); e != nil || gap; e, gap, _ = r.Next() {
-		if e != nil && e.Type != events.HookFailed {
-			m.lifeOf(string(e.Data), e.Deadline).streamed = true
+		require.False(m.t, gap)
+		if e.Type != events.HookFailed {
+			l := m.lifeOf(string(e.Data), e.Deadline)
+			assert.False(m.t, l.streamed, "value %s is streamed twice", e.Data)
+			l.streamed = true
 		}
 	}
 }

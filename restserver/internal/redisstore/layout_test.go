@@ -143,3 +143,15 @@ func TestDeliveriesAreFoundInEveryShard(t *testing.T) {
 	}
 	assert.Empty(t, listed(t, s, false))
 }
+
+func TestRoomComesBackWhenAProcessOfLayout1HasEndedAHold(t *testing.T) {
+	redis, clk := testproc.StartRedis(t), clocktest.New()
+	s := open(t, store.Config{Slots: 2}, redisstore.Options{URL: redis.URL(), TestClock: clk})
+	do(t, s, put("ended", time.Second, "hook"), put("held", time.Second, "hook"))
+	clk.Advance(time.Second)
+	redis.Do(t, "hdel", "cacher:v1:{test/0}:holds", "ended")
+	clk.Advance(time.Second)
+	results := do(t, s, put("a", time.Hour, ""), put("b", time.Hour, ""))
+	require.NoError(t, results[0].Err)
+	require.ErrorIs(t, results[1].Err, store.ErrFull)
+}

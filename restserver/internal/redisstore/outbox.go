@@ -59,17 +59,20 @@ func deliveryOf(f []string) (store.Delivery, error) {
 func (s *Store) Settle(ctx context.Context, d store.Delivery, o store.Outcome) error {
 	sh := s.shardOf(d.Event.Key)
 	reply, err := s.run(ctx, sh, sh.scripts.settle, d.ID, micros(o.RetryIn), o.Failure, micros(o.Verdict.TTL), flag(o.Verdict.Keep))
-	if err != nil {
-		return err
+	if err == nil {
+		s.report(reply)
 	}
-	s.reportDropped(reply)
-	return failures[reply[0]]
+	return err
 }
 
-// reportDropped reads the outcome of verdicts.lua.
-func (s *Store) reportDropped(outcome []string) {
-	for pair := range slices.Chunk(outcome[1:], 2) {
-		s.config.Dropped(pair[0], pair[1])
+// report reads the outcome of verdicts.lua.
+func (s *Store) report(outcome []string) {
+	for f := range slices.Chunk(outcome[1:], 3) {
+		if f[0] == "dropped" {
+			s.config.Dropped(f[1], f[2])
+		} else {
+			s.config.NoRoom(f[1], f[2])
+		}
 	}
 }
 
@@ -95,7 +98,7 @@ func (s *Store) Discard(ctx context.Context, id string) (bool, error) {
 			return false, err
 		}
 		if len(reply) > 0 {
-			s.reportDropped(reply)
+			s.report(reply)
 			return true, nil
 		}
 	}

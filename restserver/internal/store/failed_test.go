@@ -75,7 +75,7 @@ func TestARenewalWithoutRoomIsKeptAsFailed(t *testing.T) {
 		r.fail(r.claim()[0], sec)
 		r.must(put("b", "2", forever))
 		d := r.claim()[0]
-		require.ErrorIs(t, r.Settle(t.Context(), d, store.Outcome{Verdict: renew}), store.ErrFull)
+		r.settle(d, renew)
 		assert.Equal(t, "timeout a=1@1s, hook_failed a=1@1s own "+store.NoRoom, r.events())
 		assert.Equal(t, "own a=1 2 "+store.NoRoom, r.listed(true))
 
@@ -92,9 +92,10 @@ func TestWithoutRoomItIsTheDeliveryThatWantedTheItemThatFails(t *testing.T) {
 		claimed := r.claim()
 		r.fail(claimed[0], sec)
 		r.must(put("b", "2", forever))
-		require.ErrorIs(t, r.Settle(t.Context(), claimed[1], store.Outcome{Verdict: keep}), store.ErrFull)
+		r.settle(claimed[1], keep)
 		r.settle(r.claim()[0], expire)
 		assert.Equal(t, "shared a=1 1 "+store.NoRoom, r.listed(true))
+		assert.Equal(t, []string{claimed[1].ID}, r.noRoom)
 
 		r.must(store.Op{Kind: store.Delete, Key: "b"})
 		r.retry(claimed[1].ID)

@@ -33,11 +33,11 @@ const (
 
 type rig struct {
 	store.Store
-	t       *testing.T
-	clock   *clocktest.Clock
-	start   time.Time
-	reader  *events.Reader
-	dropped []string // IDs
+	t               *testing.T
+	clock           *clocktest.Clock
+	start           time.Time
+	reader          *events.Reader
+	dropped, noRoom []string // IDs
 }
 
 // open returns a rig on Redis if it is given one, and in memory otherwise.
@@ -47,6 +47,7 @@ func open(t *testing.T, config store.Config, redis *testproc.Redis) *rig {
 	config.MaxPending, config.MaxPendingBytes = cmp.Or(config.MaxPending, 1000), cmp.Or(config.MaxPendingBytes, 1<<20)
 	r := &rig{t: t, clock: clocktest.New()}
 	r.start, config.Dropped = r.clock.Now(), func(_, id string) { r.dropped = append(r.dropped, id) }
+	config.NoRoom = func(_, id string) { r.noRoom = append(r.noRoom, id) }
 	var err error
 	if redis == nil {
 		r.Store, err = memstore.New(config, r.clock)

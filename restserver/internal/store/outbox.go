@@ -20,8 +20,7 @@ type Outbox interface {
 	// Claim leases deliveries that are due: for each webhook at most limit less
 	// busy[name]. Each must then be settled.
 	Claim(ctx context.Context, limit int, busy map[string]int) ([]Delivery, error)
-	// Settle records how an attempt ended. It returns ErrFull if a verdict found
-	// no room for the item, having kept that verdict's delivery as failed.
+	// Settle records how an attempt ended.
 	Settle(ctx context.Context, d Delivery, o Outcome) error
 
 	// Deliveries returns a page, by webhook and then oldest first, and the cursor of

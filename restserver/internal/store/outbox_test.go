@@ -130,6 +130,7 @@ func TestAtTheBoundHeartbeatsGoOn(t *testing.T) {
 		r.claim()
 		r.must(store.Op{Kind: store.Touch, Key: "healthy"}, hooked("healthy", time.Hour), store.Op{Kind: store.Incr, Key: "healthy", Delta: 1})
 		assert.Equal(t, "plain=1@1m0s healthy=2@1h0m1s", r.items())
+		r.must(store.Op{Kind: store.Touch, Key: "plain", Hooks: store.Hooks{OnTimeout: "shared"}})
 		addsAHook := store.Op{Kind: store.Touch, Key: "plain", Hooks: store.Hooks{OnTimeout: "own"}}
 		require.ErrorIs(t, r.do(addsAHook).Err, store.ErrBacklog)
 	})

@@ -84,3 +84,15 @@ func TestAWriteThatIsRefusedBeatsNoVerdict(t *testing.T) {
 		assert.Equal(t, "b=1 a=1@1m2s", r.items())
 	})
 }
+
+func TestAnItemThatOneWebhookWantsKeepsItsRoomWhileTheOtherFailsAtItsBound(t *testing.T) {
+	conform(t, store.Config{Slots: 1, MaxPending: 1, Hooks: store.Hooks{OnTimeout: "shared"}}, func(t *testing.T, r *rig) {
+		r.must(hooked("a", sec))
+		claimed := r.claim()
+		r.settle(claimed[1], renew)
+		r.fail(claimed[0], sec)
+		require.ErrorIs(t, r.do(put("b", "1", forever)).Err, store.ErrFull)
+		r.fail(r.claim()[0], 0)
+		assert.Equal(t, "a=1@1m2s", r.items())
+	})
+}

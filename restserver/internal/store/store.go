@@ -45,10 +45,13 @@ type Config struct {
 	Events events.Limits
 	// MaxPending and MaxPendingBytes bound each webhook's deliveries. At the
 	// bound, writes that could add to them fail with ErrBacklog. The failed ones
-	// have the same bounds again, and Dropped is told of each that goes for them.
+	// have the same bounds again.
 	MaxPending      int
 	MaxPendingBytes int64
-	Dropped         func(hook, id string)
+
+	// Dropped is told of a failed delivery that goes for those bounds, and NoRoom of one
+	// that has failed because its verdict found no room. Neither may call the store.
+	Dropped, NoRoom func(hook, id string)
 }
 
 // Info is a store's figures.

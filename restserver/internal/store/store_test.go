@@ -128,7 +128,7 @@ func TestRandomOperationsGiveTheSameResultsInBothStores(t *testing.T) {
 					}
 					r.clock.Advance(time.Microsecond)
 				}
-				seen[i] += fmt.Sprintln(result.Err, result.Found, r.items(), r.events(), r.info(), r.listed(false), r.listed(true))
+				seen[i] += fmt.Sprintln(result.Err, result.Found, r.items(), r.events(), r.info(), r.listed(false), r.listed(true), len(r.noRoom))
 			}
 			require.Equal(t, seen[0], seen[1], "%v, step %d: %+v", strategy, step, op)
 		}

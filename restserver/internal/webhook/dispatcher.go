@@ -131,23 +131,12 @@ func (d *Dispatcher) deliver(ctx context.Context, delivery store.Delivery) {
 		d.warn(delivery, "webhook attempt failed, and will be retried", slog.String("error", outcome.Failure))
 	}
 
-	err = d.Outbox.Settle(ctx, delivery, outcome)
-	noRoom := errors.Is(err, store.ErrFull)
-	if err != nil && !noRoom {
+	if err := d.Outbox.Settle(ctx, delivery, outcome); err != nil {
 		d.Logger.Warn("cannot record a webhook's answer, so it will be called again", "hook", delivery.Hook, "id", delivery.ID, "error", err)
-		return
+	} else if outcome.Failure != "" && outcome.RetryIn == 0 {
+		d.Logger.Error("webhook failed for good", "hook", delivery.Hook, "id", delivery.ID, "attempts", delivery.Attempts+1, "error", outcome.Failure)
+		d.Metrics.Failed(delivery.Hook)
 	}
-	if outcome.Failure != "" && outcome.RetryIn == 0 {
-		d.failed(delivery, outcome.Failure)
-	}
-	if noRoom {
-		d.failed(delivery, store.NoRoom)
-	}
-}
-
-func (d *Dispatcher) failed(delivery store.Delivery, cause string) {
-	d.Logger.Error("webhook failed for good", "hook", delivery.Hook, "id", delivery.ID, "attempts", delivery.Attempts+1, "error", cause)
-	d.Metrics.Failed(delivery.Hook)
 }
 
 // warn logs each message as a warning once a minute for each webhook, and otherwise for debugging.

@@ -90,7 +90,8 @@ func (e Endpoint) sign(h http.Header, id string, at time.Time, body []byte) {
 	h.Set("Webhook-Signature", strings.Join(signatures, " "))
 }
 
-const maxAnswer = 64 << 10
+// maxAnswer is what an answer may have besides an echo of the request.
+const maxAnswer = 1 << 20
 
 // post returns the start of a 2xx answer's body, if that is wanted. Its errors end up in
 // logs and events, so they leave out the URL, which may hold a secret.
@@ -109,12 +110,15 @@ func (e Endpoint) post(ctx context.Context, transport http.RoundTripper, id stri
 		return nil, failure.Err
 	}
 	defer resp.Body.Close()
-	answer, err := io.ReadAll(io.LimitReader(resp.Body, maxAnswer)) // also so that the connection can be used again
+	limit := maxAnswer + 2*len(body)
+	answer, err := io.ReadAll(io.LimitReader(resp.Body, int64(limit)+1)) // also so that the connection can be used again
 	switch {
 	case resp.StatusCode/100 != 2:
 		return nil, &refusal{resp.StatusCode, retryAfter(resp.Header.Get("Retry-After"), clk.Now())}
 	case !wanted:
 		return nil, nil
+	case len(answer) > limit && bytes.HasPrefix(bytes.TrimLeft(answer, "\ufeff \t\r\n"), []byte("{")):
+		return nil, fmt.Errorf("the answer may hold a verdict, but is over %d bytes long", limit)
 	default:
 		return answer, err
 	}

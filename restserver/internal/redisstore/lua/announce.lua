@@ -79,16 +79,12 @@ local function backlogged(hook)
   return hook ~= '' and (counter('pending:' .. hook) >= MAX_PENDING or counter('pendingBytes:' .. hook) >= MAX_PENDING_BYTES)
 end
 
-local function owed(item)
-  if not item then return {} end
-  return item.deadline == '' and {item.onKickout} or {item.onKickout, item.onTimeout, ON_TIMEOUT}
-end
-
--- refused says whether the item would owe a webhook that is at its bound more than old, the
--- live item or nil, does.
+-- refused says whether the item could call a webhook that is at its bound, and that old, the
+-- live item or nil, could not.
 local function refused(item, old)
-  local before = owed(old)
-  for i, hook in ipairs(owed(item)) do
-    if hook ~= before[i] and backlogged(hook) then return true end
-  end
+  local function adds(hook, own, shared) return hook ~= own and hook ~= shared and backlogged(hook) end
+  local expires = old and old.deadline ~= ''
+  local own, shared = expires and old.onTimeout, expires and ON_TIMEOUT
+  return adds(item.onKickout, old and old.onKickout, old and ON_KICKOUT)
+    or item.deadline ~= '' and (adds(item.onTimeout, own, shared) or adds(ON_TIMEOUT, own, shared))
 end

@@ -14,7 +14,7 @@ for _ = 1, STEP do
   for _, member in ipairs(redis.call('ZRANGEBYLEX', QUEUE, '[' .. first, '(' .. place(hook, now + 1), 'LIMIT', 0, free)) do
     local id = string.match(member, '[^ ]*$')
     local d = cmsgpack.unpack(redis.call('HGET', DELIVERIES, id))
-    d.backingOff = nil
+    d.leased = true
     enqueue(id, d, now + ARGV[2])
     describe(reply, id, d, d.record)
     bytes = bytes + #d.record

@@ -11,7 +11,7 @@ for i = 2, #ARGV do
     forgetFailed(id, d)
     file(id, d)
     adjustHold(d, 1, -1)
-  elseif d and d.backingOff then
+  elseif d and not d.leased then
     enqueue(id, d, now)
   end
   if d then found, bytes = found + 1, bytes + #d.record end

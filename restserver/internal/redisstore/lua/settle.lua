@@ -4,9 +4,9 @@ local id, retryIn, failure, ttl, keep = unpack(ARGV, 2)
 local d = loadFrom(DELIVERIES, id)
 if not d then return outcome end
 
-d.failures, d.error = d.failures + 1, failure
+d.failures, d.error, d.leased = d.failures + 1, failure, nil
 if retryIn ~= '0' then
-  d.firstFailure, d.backingOff = d.firstFailure or digits(now), true
+  d.firstFailure = d.firstFailure or digits(now)
   enqueue(id, d, now + retryIn)
   local hold = holdOf(d)
   if hold then
@@ -18,5 +18,6 @@ else
   if failure ~= '' then giveUp(id, d) end
   answered(id, d, ttl, keep)
 end
-if (retryIn ~= '0' or failure ~= '') and holdOf(d) then release(d.key) end -- a dead receiver must not fill the cache
+local hold = (retryIn ~= '0' or failure ~= '') and holdOf(d)
+if hold and hold.ttl == '0' then release(d.key) end -- a dead receiver must not fill the cache with items that nobody wants
 return outcome

@@ -1,8 +1,12 @@
 -- What becomes of a delivery and its item. A delivery's attempts are its failures, which
 -- set the wait before the next, and those that came earlier. A script that uses this
--- replies with outcome: '' or 'full', then the webhook and ID of each that was dropped.
+-- replies with outcome: 'done', then 'dropped' or 'noRoom', a webhook and an ID for each such.
 
-local outcome = {''}
+local outcome = {'done'}
+
+local function report(...)
+  for _, field in ipairs({...}) do table.insert(outcome, field) end
+end
 
 local function loadFrom(hash, id)
   local packed = redis.call('HGET', hash, id)
@@ -45,8 +49,7 @@ local function giveUp(id, d)
     count, bytes = forgetFailed(first, oldest)
     adjustHold(oldest, 0, -1)
     add('dropped', 1)
-    table.insert(outcome, d.hook)
-    table.insert(outcome, first)
+    report('dropped', d.hook, first)
   end
 end
 
@@ -63,7 +66,8 @@ local function conclude(id, d, hold, decided)
   if not store(item, nil, true) then return end
 
   local author = hold.author or {id = id .. 'r', hook = d.hook} -- layout 1 does not say
-  hold.ttl, hold.author, outcome[1] = '0', nil, 'full'
+  hold.ttl, hold.author = '0', nil
+  report('noRoom', author.hook, author.id)
   release(d.key)
   redis.call('HSET', HOLDS, d.key, cmsgpack.pack(hold))
   giveUp(author.id, {
