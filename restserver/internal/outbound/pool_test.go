@@ -1,12 +1,15 @@
 package outbound_test
 
 import (
+	"context"
 	"crypto/x509"
+	"errors"
 	"io"
 	"log/slog"
 	"net"
 	"net/http"
 	"net/http/httptest"
+	"os"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -43,12 +46,15 @@ func (l *deafening) Accept() (net.Conn, error) {
 
 func (c deafConn) Read(p []byte) (int, error) {
 	n, err := c.Conn.Read(p)
-	if c.l.deaf.CompareAndSwap(true, false) {
-		_, _ = io.Copy(io.Discard, c.Conn)
-		close(c.l.hungUp)
-		return 0, io.EOF
+	if n == 0 || !c.l.deaf.CompareAndSwap(true, false) {
+		return n, err
 	}
-	return n, err
+	for err == nil || errors.Is(err, os.ErrDeadlineExceeded) { // the server sets those to end a read
+		_ = c.SetReadDeadline(time.Time{})
+		_, err = c.Conn.Read(p)
+	}
+	close(c.l.hungUp)
+	return 0, io.EOF
 }
 
 type rig struct {
@@ -72,7 +78,9 @@ func newRig(t *testing.T, http2 bool, handshake time.Duration, handler http.Hand
 
 // get returns the protocol of the answer.
 func (r rig) get(path string, patience time.Duration) (string, error) {
-	resp, err := (&http.Client{Transport: r.Pool, Timeout: patience}).Get(r.url + path)
+	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	defer cancel()
+	resp, err := r.RoundTrip(httptest.NewRequestWithContext(ctx, http.MethodGet, r.url+path, nil))
 	if err != nil {
 		return "", err
 	}
