@@ -13,7 +13,7 @@ import (
 )
 
 var headers = http.Header{
-	"Content-Type": {"text/plain"}, "Etag": {`"0123456789abcdef0123"`}, "Cacher-Ttl": {"3599.999"},
+	"Content-Type": {"text/plain"}, "Etag": {`"0123456789abcdef0123"`}, "Cacher-Ttl": {"3599.999"}, "Cacher-Version": {"1893456000000000"},
 	"X-Content-Type-Options": {"nosniff"}, "Content-Security-Policy": {"sandbox"},
 }
 
