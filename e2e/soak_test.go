@@ -53,7 +53,7 @@ func soakRequest(rnd *rand.Rand, url string) int {
 // soakReceiver answers webhooks at random, and counts the connections open to it.
 func soakReceiver(t *testing.T) (url string, open *atomic.Int64) {
 	receiver := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-		_, _ = io.WriteString(w, []string{"", "", "", "", "", "", "", `{"ttl": 0.5}`, `{"keep": true}`, "rubbish"}[rand.IntN(10)])
+		_, _ = io.WriteString(w, []string{"", "", "", "", "", "", "", `{"ttl": 0.5}`, `{"keep": true}`, `{"ttl": "rubbish"}`}[rand.IntN(10)])
 	}))
 	open = new(atomic.Int64)
 	receiver.Config.ConnState = func(_ net.Conn, state http.ConnState) {
