@@ -71,6 +71,16 @@ func (r *rig) restart(opts options) *rig {
 	return newRig(r.t, opts)
 }
 
+// withHookedItem returns a server with backups, whose item a calls the receiver in a second.
+func withHookedItem(t *testing.T) (*rig, *receiver, options) {
+	rec := newReceiver(t)
+	opts, _ := withBackups(t)
+	opts.Hooks = rec.hooks()
+	r := newRig(t, opts)
+	r.want(200, "PUT /object/a?ttl=1&on_timeout=billing", "")
+	return r, rec, opts
+}
+
 // copyOf returns options whose directory has only that backup, as a crash would leave it.
 func copyOf(t *testing.T, opts options, name string) options {
 	data := read(t, opts.Backups.Dir, name)
@@ -80,11 +90,7 @@ func copyOf(t *testing.T, opts options, name string) options {
 }
 
 func TestAfterACrashATimeoutRepeatsUnderItsIDAndVersionsGoOnRising(t *testing.T) {
-	rec := newReceiver(t)
-	opts, _ := withBackups(t)
-	opts.Hooks = rec.hooks()
-	r := newRig(t, opts)
-	r.want(200, "PUT /object/a?ttl=1&on_timeout=billing", "")
+	r, rec, opts := withHookedItem(t)
 	crashed := copyOf(t, opts, r.backup())
 	r.clock.Advance(sec)
 	first := rec.next()
@@ -137,11 +143,7 @@ func TestOneHooksVerdictAndTheItemsRoomOutliveARestart(t *testing.T) {
 }
 
 func TestCloseWaitsForAnAnswerThatIsUnderWay(t *testing.T) {
-	rec := newReceiver(t)
-	opts, _ := withBackups(t)
-	opts.Hooks = rec.hooks()
-	r := newRig(t, opts)
-	r.want(200, "PUT /object/a?ttl=1&on_timeout=billing", "")
+	r, rec, opts := withHookedItem(t)
 	r.clock.Advance(sec)
 	c, closed := rec.next(), make(chan error, 1)
 	go func() { closed <- r.Close() }()
@@ -153,11 +155,7 @@ func TestCloseWaitsForAnAnswerThatIsUnderWay(t *testing.T) {
 }
 
 func TestRetryAfterOutlivesARestart(t *testing.T) {
-	rec := newReceiver(t)
-	opts, _ := withBackups(t)
-	opts.Hooks = rec.hooks()
-	r := newRig(t, opts)
-	r.want(200, "PUT /object/a?ttl=1&on_timeout=billing", "")
+	r, rec, opts := withHookedItem(t)
 	r.clock.Advance(sec)
 	rec.next().answer <- response{status: 429, header: http.Header{"Retry-After": {"600"}}}
 	asked := r.clock.Now()

@@ -2,6 +2,7 @@ package memstore
 
 import (
 	"github.com/cacherkit/cacherkit/cacher"
+	"github.com/cacherkit/cacherkit/internal/budget"
 	"github.com/cacherkit/cacherkit/restserver/internal/events"
 )
 
@@ -11,7 +12,7 @@ type contents struct {
 	decided chan struct{} // closed once it is installed or discarded
 
 	// These need Store.mu, or belong to the Draft until the contents are installed.
-	used size        // overdue items included
+	used budget.Size // overdue items included
 	left []departure // that have yet to be applied
 }
 
@@ -19,7 +20,7 @@ func (s *Store) newContents() (c *contents, err error) {
 	c = &contents{decided: make(chan struct{})}
 	c.Cache, err = cacher.New(cacher.Options[string, *object]{
 		Max: s.config.Slots, MaxCost: s.config.MaxBytes, MaxStrategy: s.config.Strategy,
-		Cost:     func(key string, o *object) int64 { return sizeOf(key, o).bytes },
+		Cost:     func(key string, o *object) int64 { return sizeOf(key, o).Cost },
 		Interval: s.config.Interval, Clock: s.injected,
 		OnRemove: c.noteRemoval,
 		OnTimeout: func(t cacher.Timeout[string, *object]) cacher.Verdict {
@@ -35,7 +36,7 @@ func (s *Store) newContents() (c *contents, err error) {
 // noteRemoval hears of every item that leaves. That happens only under mu, since the
 // loop leaves it to fallDue.
 func (c *contents) noteRemoval(e entry, why cacher.Reason) {
-	c.used = c.used.minus(sizeOf(e.Key, e.Value))
+	c.used = c.used.Minus(sizeOf(e.Key, e.Value))
 	switch why {
 	case cacher.Expired:
 		c.left = append(c.left, departure{events.Timeout, e})
@@ -51,17 +52,15 @@ func (s *Store) fallDue(c *contents, key string) {
 	<-c.decided
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if c == s.cache() {
+	if _, live := c.Peek(key); c == s.cache() && !live { // a write may have come first
 		s.expire(key)
 	}
 }
 
-// expire times out the key's item if that is overdue. It needs mu, as does collect.
+// expire is for a key without a live item, and times out any that is overdue. It needs mu, as does collect.
 func (s *Store) expire(key string) {
-	if _, live := s.cache().Peek(key); !live {
-		s.cache().Remove(key)
-		s.collect(s.cache())
-	}
+	s.cache().Remove(key)
+	s.collect(s.cache())
 }
 
 // collect applies the departures that calls to the cache have caused.

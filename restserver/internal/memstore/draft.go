@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/cacherkit/cacherkit/cacher"
+	"github.com/cacherkit/cacherkit/internal/budget"
 	"github.com/cacherkit/cacherkit/restserver/internal/events"
 	"github.com/cacherkit/cacherkit/restserver/internal/store"
 )
@@ -14,7 +15,7 @@ import (
 type Draft struct {
 	s *Store
 	replacement
-	total size
+	total budget.Size
 	over  bool // it has passed a limit; from there on items are only counted
 }
 
@@ -44,9 +45,9 @@ func (d *Draft) add(e entry) {
 		return
 	}
 	if old, ok := c.Peek(e.Key); ok && !d.over {
-		d.total = d.total.minus(sizeOf(e.Key, old.Value))
+		d.total = d.total.Minus(sizeOf(e.Key, old.Value))
 	}
-	d.total = d.total.plus(sizeOf(e.Key, e.Value))
+	d.total = d.total.Plus(sizeOf(e.Key, e.Value))
 	d.over = d.over || !d.s.within(d.total)
 	if !d.over {
 		d.over = c.load(e) != nil
@@ -54,7 +55,7 @@ func (d *Draft) add(e entry) {
 }
 
 func (c *contents) load(e entry) error {
-	c.used = c.used.plus(sizeOf(e.Key, e.Value))
+	c.used = c.used.Plus(sizeOf(e.Key, e.Value))
 	if e.Deadline.IsZero() {
 		return c.Set(e.Key, e.Value, cacher.Forever)
 	}
@@ -68,7 +69,7 @@ func (d *Draft) Commit() error {
 	if d.over {
 		d.Discard()
 		return fmt.Errorf("%w: %d items of %d bytes do not fit the limits of %d slots (0 is unlimited) and %d bytes",
-			store.ErrFull, d.total.items, d.total.bytes, s.config.Slots, s.config.MaxBytes)
+			store.ErrFull, d.total.Items, d.total.Cost, s.config.Slots, s.config.MaxBytes)
 	}
 	s.mu.Lock()
 	old, err := s.cache(), errClosed
@@ -115,7 +116,7 @@ func (r *replacement) applyTo(s *Store) error {
 	for old.ExpireOne() {
 		s.collect(old)
 	}
-	s.holds, s.reserved = map[string]*hold{}, size{}
+	s.holds, s.reserved = map[string]*hold{}, budget.Size{}
 
 	if r.history != nil {
 		s.feed.Resume(*r.history)

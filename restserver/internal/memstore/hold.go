@@ -2,6 +2,7 @@ package memstore
 
 import (
 	"github.com/cacherkit/cacherkit/cacher"
+	"github.com/cacherkit/cacherkit/internal/budget"
 	"github.com/cacherkit/cacherkit/policies"
 	"github.com/cacherkit/cacherkit/restserver/internal/events"
 	"github.com/cacherkit/cacherkit/restserver/internal/store"
@@ -12,7 +13,7 @@ import (
 type hold struct {
 	id, version     uint64 // the object's
 	waiting, failed int    // its deliveries
-	reserved        size
+	reserved        budget.Size
 	verdict         store.Verdict // the strongest so far
 	author          label         // of the verdict
 	failing         *delivery     // one that is waited for, and has failed before
@@ -44,13 +45,15 @@ func (s *Store) endHold(key string) {
 
 // reserve keeps the item's room under NoAdd. Any other strategy makes room for a renewal.
 func (s *Store) reserve(h *hold, d *delivery) {
-	if s.config.Strategy == policies.NoAdd && h.reserved.items == 0 {
+	if s.config.Strategy == policies.NoAdd && h.reserved.Items == 0 {
 		h.reserved = sizeOf(d.event.Key, d.object)
-		s.reserved = s.reserved.plus(h.reserved)
+		s.reserved = s.reserved.Plus(h.reserved)
 	}
 }
 
-func (s *Store) release(h *hold) { s.reserved, h.reserved = s.reserved.minus(h.reserved), size{} }
+func (s *Store) release(h *hold) {
+	s.reserved, h.reserved = s.reserved.Minus(h.reserved), budget.Size{}
+}
 
 // answered merges the verdict of a delivery that is no longer pending into its item's
 // hold, as the library does with its two callbacks.

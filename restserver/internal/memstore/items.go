@@ -36,7 +36,7 @@ func (w *write) applyTo(s *Store) error {
 	} else if stored != w.Value {
 		return errOverdue
 	}
-	c.used = c.used.plus(sizeOf(w.Key, w.Value))
+	c.used = c.used.Plus(sizeOf(w.Key, w.Value))
 	s.lastVersion = max(s.lastVersion, w.Value.version)
 	w.entry = c.exact(w.entry)
 	s.noteWrite(w.entry)

@@ -4,29 +4,21 @@ import (
 	"slices"
 	"time"
 
+	"github.com/cacherkit/cacherkit/internal/budget"
 	"github.com/cacherkit/cacherkit/policies"
 	"github.com/cacherkit/cacherkit/restserver/internal/store"
 )
 
-// size is what counts against the limits.
-type size struct {
-	items int
-	bytes int64
-}
-
-func (a size) plus(b size) size  { return size{a.items + b.items, a.bytes + b.bytes} }
-func (a size) minus(b size) size { return size{a.items - b.items, a.bytes - b.bytes} }
-
 // sizeOf is zero for nil.
-func sizeOf(key string, o *object) size {
+func sizeOf(key string, o *object) budget.Size {
 	if o == nil {
-		return size{}
+		return budget.Size{}
 	}
-	return size{1, store.Cost(key, o.Value)}
+	return budget.Size{Items: 1, Cost: store.Cost(key, o.Value)}
 }
 
-func (s *Store) within(total size) bool {
-	return (s.config.Slots == 0 || total.items <= s.config.Slots) && total.bytes <= s.config.MaxBytes
+func (s *Store) within(total budget.Size) bool {
+	return (s.config.Slots == 0 || total.Items <= int64(s.config.Slots)) && total.Cost <= s.config.MaxBytes
 }
 
 // makeRoom is for NoAdd, where the holds have room that the cache does not know of. It times
@@ -34,15 +26,15 @@ func (s *Store) within(total size) bool {
 // many are tried. It needs mu, as do all the functions after it.
 func (s *Store) makeRoom(w *write) error {
 	const tries = 200
-	need := sizeOf(w.Key, w.Value).minus(sizeOf(w.Key, w.over))
+	need := sizeOf(w.Key, w.Value).Minus(sizeOf(w.Key, w.over))
 	if h := s.holds[w.Key]; h != nil {
-		need = need.minus(h.reserved)
+		need = need.Minus(h.reserved)
 	}
-	if s.config.Strategy != policies.NoAdd || need.items == 0 && need.bytes <= 0 {
+	if s.config.Strategy != policies.NoAdd || need.Items == 0 && need.Cost <= 0 {
 		return nil
 	}
-	for last := s.reserved.items + tries; !s.within(s.cache().used.plus(s.reserved).plus(need)); {
-		if s.reserved.items >= last || !s.cache().ExpireOne() {
+	for last := s.reserved.Items + tries; !s.within(s.cache().used.Plus(s.reserved).Plus(need)); {
+		if s.reserved.Items >= last || !s.cache().ExpireOne() {
 			return store.ErrFull
 		}
 		s.collect(s.cache())
@@ -52,7 +44,7 @@ func (s *Store) makeRoom(w *write) error {
 
 func (s *Store) needsKickout(w *write) bool {
 	stats := s.cache().Stats()
-	total := size{stats.Len, stats.Cost}.plus(sizeOf(w.Key, w.Value)).minus(sizeOf(w.Key, w.over))
+	total := budget.Size{Items: int64(stats.Len), Cost: stats.Cost}.Plus(sizeOf(w.Key, w.Value)).Minus(sizeOf(w.Key, w.over))
 	return s.config.Strategy != policies.NoAdd && !s.within(total)
 }
 

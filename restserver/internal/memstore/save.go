@@ -87,7 +87,7 @@ func (s *Store) deliveryLines() []deliveryLine {
 			sd.Due = d.due.UTC()
 		}
 		if h := s.holdOf(d); h != nil {
-			sd.Held, sd.Released = true, h.reserved.items == 0
+			sd.Held, sd.Released = true, h.reserved.Items == 0
 			if h.verdict.TTL != 0 {
 				sd.Verdict, sd.Author = h.verdict, h.author
 			}

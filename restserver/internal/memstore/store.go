@@ -15,6 +15,7 @@ import (
 
 	"github.com/benbjohnson/clock"
 
+	"github.com/cacherkit/cacherkit/internal/budget"
 	"github.com/cacherkit/cacherkit/restserver/internal/events"
 	"github.com/cacherkit/cacherkit/restserver/internal/store"
 )
@@ -39,7 +40,7 @@ type Store struct {
 	timeouts, kickouts, dropped uint64
 	outbox                      outbox
 	holds                       map[string]*hold // by key
-	reserved                    size             // by the holds
+	reserved                    budget.Size      // by the holds
 	listings                    []*listing
 }
 
@@ -122,7 +123,7 @@ func (s *Store) Info(context.Context) (store.Info, error) {
 	stats := s.cache().Stats()
 	pending, failed := s.outbox.counts()
 	return store.Info{
-		Items: stats.Len, Expiring: stats.Expiring, Bytes: stats.Cost + s.reserved.bytes,
+		Items: stats.Len, Expiring: stats.Expiring, Bytes: stats.Cost + s.reserved.Cost,
 		Pending: pending, Failed: failed, Timeouts: s.timeouts, Kickouts: s.kickouts, Dropped: s.dropped,
 	}, nil
 }

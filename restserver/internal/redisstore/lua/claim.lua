@@ -13,7 +13,7 @@ for _ = 1, STEP do
   local free = math.max(0, ARGV[3] - (busy[hook] or 0))
   for _, member in ipairs(redis.call('ZRANGEBYLEX', QUEUE, '[' .. first, '(' .. place(hook, now + 1), 'LIMIT', 0, free)) do
     local id = string.match(member, '[^ ]*$')
-    local d = cmsgpack.unpack(redis.call('HGET', DELIVERIES, id))
+    local d = loadFrom(DELIVERIES, id)
     d.leased = true
     enqueue(id, d, now + ARGV[2])
     describe(reply, id, d, d.record)

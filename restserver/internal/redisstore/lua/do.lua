@@ -41,7 +41,7 @@ local function run(kind, key, ttl, keep, match, noneMatch, ifVersion, etag, cont
     return nil, old, version(key), header(old) .. old.data
   end
   if kind == 'delete' and held and not old then expel('timeout', held) end
-  local hold = kind == 'delete' and not old and holdAt(key)
+  local hold = kind == 'delete' and not old and loadFrom(HOLDS, key)
   local current = hold and hold.version or old and (ifVersion ~= '' or kind == 'touch' or kind == 'delete') and version(key)
   if match ~= '' and not listed(match, old and old.etag) or noneMatch ~= '' and listed(noneMatch, old and old.etag)
     or ifVersion ~= '' and ifVersion ~= current then

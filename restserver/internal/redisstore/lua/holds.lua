@@ -1,13 +1,8 @@
 -- Items that are out of sight until their webhooks have answered.
 
-local function holdAt(key)
-  local packed = redis.call('HGET', HOLDS, key)
-  return packed and cmsgpack.unpack(packed) or nil
-end
-
 -- holdOf returns nil if the delivery's verdict would be ignored.
 local function holdOf(delivery)
-  local hold = holdAt(delivery.key)
+  local hold = loadFrom(HOLDS, delivery.key)
   return hold and hold.event == delivery.event and hold or nil
 end
 

@@ -5,6 +5,12 @@ local META, ITEMS, DEADLINES, WRITES, USES, EVENTS, DELIVERIES, QUEUE, HOLDS, RE
 local function add(field, n) return redis.call('HINCRBY', META, field, digits(n)) end
 local function counter(field) return tonumber(redis.call('HGET', META, field)) or 0 end
 
+-- loadFrom reads a field that is in MessagePack, or returns nil.
+local function loadFrom(hash, field)
+  local packed = redis.call('HGET', hash, field)
+  return packed and cmsgpack.unpack(packed) or nil
+end
+
 -- A record is six lines of header, then the data. Empty times mean never.
 local function parse(key, record)
   local item, start = {key = key}, nil

@@ -8,11 +8,6 @@ local function report(...)
   for _, field in ipairs({...}) do table.insert(outcome, field) end
 end
 
-local function loadFrom(hash, id)
-  local packed = redis.call('HGET', hash, id)
-  return packed and cmsgpack.unpack(packed) or nil
-end
-
 local function unfile(id, d)
   redis.call('ZREM', QUEUE, d.place) -- first, as in forget
   redis.call('HDEL', DELIVERIES, id)
