@@ -159,6 +159,7 @@ func TestRetryAfterOutlivesARestart(t *testing.T) {
 	r.clock.Advance(sec)
 	rec.next().answer <- response{status: 429, header: http.Header{"Retry-After": {"600"}}}
 	asked := r.clock.Now()
+	opts.Delivery = patient
 	r = r.restart(opts)
 	r.want(200, "PUT /object/b?ttl=1&on_timeout=billing", "")
 	for _, key := range []string{"b", "a"} {

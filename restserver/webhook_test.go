@@ -24,6 +24,9 @@ import (
 
 const secret = "whsec_dGhpcyBrZXkgb25seSBzaWducyB0ZXN0cw=="
 
+// patient is for a test that moves the clock on while an answer is under way.
+var patient = restserver.Delivery{Timeout: time.Hour}
+
 // receiver holds each delivery until the test answers it.
 type receiver struct {
 	t     *testing.T
@@ -120,7 +123,7 @@ func TestWriteDuringADeliveryBeatsItsVerdict(t *testing.T) {
 
 func TestFailuresAreRetriedUnderOneIDThenLoggedCountedAndPublished(t *testing.T) {
 	rec := newReceiver(t)
-	r := newRig(t, options{Hooks: rec.hooks(), Delivery: restserver.Delivery{Timeout: time.Hour}})
+	r := newRig(t, options{Hooks: rec.hooks(), Delivery: patient})
 	failures := subscribe(t, r.listen()+"/events?type=hook_failed", "")
 	r.want(200, "PUT /object/private-key?ttl=1&on_timeout=billing", "private-value")
 	r.clock.Advance(sec)
@@ -199,7 +202,7 @@ func TestAny2xxIsSuccessAndUnknownFieldsAreLoggedOnceAMinute(t *testing.T) {
 
 func TestRetryAfterIsHonoured(t *testing.T) {
 	rec := newReceiver(t)
-	r := newRig(t, options{Hooks: rec.hooks()})
+	r := newRig(t, options{Hooks: rec.hooks(), Delivery: patient})
 	r.want(200, "PUT /object/a?ttl=1&on_timeout=billing", "")
 	r.clock.Advance(sec)
 	rec.next().answer <- response{status: 429, header: http.Header{"Retry-After": {"20"}}}
@@ -246,7 +249,7 @@ func TestEachHookTrustsItsOwnAuthority(t *testing.T) {
 
 func TestAVerdictBehindALongEchoCountsAndOneThatIsTooLongFails(t *testing.T) {
 	rec := newReceiver(t)
-	r := newRig(t, options{Hooks: rec.hooks()})
+	r := newRig(t, options{Hooks: rec.hooks(), Delivery: patient})
 	long := strings.Repeat("x", 2<<20)
 	for _, value := range []string{long, ""} {
 		r.want(200, "PUT /object/a?ttl=1&on_timeout=billing", value)
