@@ -28,7 +28,7 @@ test:
 
 # EMULATOR is for a kernel that runs no 32-bit programs.
 test-386:
-	GOARCH=386 go test -timeout 5m -exec "$(EMULATOR)" ./cacher ./clocktest ./internal/...
+	GOARCH=386 go test -timeout 5m -exec "$(EMULATOR)" ./cacher/... ./clocktest ./internal/budget ./internal/journal
 
 lint: $(GOLANGCI_LINT)
 	go build ./...
@@ -45,8 +45,8 @@ fuzz:
 	go test ./restserver/internal/wire -run '^$$' -fuzz FuzzParseArgs -fuzztime $(FUZZTIME)
 	go test ./restserver/internal/wire -run '^$$' -fuzz FuzzNestedArgs -fuzztime $(FUZZTIME)
 	go test ./internal/journal -run '^$$' -fuzz FuzzRead -fuzztime $(FUZZTIME)
-	go test ./restserver/internal/memstore -run '^$$' -fuzz FuzzReplay -fuzztime $(FUZZTIME)
-	go test ./restserver/internal/memstore -run '^$$' -fuzz FuzzQuickParser -fuzztime $(FUZZTIME)
+	go test ./internal/memstore -run '^$$' -fuzz FuzzReplay -fuzztime $(FUZZTIME)
+	go test ./internal/memstore -run '^$$' -fuzz FuzzQuickParser -fuzztime $(FUZZTIME)
 
 kills:
 	go test ./e2e -tags long -run '^TestKills$$' -count 1 -v

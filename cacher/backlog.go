@@ -3,7 +3,7 @@ package cacher
 import (
 	"sync"
 
-	"github.com/cacherkit/cacherkit/internal/goroutine"
+	"github.com/cacherkit/cacherkit/cacher/internal/goroutine"
 )
 
 // backlog is the departures that AsyncCallbacks leaves to the workers, numbered from 1.

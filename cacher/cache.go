@@ -6,10 +6,10 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/cacherkit/cacherkit/cacher/internal/eviction"
+	"github.com/cacherkit/cacherkit/cacher/internal/index"
+	"github.com/cacherkit/cacherkit/cacher/internal/striped"
 	"github.com/cacherkit/cacherkit/internal/budget"
-	"github.com/cacherkit/cacherkit/internal/eviction"
-	"github.com/cacherkit/cacherkit/internal/index"
-	"github.com/cacherkit/cacherkit/internal/striped"
 )
 
 var (

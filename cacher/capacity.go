@@ -3,9 +3,9 @@ package cacher
 import (
 	"fmt"
 
+	"github.com/cacherkit/cacherkit/cacher/internal/eviction"
+	"github.com/cacherkit/cacherkit/cacher/internal/timeline"
 	"github.com/cacherkit/cacherkit/internal/budget"
-	"github.com/cacherkit/cacherkit/internal/eviction"
-	"github.com/cacherkit/cacherkit/internal/timeline"
 	"github.com/cacherkit/cacherkit/policies"
 )
 

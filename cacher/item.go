@@ -7,10 +7,10 @@ import (
 	"time"
 	"unsafe"
 
+	"github.com/cacherkit/cacherkit/cacher/internal/eviction"
+	"github.com/cacherkit/cacherkit/cacher/internal/index"
+	"github.com/cacherkit/cacherkit/cacher/internal/timeline"
 	"github.com/cacherkit/cacherkit/internal/budget"
-	"github.com/cacherkit/cacherkit/internal/eviction"
-	"github.com/cacherkit/cacherkit/internal/index"
-	"github.com/cacherkit/cacherkit/internal/timeline"
 )
 
 // item is one stored value, and the nodes that put it in its three orders. Key and

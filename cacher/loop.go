@@ -5,7 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/cacherkit/cacherkit/internal/timeline"
+	"github.com/cacherkit/cacherkit/cacher/internal/timeline"
 )
 
 // loop is the state of the eviction loop. It has no goroutine of its own: its alarm

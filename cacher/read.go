@@ -3,7 +3,7 @@ package cacher
 import (
 	"iter"
 
-	"github.com/cacherkit/cacherkit/internal/index"
+	"github.com/cacherkit/cacherkit/cacher/internal/index"
 	"github.com/cacherkit/cacherkit/policies"
 )
 

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/cacherkit/cacherkit/cacher/internal/timeline"
 	"github.com/cacherkit/cacherkit/internal/budget"
-	"github.com/cacherkit/cacherkit/internal/timeline"
 )
 
 // Restore replaces the cache's items with the snapshot's in one step. The

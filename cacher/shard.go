@@ -4,10 +4,10 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/cacherkit/cacherkit/cacher/internal/eviction"
+	"github.com/cacherkit/cacherkit/cacher/internal/index"
+	"github.com/cacherkit/cacherkit/cacher/internal/timeline"
 	"github.com/cacherkit/cacherkit/internal/budget"
-	"github.com/cacherkit/cacherkit/internal/eviction"
-	"github.com/cacherkit/cacherkit/internal/index"
-	"github.com/cacherkit/cacherkit/internal/timeline"
 	"github.com/cacherkit/cacherkit/policies"
 )
 

@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/cacherkit/cacherkit/internal/index"
+	"github.com/cacherkit/cacherkit/cacher/internal/index"
 )
 
 // Snapshot is the items of a cache at one moment: their keys, values, absolute

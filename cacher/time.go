@@ -7,7 +7,7 @@ import (
 
 	"github.com/benbjohnson/clock"
 
-	"github.com/cacherkit/cacherkit/internal/timeline"
+	"github.com/cacherkit/cacherkit/cacher/internal/timeline"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/cacherkit/cacherkit/internal/timeline"
+	"github.com/cacherkit/cacherkit/cacher/internal/timeline"
 )
 
 // claim is an item that a worker is to time out.

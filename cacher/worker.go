@@ -3,7 +3,7 @@ package cacher
 import (
 	"sync"
 
-	"github.com/cacherkit/cacherkit/internal/goroutine"
+	"github.com/cacherkit/cacherkit/cacher/internal/goroutine"
 )
 
 // worker is one of the Options.Workers goroutines that may run callbacks at once.

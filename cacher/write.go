@@ -4,7 +4,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/cacherkit/cacherkit/internal/timeline"
+	"github.com/cacherkit/cacherkit/cacher/internal/timeline"
 )
 
 // Set stores the value, and replaces any value, TTL and hooks that the key had.

@@ -15,11 +15,11 @@ func TestImportsRunOneWay(t *testing.T) {
 	for pkg, forbidden := range map[string]string{
 		"cacher":                         `^net\b|redis|valkey|prometheus|clocktest|restserver|testify`,
 		"policies":                       `^(time|sync)$|github`,
-		"internal/eviction":              `clock|cacherkit/cacher$|restserver`,
-		"internal/timeline":              `clock|cacherkit/(cacher|policies)$`,
+		"cacher/internal/eviction":       `clock|cacherkit/cacher$|restserver`,
+		"cacher/internal/timeline":       `clock|cacherkit/(cacher|policies)$`,
 		"internal/journal":               `^net\b|cacherkit/`,
 		"clocktest":                      `cacherkit/`,
-		"restserver/internal/store":      `^net/http|redis|valkey|prometheus`,
+		"internal/store":                 `^net/http|redis|valkey|prometheus`,
 		"restserver/internal/namespaces": `handlers|go-chi|restserver$`,
 		"restserver/internal/handlers":   `settings|restserver$`,
 		"restserver":                     `cmd/|settings|client$|kong|testproc`,
@@ -36,4 +36,11 @@ func TestImportsRunOneWay(t *testing.T) {
 			assert.NotRegexp(t, forbidden, dep, pkg)
 		}
 	}
+}
+
+func TestWhatIsSharedKnowsNothingOfTheServer(t *testing.T) {
+	out, err := exec.Command("go", "list", "-deps", module+"internal/...").Output()
+	require.NoError(t, err)
+	require.Contains(t, string(out), module+"internal/redisstore")
+	assert.NotRegexp(t, `restserver|go-chi|prometheus`, string(out))
 }

@@ -5,8 +5,8 @@ import (
 	"net/http"
 	"strconv"
 
+	"github.com/cacherkit/cacherkit/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/handlers"
-	"github.com/cacherkit/cacherkit/restserver/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
 

@@ -11,14 +11,14 @@ import (
 
 	"github.com/benbjohnson/clock"
 
+	"github.com/cacherkit/cacherkit/internal/events"
+	"github.com/cacherkit/cacherkit/internal/redisstore"
+	"github.com/cacherkit/cacherkit/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/backup"
 	"github.com/cacherkit/cacherkit/restserver/internal/defaults"
-	"github.com/cacherkit/cacherkit/restserver/internal/events"
 	"github.com/cacherkit/cacherkit/restserver/internal/handlers"
 	"github.com/cacherkit/cacherkit/restserver/internal/metrics"
 	"github.com/cacherkit/cacherkit/restserver/internal/namespaces"
-	"github.com/cacherkit/cacherkit/restserver/internal/redisstore"
-	"github.com/cacherkit/cacherkit/restserver/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/webhook"
 )
 

@@ -4,8 +4,8 @@ import (
 	"time"
 
 	"github.com/cacherkit/cacherkit/cacher"
+	"github.com/cacherkit/cacherkit/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/handlers"
-	"github.com/cacherkit/cacherkit/restserver/internal/store"
 )
 
 // ErrFull is the error of a [Tx] write for which there is no room.

@@ -10,9 +10,9 @@ import (
 	"strings"
 
 	"github.com/cacherkit/cacherkit/cacher"
+	"github.com/cacherkit/cacherkit/internal/redisconn"
 	"github.com/cacherkit/cacherkit/restserver/internal/defaults"
 	"github.com/cacherkit/cacherkit/restserver/internal/handlers"
-	"github.com/cacherkit/cacherkit/restserver/internal/redisconn"
 	"github.com/cacherkit/cacherkit/restserver/internal/webhook"
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )

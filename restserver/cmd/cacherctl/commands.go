@@ -11,8 +11,8 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/cacherkit/cacherkit/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/client"
-	"github.com/cacherkit/cacherkit/restserver/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
 

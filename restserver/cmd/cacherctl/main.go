@@ -14,8 +14,8 @@ import (
 	"github.com/alecthomas/kong"
 	"golang.org/x/term"
 
+	"github.com/cacherkit/cacherkit/internal/textfile"
 	"github.com/cacherkit/cacherkit/restserver/client"
-	"github.com/cacherkit/cacherkit/restserver/internal/textfile"
 	"github.com/cacherkit/cacherkit/restserver/internal/version"
 )
 

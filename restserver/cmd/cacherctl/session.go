@@ -13,8 +13,8 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/cacherkit/cacherkit/internal/textfile"
 	"github.com/cacherkit/cacherkit/restserver/client"
-	"github.com/cacherkit/cacherkit/restserver/internal/textfile"
 )
 
 // session is the state that commands share.

@@ -6,7 +6,7 @@ import (
 	"log/slog"
 	"sync/atomic"
 
-	"github.com/cacherkit/cacherkit/restserver/internal/textfile"
+	"github.com/cacherkit/cacherkit/internal/textfile"
 )
 
 // certificate is the key pair that new connections get. Without files there is none.

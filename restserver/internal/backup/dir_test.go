@@ -13,8 +13,8 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/cacherkit/cacherkit/clocktest"
-	"github.com/cacherkit/cacherkit/restserver/internal/memstore"
-	"github.com/cacherkit/cacherkit/restserver/internal/store"
+	"github.com/cacherkit/cacherkit/internal/memstore"
+	"github.com/cacherkit/cacherkit/internal/store"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }

@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/cacherkit/cacherkit/restserver/internal/memstore"
-	"github.com/cacherkit/cacherkit/restserver/internal/store"
-	"github.com/cacherkit/cacherkit/restserver/internal/textfile"
+	"github.com/cacherkit/cacherkit/internal/memstore"
+	"github.com/cacherkit/cacherkit/internal/store"
+	"github.com/cacherkit/cacherkit/internal/textfile"
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
 

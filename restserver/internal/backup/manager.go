@@ -12,8 +12,8 @@ import (
 
 	"github.com/benbjohnson/clock"
 
-	"github.com/cacherkit/cacherkit/restserver/internal/dirlock"
-	"github.com/cacherkit/cacherkit/restserver/internal/memstore"
+	"github.com/cacherkit/cacherkit/internal/dirlock"
+	"github.com/cacherkit/cacherkit/internal/memstore"
 )
 
 // Config is what a Manager needs.

@@ -10,8 +10,8 @@ import (
 	"strings"
 
 	"github.com/cacherkit/cacherkit/cacher"
-	"github.com/cacherkit/cacherkit/restserver/internal/memstore"
-	"github.com/cacherkit/cacherkit/restserver/internal/store"
+	"github.com/cacherkit/cacherkit/internal/memstore"
+	"github.com/cacherkit/cacherkit/internal/store"
 )
 
 // loadAtStart loads the journal or else the newest whole backup, and the pre-warm files over that.

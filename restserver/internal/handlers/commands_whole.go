@@ -10,7 +10,7 @@ import (
 	"slices"
 	"unicode/utf8"
 
-	"github.com/cacherkit/cacherkit/restserver/internal/store"
+	"github.com/cacherkit/cacherkit/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/version"
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )

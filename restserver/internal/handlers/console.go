@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/cacherkit/cacherkit/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/console"
-	"github.com/cacherkit/cacherkit/restserver/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
 

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/cacherkit/cacherkit/cacher"
-	"github.com/cacherkit/cacherkit/restserver/internal/store"
+	"github.com/cacherkit/cacherkit/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
 

@@ -13,8 +13,8 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/cacherkit/cacherkit/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/defaults"
-	"github.com/cacherkit/cacherkit/restserver/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
 

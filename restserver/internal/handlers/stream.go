@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cacherkit/cacherkit/restserver/internal/events"
+	"github.com/cacherkit/cacherkit/internal/events"
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
 

@@ -13,10 +13,10 @@ import (
 
 	"github.com/benbjohnson/clock"
 
+	"github.com/cacherkit/cacherkit/internal/redisstore"
+	"github.com/cacherkit/cacherkit/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/backup"
 	"github.com/cacherkit/cacherkit/restserver/internal/metrics"
-	"github.com/cacherkit/cacherkit/restserver/internal/redisstore"
-	"github.com/cacherkit/cacherkit/restserver/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/webhook"
 )
 

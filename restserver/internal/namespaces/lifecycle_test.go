@@ -15,14 +15,14 @@ import (
 
 	"github.com/cacherkit/cacherkit/cacher"
 	"github.com/cacherkit/cacherkit/clocktest"
+	"github.com/cacherkit/cacherkit/internal/events"
+	"github.com/cacherkit/cacherkit/internal/redisstore"
+	"github.com/cacherkit/cacherkit/internal/store"
 	"github.com/cacherkit/cacherkit/internal/testproc"
 	"github.com/cacherkit/cacherkit/policies"
 	"github.com/cacherkit/cacherkit/restserver/internal/backup"
-	"github.com/cacherkit/cacherkit/restserver/internal/events"
 	"github.com/cacherkit/cacherkit/restserver/internal/metrics"
 	"github.com/cacherkit/cacherkit/restserver/internal/namespaces"
-	"github.com/cacherkit/cacherkit/restserver/internal/redisstore"
-	"github.com/cacherkit/cacherkit/restserver/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/webhook"
 )
 

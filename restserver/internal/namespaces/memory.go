@@ -11,11 +11,11 @@ import (
 
 	"github.com/benbjohnson/clock"
 
+	"github.com/cacherkit/cacherkit/internal/dirlock"
 	"github.com/cacherkit/cacherkit/internal/journal"
+	"github.com/cacherkit/cacherkit/internal/memstore"
 	"github.com/cacherkit/cacherkit/restserver/internal/backup"
 	"github.com/cacherkit/cacherkit/restserver/internal/defaults"
-	"github.com/cacherkit/cacherkit/restserver/internal/dirlock"
-	"github.com/cacherkit/cacherkit/restserver/internal/memstore"
 )
 
 // Journal configures the journal of a namespace in memory.

@@ -14,9 +14,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/cacherkit/cacherkit/restserver/internal/events"
+	"github.com/cacherkit/cacherkit/internal/events"
+	"github.com/cacherkit/cacherkit/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/namespaces"
-	"github.com/cacherkit/cacherkit/restserver/internal/store"
 )
 
 // history is what became of one value that a write was acknowledged for.

@@ -7,10 +7,10 @@ import (
 	"slices"
 	"time"
 
+	"github.com/cacherkit/cacherkit/internal/memstore"
+	"github.com/cacherkit/cacherkit/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/backup"
-	"github.com/cacherkit/cacherkit/restserver/internal/memstore"
 	"github.com/cacherkit/cacherkit/restserver/internal/metrics"
-	"github.com/cacherkit/cacherkit/restserver/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/webhook"
 )
 

@@ -9,9 +9,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cacherkit/cacherkit/internal/textfile"
 	"github.com/cacherkit/cacherkit/policies"
 	"github.com/cacherkit/cacherkit/restserver"
-	"github.com/cacherkit/cacherkit/restserver/internal/textfile"
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
 

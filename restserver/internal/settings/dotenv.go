@@ -11,7 +11,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/cacherkit/cacherkit/restserver/internal/textfile"
+	"github.com/cacherkit/cacherkit/internal/textfile"
 )
 
 // This file splits .env into statements. godotenv would refuse other programs' lines, turn

@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/cacherkit/cacherkit/restserver/internal/textfile"
+	"github.com/cacherkit/cacherkit/internal/textfile"
 )
 
 // readSecretFiles gives the token and the store from their files, unless a source as strong gives them directly.

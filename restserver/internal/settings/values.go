@@ -13,7 +13,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"github.com/cacherkit/cacherkit/restserver/internal/redisconn"
+	"github.com/cacherkit/cacherkit/internal/redisconn"
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
 

@@ -11,10 +11,10 @@ import (
 
 	"github.com/benbjohnson/clock"
 
-	"github.com/cacherkit/cacherkit/restserver/internal/events"
+	"github.com/cacherkit/cacherkit/internal/events"
+	"github.com/cacherkit/cacherkit/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/metrics"
 	"github.com/cacherkit/cacherkit/restserver/internal/outbound"
-	"github.com/cacherkit/cacherkit/restserver/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
 

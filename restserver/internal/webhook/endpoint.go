@@ -21,7 +21,7 @@ import (
 
 	"github.com/benbjohnson/clock"
 
-	"github.com/cacherkit/cacherkit/restserver/internal/textfile"
+	"github.com/cacherkit/cacherkit/internal/textfile"
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
 

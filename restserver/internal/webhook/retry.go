@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/cacherkit/cacherkit/restserver/internal/store"
+	"github.com/cacherkit/cacherkit/internal/store"
 )
 
 const (

@@ -7,7 +7,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
-	"github.com/cacherkit/cacherkit/restserver/internal/store"
+	"github.com/cacherkit/cacherkit/internal/store"
 )
 
 func TestTheWaitDoublesUpToThirtySeconds(t *testing.T) {

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/cacherkit/cacherkit/cacher"
-	"github.com/cacherkit/cacherkit/restserver/internal/store"
-	"github.com/cacherkit/cacherkit/restserver/internal/textfile"
+	"github.com/cacherkit/cacherkit/internal/store"
+	"github.com/cacherkit/cacherkit/internal/textfile"
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
 

@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/cacherkit/cacherkit/cacher"
-	"github.com/cacherkit/cacherkit/restserver/internal/store"
+	"github.com/cacherkit/cacherkit/internal/store"
 )
 
 func TestAnAnswerIsAVerdictNoneOrAFailure(t *testing.T) {

@@ -9,8 +9,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/cacherkit/cacherkit/restserver/internal/store"
-	"github.com/cacherkit/cacherkit/restserver/internal/textfile"
+	"github.com/cacherkit/cacherkit/internal/store"
+	"github.com/cacherkit/cacherkit/internal/textfile"
 )
 
 // Form is the content type of a form, which is also what curl sends by default.

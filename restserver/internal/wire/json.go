@@ -10,7 +10,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/cacherkit/cacherkit/restserver/internal/textfile"
+	"github.com/cacherkit/cacherkit/internal/textfile"
 )
 
 // ErrBinary is the error for a value that has no place in JSON.

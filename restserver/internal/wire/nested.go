@@ -10,7 +10,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/cacherkit/cacherkit/restserver/internal/store"
+	"github.com/cacherkit/cacherkit/internal/store"
 )
 
 // This file reads o[x]=1&o[y][0]=2 as RESTCache's Express does.

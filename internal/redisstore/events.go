@@ -1,0 +1,70 @@
+package redisstore
+
+import (
+	"context"
+	"time"
+
+	"github.com/valkey-io/valkey-go"
+
+	"github.com/cacherkit/cacherkit/internal/events"
+	"github.com/cacherkit/cacherkit/internal/redisconn"
+)
+
+// Subscribe implements store.Store. From the first call on, this process copies
+// the streams into its feed, so that subscribers cost Redis nothing.
+func (s *Store) Subscribe(_ context.Context, lastID string) (*events.Reader, error) {
+	s.mirroring.Store(true)
+	for _, sh := range s.shards {
+		if err := s.mirror(sh, ""); err != nil {
+			return nil, err
+		}
+	}
+	return s.feed.Reader(lastID), nil
+}
+
+// mirror copies a shard's new events, unless the feed has latest already.
+func (s *Store) mirror(sh *shard, latest string) error {
+	before := sh.mirrorErr.Load()
+	sh.mirrorMu.Lock()
+	defer sh.mirrorMu.Unlock()
+	if failed := sh.mirrorErr.Load(); failed != before { // while we waited: do not add our own timeout
+		return *failed
+	}
+	for sh.mirrored != latest {
+		page, err := s.eventsAfter(sh)
+		if err != nil {
+			failed := classify(err)
+			sh.mirrorErr.Store(&failed)
+			return failed
+		}
+		for _, entry := range page {
+			fields := entry.FieldValues
+			e, err := eventOf(fields["type"], fields["key"], fields["record"])
+			if err != nil {
+				return err
+			}
+			e.Hook, e.Error = fields["hook"], fields["error"]
+			id, _ := events.ParseID(entry.ID)
+			s.feed.Mirror(sh.index, id, e)
+			sh.mirrored = entry.ID
+		}
+		if len(page) < step {
+			break
+		}
+	}
+	return nil
+}
+
+// eventsAfter returns a step of those that are not mirrored yet. It needs mirrorMu.
+func (s *Store) eventsAfter(sh *shard) ([]valkey.XRangeEntry, error) {
+	return redisconn.Retry(s.opts.Timeout, func(deadline time.Time) ([]valkey.XRangeEntry, error) {
+		return s.conn.Call(deadline, func(ctx context.Context, c valkey.Client) valkey.ValkeyResult {
+			return c.Do(ctx, c.B().Xrange().Key(sh.keys[eventsKey]).Start("("+sh.mirrored).End("+").Count(step).Build())
+		}).AsXRange()
+	})
+}
+
+func eventOf(kind, key, record string) (*events.Event, error) {
+	item, err := parseRecord(key, record)
+	return &events.Event{Type: kind, Key: key, Data: item.Data, ContentType: item.ContentType, Deadline: item.Deadline}, err
+}

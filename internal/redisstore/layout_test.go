@@ -1,0 +1,157 @@
+package redisstore_test
+
+import (
+	"encoding/json"
+	"errors"
+	"flag"
+	"os"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"github.com/valkey-io/valkey-go"
+
+	"github.com/cacherkit/cacherkit/clocktest"
+	"github.com/cacherkit/cacherkit/internal/redisstore"
+	"github.com/cacherkit/cacherkit/internal/store"
+	"github.com/cacherkit/cacherkit/internal/testproc"
+	"github.com/cacherkit/cacherkit/policies"
+)
+
+var writeGolden = flag.Bool("write-golden", false, "write the golden file of a new layout")
+
+// golden returns a store on a Redis that holds a golden file, which maps each key to its DUMP.
+// With -write-golden, fill makes the file first if there is none.
+func golden(t *testing.T, path string, config store.Config, fill func(*redisstore.Store, *clocktest.Clock)) (*redisstore.Store, *clocktest.Clock) {
+	redis, clk := testproc.StartRedis(t), clocktest.New()
+	o := redisstore.Options{URL: redis.URL(), Shards: 2, TestClock: clk}
+	raw, err := valkey.NewClient(valkey.ClientOption{InitAddress: []string{redis.Addr}, ForceSingleClient: true, DisableCache: true})
+	require.NoError(t, err)
+	defer raw.Close()
+	dumps := map[string][]byte{}
+	text, err := os.ReadFile(path)
+	if *writeGolden && errors.Is(err, os.ErrNotExist) {
+		fill(open(t, config, o), clk)
+		for key := range strings.FieldsSeq(redis.Do(t, "keys", "*")) {
+			dumps[key], err = raw.Do(t.Context(), raw.B().Dump().Key(key).Build()).AsBytes()
+			require.NoError(t, err)
+		}
+		text, err = json.MarshalIndent(dumps, "", " ")
+		require.NoError(t, err)
+		require.NoError(t, os.WriteFile(path, append(text, '\n'), 0o600))
+		t.Skip("written")
+	}
+	require.NoError(t, err)
+	require.NoError(t, json.Unmarshal(text, &dumps))
+	for key, dump := range dumps {
+		require.NoError(t, raw.Do(t.Context(), raw.B().Restore().Key(key).Ttl(0).SerializedValue(string(dump)).Build()).Error())
+	}
+	return open(t, config, o), clk
+}
+
+func listed(t *testing.T, s store.Store, failed bool) (all []store.Delivery) {
+	for q, more := (store.Query{Failed: failed, Limit: 3, Values: true}), true; more; more = q.Cursor != "" {
+		page, next, err := s.Deliveries(t.Context(), q)
+		require.NoError(t, err)
+		require.LessOrEqual(t, len(page), 3)
+		all, q.Cursor = append(all, page...), next
+	}
+	return all
+}
+
+func TestLayout1Opens(t *testing.T) {
+	s, clk := golden(t, "testdata/layout1.json", store.Config{Slots: 100, Strategy: policies.LRU}, nil)
+	start := clk.Now()
+	clk.Advance(2 * time.Second)
+	for key, deadline := range map[string]time.Time{"forever": {}, "d": {}, "hour": start.Add(time.Hour)} {
+		item := do(t, s, store.Op{Key: key})[0].Item
+		assert.Equal(t, put(key, 0, "").Value, item.Value)
+		assert.True(t, deadline.Equal(item.Deadline), key)
+	}
+	reader, err := s.Subscribe(t.Context(), "0-0.0-0")
+	require.NoError(t, err)
+	e, _, _ := reader.Next()
+	assert.Equal(t, "of held", string(e.Data))
+	require.Len(t, listed(t, s, false), 1)
+	assert.Equal(t, "held", listed(t, s, false)[0].Event.Key)
+	claimed, err := s.Claim(t.Context(), 10, nil)
+	require.NoError(t, err)
+	require.NoError(t, s.Settle(t.Context(), claimed[0], store.Outcome{Verdict: store.Verdict{TTL: time.Minute}}))
+	assert.ElementsMatch(t, []string{"forever", "hour", "held", "d"}, keys(t, s))
+	assert.Empty(t, listed(t, s, false))
+
+	old := do(t, s, store.Op{Key: "hour"})[0].Item.Version
+	rewrite := put("hour", time.Hour, "")
+	rewrite.If.Version = old
+	assert.Positive(t, old)
+	assert.Greater(t, do(t, s, rewrite)[0].Item.Version, old)
+}
+
+func TestLayout11Opens(t *testing.T) {
+	renew := store.Outcome{Verdict: store.Verdict{TTL: time.Minute}}
+	s, clk := golden(t, "testdata/layout1.1.json", store.Config{Slots: 100}, func(s *redisstore.Store, clk *clocktest.Clock) {
+		do(t, s, put("renewed", time.Second, "hook"), put("failed", time.Second, "hook"), put("held", 2*time.Second, "hook"))
+		clk.Advance(time.Second)
+		for _, d := range listed(t, s, false) {
+			require.NoError(t, s.Settle(t.Context(), d, map[string]store.Outcome{"renewed": renew, "failed": {Failure: "down"}}[d.Event.Key]))
+		}
+		clk.Advance(time.Second)
+	})
+	written := uint64(clk.Now().UnixMicro())
+	clk.Advance(2 * time.Second)
+	info, err := s.Info(t.Context())
+	require.NoError(t, err)
+	room := store.Cost("renewed", put("renewed", 0, "").Value) + store.Cost("held", put("held", 0, "").Value)
+	assert.Equal(t, store.Info{Items: 1, Expiring: 1, Bytes: room, Pending: 1, Failed: 1, Timeouts: 3}, info)
+	failed := listed(t, s, true)[0]
+	assert.Equal(t, []any{"of failed", "down", 1}, []any{string(failed.Event.Data), failed.Error, failed.Attempts})
+	_, err = s.Retry(t.Context(), failed.ID)
+	require.NoError(t, err)
+	for _, d := range listed(t, s, false) {
+		require.NoError(t, s.Settle(t.Context(), d, renew))
+	}
+	for _, key := range []string{"renewed", "failed", "held"} {
+		item := do(t, s, store.Op{Key: key})[0].Item
+		assert.Equal(t, "of "+key, string(item.Data))
+		assert.InDelta(t, written, item.Version, 2, "it keeps the version of its write")
+	}
+}
+
+func TestDeliveriesAreFoundInEveryShard(t *testing.T) {
+	clk := clocktest.New()
+	s := open(t, store.Config{}, redisstore.Options{URL: testproc.StartRedis(t).URL(), Shards: 5, TestClock: clk})
+	for i := range 20 {
+		do(t, s, put(strconv.Itoa(i), time.Second, "hook"))
+	}
+	clk.Advance(time.Second)
+	var ids []string
+	for _, d := range listed(t, s, false) {
+		require.NoError(t, s.Settle(t.Context(), d, store.Outcome{Failure: "down"}))
+		ids = append(ids, d.ID)
+	}
+	require.Len(t, listed(t, s, true), 20)
+	found, err := s.Retry(t.Context(), ids...)
+	require.NoError(t, err)
+	assert.Equal(t, 20, found)
+	for _, id := range ids {
+		was, err := s.Discard(t.Context(), id)
+		require.NoError(t, err)
+		assert.True(t, was)
+	}
+	assert.Empty(t, listed(t, s, false))
+}
+
+func TestRoomComesBackWhenAProcessOfLayout1HasEndedAHold(t *testing.T) {
+	redis, clk := testproc.StartRedis(t), clocktest.New()
+	s := open(t, store.Config{Slots: 2}, redisstore.Options{URL: redis.URL(), TestClock: clk})
+	do(t, s, put("ended", time.Second, "hook"), put("held", time.Second, "hook"))
+	clk.Advance(time.Second)
+	redis.Do(t, "hdel", "cacher:v1:{test/0}:holds", "ended")
+	clk.Advance(time.Second)
+	results := do(t, s, put("a", time.Hour, ""), put("b", time.Hour, ""))
+	require.NoError(t, results[0].Err)
+	require.ErrorIs(t, results[1].Err, store.ErrFull)
+}

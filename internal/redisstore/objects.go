@@ -1,0 +1,110 @@
+package redisstore
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math/bits"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/cacherkit/cacherkit/internal/store"
+)
+
+// scansPerPage ends a page early, as do store.PageBytes of values.
+const scansPerPage = 25
+
+// position is where a page starts: in which shard, at which step of its scan, and after which key.
+// Writes move a step's end, so to is the earliest that it has had: the key has hidden nothing before that.
+type position struct {
+	shard    int
+	from, to uint64
+	after    string
+}
+
+func (p position) String() string { return fmt.Sprintf("%d %d %d %s", p.shard, p.from, p.to, p.after) }
+
+func (s *Store) parsePosition(cursor string) (p position, ok bool) {
+	parts := strings.SplitN(cmp.Or(cursor, p.String()), " ", 4)
+	if len(parts) != 4 {
+		return p, false
+	}
+	_, err := fmt.Sscanf(strings.Join(parts[:3], " "), "%d %d %d", &p.shard, &p.from, &p.to)
+	p.after = parts[3]
+	return p, err == nil && p.shard >= 0 && p.shard < len(s.shards)
+}
+
+// Objects implements store.Store.
+func (s *Store) Objects(_ context.Context, q store.ObjectQuery) (page store.ObjectPage, _ error) {
+	at, ok := s.parsePosition(q.Cursor)
+	if !ok {
+		return page, store.ErrCursor
+	}
+	for scans, read := 0, 0; scans < scansPerPage && read <= store.PageBytes && len(page.Objects) < q.Limit; scans++ {
+		keys, err := s.scan(&at, q.Prefix)
+		if err != nil {
+			return page, err
+		}
+		described, bytes, err := s.preview(s.shards[at.shard], keys[:min(len(keys), q.Limit-len(page.Objects))], &page)
+		if err != nil {
+			return page, err
+		}
+		read += bytes
+		switch {
+		case described < len(keys):
+			at.after = keys[described-1]
+		case at.to != 0:
+			at = position{shard: at.shard, from: at.to}
+		case at.shard+1 < len(s.shards):
+			at = position{shard: at.shard + 1}
+		default:
+			return page, nil
+		}
+	}
+	page.Next = at.String()
+	return page, nil
+}
+
+// scan returns the keys of one step that are still to be listed, in order, and notes where the step ends.
+func (s *Store) scan(at *position, prefix string) ([]string, error) {
+	sh := s.shards[at.shard]
+	reply, err := s.run(sh, sh.scripts.scan, strconv.FormatUint(at.from, 10), prefix)
+	if err != nil {
+		return nil, err
+	}
+	to, _ := strconv.ParseUint(reply[0], 10, 64)
+	if at.after == "" || scanOrder(to) < scanOrder(at.to) {
+		at.to = to
+	}
+	keys := slices.DeleteFunc(reply[1:], func(key string) bool { return key <= at.after })
+	slices.Sort(keys)
+	return keys, nil
+}
+
+// scanOrder undoes the reversed bits in which Redis counts its cursors. 0, the end, comes last.
+func scanOrder(cursor uint64) uint64 { return bits.Reverse64(cursor) - 1 }
+
+// preview adds those of the keys that are live to the page. It returns how many it has looked for, which is at least one of any.
+func (s *Store) preview(sh *shard, keys []string, page *store.ObjectPage) (described, bytes int, _ error) {
+	if len(keys) == 0 && !page.Now.IsZero() {
+		return 0, 0, nil
+	}
+	reply, err := s.run(sh, sh.scripts.preview, append([]string{strconv.Itoa(store.PreviewBytes)}, keys...)...)
+	if err != nil {
+		return 0, 0, err
+	}
+	page.Now = parseTime(reply[0])
+	for f := range slices.Chunk(reply[1:], 3) {
+		if f[0] != "" {
+			item, err := parseRecord(keys[described], f[2])
+			if err != nil {
+				return 0, 0, err
+			}
+			item.Version = uint64(number(f[0]))
+			page.Objects = append(page.Objects, store.Object{Item: item, Size: int(number(f[1]))})
+		}
+		described, bytes = described+1, bytes+int(number(f[1]))
+	}
+	return described, bytes, nil
+}

@@ -1,0 +1,78 @@
+package redisstore_test
+
+import (
+	"regexp"
+	"strconv"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/cacherkit/cacherkit/clocktest"
+	"github.com/cacherkit/cacherkit/internal/redisstore"
+	"github.com/cacherkit/cacherkit/internal/store"
+	"github.com/cacherkit/cacherkit/internal/testproc"
+)
+
+const tick = 10 * time.Millisecond
+
+func scriptCalls(t *testing.T, redis *testproc.Redis) int {
+	n, err := strconv.Atoi(regexp.MustCompile(`cmdstat_evalsha:calls=(\d+)`).FindStringSubmatch(redis.Do(t, "info", "commandstats"))[1])
+	require.NoError(t, err)
+	return n
+}
+
+func TestAnIdleStorePollsFourTimesASecondAlsoWithADeliveryThatWaits(t *testing.T) {
+	redis, clk := testproc.StartRedis(t), clocktest.New()
+	s := open(t, store.Config{Interval: tick}, redisstore.Options{URL: redis.URL(), TestClock: clk})
+	do(t, s, put("later", time.Hour, ""), put("failing", tick, "hook"))
+	clk.Advance(tick)
+	<-s.Due()
+	claimed, err := s.Claim(t.Context(), 1, nil)
+	require.NoError(t, err)
+	require.NoError(t, s.Settle(t.Context(), claimed[0], store.Outcome{Failure: "down", RetryIn: 10*time.Second + 7*tick}))
+
+	before := scriptCalls(t, redis)
+	clk.Advance(10*time.Second + 6*tick)
+	assert.InDelta(t, 41, scriptCalls(t, redis)-before, 3)
+	assert.Empty(t, s.Due())
+	clk.Advance(tick)
+	assert.Len(t, s.Due(), 1)
+}
+
+func TestADeadlineThatADeadProcessSetIsMetAtItsTick(t *testing.T) {
+	for name, acl := range map[string]string{"with tracking": "+client", "without": "-client|tracking"} {
+		t.Run(name, func(t *testing.T) {
+			redis, clk := testproc.StartRedis(t), clocktest.New()
+			redis.Do(t, "acl", "setuser", "default", acl)
+			o := redisstore.Options{URL: redis.URL(), TestClock: clk}
+			survivor := open(t, store.Config{Interval: tick}, o)
+			reader, err := survivor.Subscribe(t.Context(), "")
+			require.NoError(t, err)
+			for _, ttl := range []time.Duration{3 * tick, tick, 77 * tick} { // the first timeout must not end the tracking
+				clk.Advance(2 * tick)
+				doomed := open(t, store.Config{Interval: tick}, o)
+				do(t, doomed, put("a", ttl, ""))
+				doomed.Close()
+				testproc.Eventually(t, func() bool { return clk.Until(survivor.NextPoll()) <= tick })
+				clk.Advance(ttl)
+				e, _, _ := reader.Next()
+				require.NotNil(t, e, ttl)
+			}
+		})
+	}
+}
+
+func TestPollingTakesOverWhenANewConnectionMayNotTrack(t *testing.T) {
+	redis, clk := testproc.StartRedis(t), clocktest.New()
+	s := open(t, store.Config{}, redisstore.Options{URL: redis.URL(), TestClock: clk})
+	do(t, s, put("a", time.Second, ""))
+	redis.Do(t, "acl", "setuser", "default", "-client|tracking")
+	redis.Do(t, "client", "kill", "type", "normal")
+	testproc.Eventually(t, func() bool {
+		clk.Advance(time.Second)
+		info, err := s.Info(t.Context())
+		return err == nil && !info.Stalled && info.Timeouts == 1
+	})
+}

@@ -1,0 +1,84 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/cacherkit/cacherkit/internal/events"
+)
+
+// Outbox is a store's webhook deliveries, pending and failed.
+//
+// An item that times out with a webhook leaves the cache at once, and is held out of
+// sight until the verdicts are in, those of failed deliveries included. Only a write to
+// its own key, or a flush, ends the hold and so beats them. Under NoAdd its room is
+// reserved until it is decided or an attempt fails.
+type Outbox interface {
+	// Due signals when Claim may have something new.
+	Due() <-chan struct{}
+	// Claim leases deliveries that are due: for each webhook at most limit less
+	// busy[name]. Each must then be settled.
+	Claim(ctx context.Context, limit int, busy map[string]int) ([]Delivery, error)
+	// Settle records how an attempt ended.
+	Settle(ctx context.Context, d Delivery, o Outcome) error
+
+	// Deliveries returns a page, by webhook and then oldest first, and the cursor of
+	// the next page or "".
+	Deliveries(ctx context.Context, q Query) (page []Delivery, next string, err error)
+	// Retry makes deliveries due now, and returns how many it found. A failed one
+	// becomes pending, and starts its retries afresh.
+	Retry(ctx context.Context, ids ...string) (int, error)
+	// Discard forgets a delivery, and reports whether it was there. A pending one
+	// counts as answered without a verdict.
+	Discard(ctx context.Context, id string) (bool, error)
+}
+
+// Query asks for a page of deliveries.
+type Query struct {
+	Failed bool   // and not the pending ones
+	Cursor string // "" for the first page
+	Limit  int
+	Values bool // without them, an Event need have no Data
+}
+
+// PageBytes ends a page early, once its values have passed it.
+const PageBytes = 4 << 20
+
+// ErrCursor is the error for a Query whose Cursor no page has given.
+var ErrCursor = errors.New("the cursor is not one that a page has given")
+
+// Delivery is one event for one webhook.
+type Delivery struct {
+	ID       string // the same in every attempt
+	Hook     string
+	Event    *events.Event
+	Final    bool          // a verdict would be ignored
+	Attempts int           // all that have ended
+	Error    string        // of the last of them
+	Failures int           // attempts that failed since it was filed, loaded or retried
+	Failing  time.Duration // since the first of them
+}
+
+// Outcome is how an attempt ended. The zero Outcome lets the item go.
+type Outcome struct {
+	Verdict Verdict
+	// RetryIn, if positive, asks for another attempt.
+	RetryIn time.Duration
+	// Failure says what went wrong. Without RetryIn it gives the delivery up, which
+	// is then kept as failed and published as hook_failed.
+	Failure string
+}
+
+// Verdict brings a held item back for TTL, unless that is 0.
+type Verdict struct {
+	TTL time.Duration `json:"ttl"`
+	// Keep leaves the item's own TTL as it was, and yields to a renewal.
+	Keep bool `json:"keep,omitzero"`
+}
+
+// Renews reports whether the verdict is a renewal.
+func (v Verdict) Renews() bool { return v.TTL != 0 && !v.Keep }
+
+// NoRoom is the failure that is published for a verdict that finds no room.
+const NoRoom = "the verdict found no room for the item"

@@ -1,0 +1,83 @@
+// Package store is the one interface behind the three HTTP dialects. Expiry,
+// capacity and atomicity are written once per implementation of it.
+package store
+
+import (
+	"context"
+	"errors"
+	"iter"
+	"time"
+
+	"github.com/cacherkit/cacherkit/internal/events"
+	"github.com/cacherkit/cacherkit/policies"
+)
+
+// Store holds one namespace.
+type Store interface {
+	// Do runs the operations in order, as one atomic step, and returns a result
+	// for each. An operation that fails does not undo or stop the others.
+	Do(ctx context.Context, ops ...Op) ([]Result, error)
+	// Random returns the key of a live item, or "" if there is none.
+	Random(ctx context.Context) (string, error)
+	// Items returns the live items, oldest value first. The sequence may be
+	// used more than once. Without values, only the keys need be filled in. No item need have an ETag.
+	Items(ctx context.Context, values bool) (iter.Seq[Item], error)
+	// Objects returns a page of the live items in no order, and the cursor of the next page or "".
+	// Its work is bounded, so any page may be short or empty. An item that stays is listed at least once.
+	Objects(ctx context.Context, q ObjectQuery) (ObjectPage, error)
+	// Flush removes every item. Those that are overdue still time out.
+	Flush(ctx context.Context) error
+	Info(ctx context.Context) (Info, error)
+
+	// Subscribe reads the events after lastID, or from now on if that is "".
+	Subscribe(ctx context.Context, lastID string) (*events.Reader, error)
+	Outbox
+
+	Close()
+}
+
+// Config is what every store is told.
+type Config struct {
+	Name     string
+	Slots    int // 0: unlimited
+	MaxBytes int64
+	Strategy policies.Strategy
+	Interval time.Duration // between looks for items that are due
+	Hooks    Hooks         // called for every item, after its own
+
+	Events events.Limits
+	// MaxPending and MaxPendingBytes bound each webhook's deliveries. At the
+	// bound, writes that could add to them fail with ErrBacklog. The failed ones
+	// have the same bounds again.
+	MaxPending      int
+	MaxPendingBytes int64
+
+	// Dropped is told of a failed delivery that goes for those bounds, and NoRoom of one
+	// that has failed because its verdict found no room. Neither may call the store.
+	Dropped, NoRoom func(hook, id string)
+}
+
+// Info is a store's figures.
+type Info struct {
+	Items, Expiring             int
+	Bytes                       int64 // those that are reserved included
+	Pending, Failed             int   // deliveries
+	Timeouts, Kickouts, Dropped uint64
+	Stalled                     bool // it answers, but its last look for timeouts failed
+}
+
+// The errors of one operation.
+var (
+	ErrFull       = errors.New("the cache is full")
+	ErrTooLarge   = errors.New("the item is larger than the namespace's byte limit")
+	ErrCondition  = errors.New("the precondition does not hold")
+	ErrNotInteger = errors.New("the stored value is not a 64-bit integer")
+	ErrOverflow   = errors.New("the result overflows 64 bits")
+	ErrBatchSize  = errors.New("the batch has read too many bytes; ask for fewer keys")
+	ErrDiskFull   = errors.New("the disk that holds the journal is full")
+	ErrBacklog    = errors.New("too many webhook deliveries are pending")
+)
+
+// ErrUnavailable is wrapped by the error of a store that cannot be reached, or
+// is closed.
+var ErrUnavailable = errors.New("the store is unavailable")
