@@ -46,7 +46,7 @@ fuzz:
 	go test ./restserver/internal/wire -run '^$$' -fuzz FuzzNestedArgs -fuzztime $(FUZZTIME)
 	go test ./internal/journal -run '^$$' -fuzz FuzzRead -fuzztime $(FUZZTIME)
 	go test ./internal/memstore -run '^$$' -fuzz FuzzReplay -fuzztime $(FUZZTIME)
-	go test ./internal/memstore -run '^$$' -fuzz FuzzQuickParser -fuzztime $(FUZZTIME)
+	go test ./internal/memstore/codec -run '^$$' -fuzz FuzzItemParser -fuzztime $(FUZZTIME)
 
 kills:
 	go test ./e2e -tags long -run '^TestKills$$' -count 1 -v

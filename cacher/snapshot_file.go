@@ -16,7 +16,7 @@ var ErrBadSnapshot = snapshot.ErrBad
 // values go through encoding/json. WriteTo fails rather than write what
 // would not come back equal, such as an unexported field that is not tagged `json:"-"`.
 func (s *Snapshot[K, V]) WriteTo(w io.Writer) (int64, error) {
-	return snapshot.Write(w, s.taken, s.aged, func(yield func(snapshot.Record[K, V]) bool) {
+	return snapshot.Write(w, s.taken, snapshot.Options{Extended: s.aged}, func(yield func(snapshot.Record[K, V]) bool) {
 		for _, r := range s.ordered() {
 			if r.ttl == Forever {
 				r.ttl = 0

@@ -2,9 +2,14 @@ package e2e
 
 import (
 	"fmt"
+	"net/http"
+	"net/http/httptest"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
+	"syscall"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -46,6 +51,57 @@ func TestAJournalThatIsFullOfGarbageRecoversAndOneRefusalDoesNotKeepItDown(t *te
 	}
 }
 
+// smallVolume returns a directory on a file system of that size, which only this test has.
+func smallVolume(t *testing.T, size string) string {
+	dir := t.TempDir()
+	mount := []string{"-rm", "sh", "-c", `mount -t tmpfs -o size=$1 tmpfs "$2" && echo mounted && exec sleep $3`, "sh", size, dir}
+	if out, err := exec.Command("unshare", append(mount, "0")...).CombinedOutput(); err != nil {
+		t.Skipf("cannot mount a tmpfs in a user namespace: %v: %s", err, out)
+	}
+	holder := testproc.Start(t, exec.Command("unshare", append(mount, "600")...))
+	holder.Await(t, "mounted", 1)
+	return fmt.Sprint("/proc/", holder.Process.Pid, "/root", dir)
+}
+
+func TestHeartbeatsAndTimeoutsGoOnThoughAnotherProgramKeepsASmallVolumeFull(t *testing.T) {
+	const leases = 500
+	var called atomic.Int64
+	receiver := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { called.Add(1) }))
+	t.Cleanup(receiver.Close)
+	dir, prefix := smallVolume(t, "16m"), strings.Repeat("k", 200)
+	args := []string{"--data-dir", dir, "--on-timeout", "h", "--config", configFile(t, `{"hooks": {"h": {"url": %q, "secret": %q}}}`, receiver.URL, secret)}
+	s := serve(t, args...)
+	want(t, 200, "POST", s.URL+"/set", pairs(prefix, leases, "1"))
+	beat := func(times int, ttl string) {
+		for range times {
+			require.Contains(t, want(t, 200, "POST", s.URL+"/expire", pairs(prefix, leases, ttl)), `"errors":[]`)
+		}
+	}
+	beat(200, "3600000") // 22 MB of log
+	assert.Less(t, sizeOfDir(dir), int64(8<<20))
+
+	other, err := os.Create(filepath.Join(dir, "other"))
+	require.NoError(t, err)
+	defer other.Close()
+	fill := func() {
+		for err = nil; err == nil; {
+			_, err = other.Write(make([]byte, 4096))
+		}
+		require.ErrorIs(t, err, syscall.ENOSPC)
+	}
+	for range 50 {
+		fill()
+		beat(1, "3600000")
+	}
+	s.Kill()
+	fill()
+	s = serve(t, args...)
+	beat(20, "3600000")
+	fill()
+	beat(1, "1")
+	testproc.Eventually(t, func() bool { return called.Load() >= leases })
+}
+
 func sizeOfDir(dir string) (size int64) {
 	entries, _ := os.ReadDir(filepath.Join(dir, "journal", "default"))
 	for _, e := range entries {
@@ -61,7 +117,7 @@ func TestEndlessHeartbeatsDoNotGrowTheDataDirectory(t *testing.T) {
 	dir, prefix := t.TempDir(), strings.Repeat("k", keySize)
 	s := serve(t, "--data-dir", dir)
 	want(t, 200, "POST", s.URL+"/set", pairs(prefix, keys, "1"))
-	const bound = 3*keys*keySize + 128<<20
+	const bound = 4*keys*keySize + 12<<20
 	heartbeats, largest := pairs(prefix, keys, "3600000"), int64(0)
 	for written := 0; written < 2*bound; written += keys * keySize {
 		want(t, 200, "POST", s.URL+"/expire", heartbeats)

@@ -2,6 +2,7 @@ package restserver_test
 
 import (
 	"bytes"
+	"fmt"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -169,6 +170,22 @@ func TestDamageStopsTheStartAndChangesNothingUntilItIsSalvaged(t *testing.T) {
 	assert.Regexp(t, `journal lacks.*file=\S+snapshot`, r.logged())
 	r.restart(opts).command("/keys", `["before","after"]`)
 	assert.Equal(t, damaged, read(t, opts.DataDir, firstLog+".damaged"))
+}
+
+func TestALogThatIsCutShortAfterACleanStopIsDamage(t *testing.T) {
+	opts := options{DataDir: t.TempDir()}
+	r := newRig(t, opts)
+	for i := range 300 {
+		r.want(200, fmt.Sprint("PUT /object/", i), "value")
+	}
+	require.NoError(t, r.Close())
+	require.NoError(t, os.Truncate(filepath.Join(opts.DataDir, firstLog), 4096))
+
+	_, err := tryRig(t, opts)
+	require.Error(t, err)
+	assert.Regexp(t, `0000000001\.log at offset \d+.*clean stop.*--salvage`, err.Error())
+	opts.Salvage = true
+	newRig(t, opts).want(200, "GET /object/0", "")
 }
 
 func TestLimitsBelowWhatTheJournalHoldsStopTheStartAndCutNothing(t *testing.T) {

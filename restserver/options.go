@@ -51,6 +51,9 @@ type Options struct {
 	// Salvage starts from what can be read of a damaged journal, and keeps a copy of
 	// the damaged files. Default: New fails.
 	Salvage bool
+	// StartGrace, if set, is how long after New no item from a journal or a backup is
+	// overdue, so that clients who could not reach the server can touch theirs.
+	StartGrace time.Duration
 
 	// Hooks are the webhooks that namespaces and writes can name.
 	Hooks    map[string]Webhook

@@ -12,6 +12,8 @@ import (
 	"github.com/benbjohnson/clock"
 
 	"github.com/cacherkit/cacherkit/internal/events"
+	"github.com/cacherkit/cacherkit/internal/journal"
+	"github.com/cacherkit/cacherkit/internal/memstore"
 	"github.com/cacherkit/cacherkit/internal/redisstore"
 	"github.com/cacherkit/cacherkit/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/backup"
@@ -45,6 +47,9 @@ func New(opts Options) (*Server, error) {
 	if o.DataDir == "" && (o.Fsync != 0 || o.Salvage) {
 		o.Logger.Warn("fsync and salvage have no effect without a data directory")
 	}
+	if o.StartGrace != 0 && o.DataDir+o.Backups.Dir == "" {
+		o.Logger.Warn("the start grace has no effect without a data directory or a backup directory")
+	}
 	var configs []namespaces.Config
 	for _, name := range slices.Sorted(maps.Keys(o.namespaces)) {
 		configs = append(configs, o.configOf(name))
@@ -54,6 +59,7 @@ func New(opts Options) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
+	namespaces.WarnOfUnclaimed(o.DataDir, o.Backups.Dir, o.inMemory, o.Logger)
 	s.handlers = handlers.New(handlers.Config{
 		Token: o.Token, Commands: o.commands, CommandTTL: o.CommandTTL, CheckHook: o.checkHook, Limits: handlers.Limits(o.Limits),
 		Hosts: o.hosts, Console: o.Console, NestedArgs: o.NestedArgs,
@@ -62,6 +68,15 @@ func New(opts Options) (*Server, error) {
 	s.router = s.handlers.All(cmp.Or(o.Node, defaults.Namespace), o.InitialNamespace)
 	s.close = sync.OnceValue(open.Close)
 	return s, nil
+}
+
+// inMemory reports whether a namespace of that name is in the memory of this server, or of another node.
+func (o *Options) inMemory(name string) bool {
+	ns, configured := o.Namespaces[name]
+	if name == defaults.Namespace {
+		ns, configured = o.Default, true
+	}
+	return configured && !ns.inRedis()
 }
 
 func (o *resolved) configOf(name string) namespaces.Config {
@@ -78,8 +93,11 @@ func (o *resolved) configOf(name string) namespaces.Config {
 			Dir: b.Dir, Interval: b.Interval, Keep: b.Keep, LockTimeout: b.LockTimeout,
 			PrewarmTTL: o.CommandTTL, MaxKeyBytes: o.Limits.KeyBytes,
 		},
-		Journal: namespaces.Journal{DataDir: o.DataDir, SyncEvery: o.Fsync, Salvage: o.Salvage, LockTimeout: b.LockTimeout},
-		Hooks:   webhook.Config{Endpoints: o.endpoints, Concurrency: d.Concurrency, Timeout: d.Timeout, RetryFor: d.RetryFor, KeepFor: d.KeepFor},
+		Memory: memstore.Options{
+			DataDir: o.DataDir, LockTimeout: b.LockTimeout, StartGrace: o.StartGrace,
+			Journal: journal.Config{SyncEvery: o.Fsync, Salvage: o.Salvage},
+		},
+		Hooks: webhook.Config{Endpoints: o.endpoints, Concurrency: d.Concurrency, Timeout: d.Timeout, RetryFor: d.RetryFor, KeepFor: d.KeepFor},
 	}
 	if ns.inRedis() {
 		c.Redis = redisstore.Options{URL: ns.Store, Prefix: o.Redis.Prefix, Shards: ns.Shards, Timeout: o.Redis.Timeout}

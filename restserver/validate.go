@@ -8,6 +8,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/cacherkit/cacherkit/cacher"
 	"github.com/cacherkit/cacherkit/internal/redisconn"
@@ -38,6 +39,9 @@ func (o Options) resolve() (r *resolved, err error) {
 	r.Hooks = maps.Clone(o.Hooks)
 	if err = r.fillDefaults(); err != nil {
 		return nil, err
+	}
+	if o.StartGrace > 365*24*time.Hour {
+		return nil, fmt.Errorf("the start grace is %v, and must be at most a year", o.StartGrace)
 	}
 	extensions := map[string]handlers.Extension{}
 	for name, extension := range o.Extensions {
@@ -91,6 +95,7 @@ func (o *Options) fillDefaults() error {
 		orDefault("CommandTTL", &o.CommandTTL, cacher.Forever),
 		orDefault("Interval", &o.Interval, defaults.Interval),
 		orDefault("Fsync", &o.Fsync, 0),
+		orDefault("StartGrace", &o.StartGrace, 0),
 		orDefault("Delivery.Timeout", &d.Timeout, defaults.HookTimeout),
 		orDefault("Delivery.RetryFor", &d.RetryFor, defaults.HookRetryFor),
 		orDefault("Delivery.KeepFor", &d.KeepFor, defaults.HookKeepFor),

@@ -3,6 +3,7 @@
 package dirlock
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -12,16 +13,27 @@ import (
 
 var errHeld = errors.New("another server is using it")
 
+const fileName = ".lock"
+
+// Held reports whether someone has the lock now.
+func Held(dir string) bool {
+	lock, err := try(dir, onNetwork(dir))
+	if lock != nil {
+		_ = lock.Close()
+	}
+	return errors.Is(err, errHeld)
+}
+
 // Acquire waits for the lock, in real time since its holder is another process. Where the file
 // system has no locks, it warns and goes on.
 func Acquire(dir string, timeout time.Duration, log *slog.Logger) (io.Closer, error) {
 	const pause = 20 * time.Millisecond
 	for deadline, first := time.Now().Add(timeout), true; ; first = false {
-		lock, err := try(dir)
+		lock, err := try(dir, onNetwork(dir))
 		switch {
 		case errors.Is(err, errors.ErrUnsupported):
 			log.Warn("the directory cannot be locked: see that only one server uses it", "dir", dir, "error", err)
-			return io.NopCloser(nil), nil
+			return cmp.Or[io.Closer](lock, io.NopCloser(nil)), nil
 		case !errors.Is(err, errHeld):
 			return lock, err
 		case time.Now().After(deadline):

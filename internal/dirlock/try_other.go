@@ -7,4 +7,4 @@ import (
 	"io"
 )
 
-func try(string) (io.Closer, error) { return nil, errors.ErrUnsupported }
+func try(string, bool) (io.Closer, error) { return nil, errors.ErrUnsupported }

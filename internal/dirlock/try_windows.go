@@ -9,9 +9,9 @@ import (
 )
 
 // try opens a file that nobody else may open, and that goes when it is closed.
-func try(dir string) (io.Closer, error) {
+func try(dir string, _ bool) (io.Closer, error) {
 	const deleteOnClose, sharingViolation = 0x04000000, syscall.Errno(32)
-	path := filepath.Join(dir, ".lock")
+	path := filepath.Join(dir, fileName)
 	name, err := syscall.UTF16PtrFromString(path)
 	if err != nil {
 		return nil, err

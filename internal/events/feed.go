@@ -1,6 +1,7 @@
 package events
 
 import (
+	"cmp"
 	"slices"
 	"sync"
 )
@@ -26,6 +27,14 @@ type Feed struct {
 	mu      sync.Mutex // guards the fields below
 	logs    []log
 	changed chan struct{} // closed by the next event; nil while nobody waits
+	stretch stretch
+}
+
+// stretch raises the limits of a feed with one shard, for a burst of events.
+type stretch struct {
+	Limits
+	last uint64 // the Seq at which the burst was over, or 0 if that is not known yet
+	read bool   // a reader has taken an event of the burst since Relax looked
 }
 
 type log struct {
@@ -116,22 +125,56 @@ type History struct {
 	Entries []Entry
 }
 
+// Excess returns by how much a history, which may be nil, is over the limits.
+func (l Limits) Excess(h *History) Limits {
+	if h == nil {
+		return Limits{}
+	}
+	var bytes int64
+	for _, e := range h.Entries {
+		bytes += e.Event.Size()
+	}
+	return Limits{max(len(h.Entries)-l.Count, 0), max(bytes-l.Bytes, 0)}
+}
+
 // History returns a copy, with the staged events.
-func (f *Feed) History() History {
+func (f *Feed) History() *History {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	return History{f.logs[0].before, slices.Clone(f.logs[0].entries)}
+	return &History{f.logs[0].before, slices.Clone(f.logs[0].entries)}
 }
 
 // Resume makes another feed's history this one's, so that its readers can go on here. Later
 // events have this feed's own mark, since that history may have been continued before.
-func (f *Feed) Resume(h History) {
+func (f *Feed) Resume(h *History) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.logs[0] = log{before: h.Before}
 	for _, e := range h.Entries {
 		f.add(&f.logs[0], e.ID, e.Event)
 	}
+}
+
+// Stretch adds to the limits until Relax says otherwise. It is for a burst that comes before
+// readers can, or faster than they can read.
+func (f *Feed) Stretch(by Limits) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.stretch = stretch{Limits: Limits{f.stretch.Count + by.Count, f.stretch.Bytes + by.Bytes}}
+}
+
+// Relax takes the limits back, unless a reader has been at work on the burst since the last call, or
+// since Stretch. It reports whether it did.
+func (f *Feed) Relax() bool {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.stretch.read {
+		f.stretch.last, f.stretch.read = cmp.Or(f.stretch.last, f.logs[0].last().Seq), false
+		return false
+	}
+	f.stretch = stretch{}
+	f.grown(&f.logs[0])
+	return true
 }
 
 // Mirror adds an event that was numbered elsewhere. If it is not the next in
@@ -154,7 +197,7 @@ func (f *Feed) add(l *log, id ID, e *Event) {
 
 // grown applies the limits, and wakes the readers. It needs mu, as does add.
 func (f *Feed) grown(l *log) {
-	for n := len(l.visible()); n > 1 && (n > f.limits.Count || l.bytes > f.limits.Bytes); n-- {
+	for n := len(l.visible()); n > 1 && (n-f.stretch.Count > f.limits.Count || l.bytes-f.stretch.Bytes > f.limits.Bytes); n-- {
 		l.before = l.entries[0].ID
 		l.bytes -= l.entries[0].Event.Size()
 		l.entries[0] = Entry{}

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/cacherkit/cacherkit/internal/events"
 )
@@ -108,4 +109,21 @@ func TestAStagedEventIsHiddenAndDisplacesNoneUntilItIsRevealed(t *testing.T) {
 	assert.Equal(t, "b", rest(early))
 	f.Reveal(1)
 	assert.Equal(t, "b c", rest(late))
+}
+
+func TestAStretchLastsWhileAReaderIsAtWorkOnItsBurst(t *testing.T) {
+	feed := events.NewFeed(1, 1, events.Limits{Count: 2, Bytes: 1 << 20})
+	reader := feed.Reader("")
+	feed.Stretch(events.Limits{Count: 8})
+	for range 8 {
+		feed.Publish(&events.Event{})
+	}
+	for range 3 {
+		_, gap, _ := reader.Next()
+		require.False(t, gap)
+		require.False(t, feed.Relax())
+	}
+	require.True(t, feed.Relax())
+	_, gap, _ := reader.Next()
+	assert.True(t, gap)
 }

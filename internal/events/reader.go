@@ -69,6 +69,7 @@ func (r *Reader) Next() (e *Event, gap bool, wait <-chan struct{}) {
 		}
 		if len(entries) > 0 {
 			r.at[r.shard] = entries[0].ID
+			f.stretch.read = f.stretch.read || f.stretch.last == 0 || entries[0].ID.Seq < f.stretch.last
 			return entries[0].Event, false, nil
 		}
 	}

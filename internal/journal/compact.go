@@ -3,6 +3,7 @@ package journal
 import (
 	"context"
 	"errors"
+	"fmt"
 	"iter"
 	"sync"
 	"sync/atomic"
@@ -18,17 +19,19 @@ type State func(cut func()) iter.Seq[[]byte]
 
 // compactor replaces the files with a checkpoint, in the background.
 //
-// It starts when they pass 1.5 times the live data plus the slack. Throttle lets them reach twice
-// the live data and three times the slack, and the checkpoint adds the live data once more.
+// It starts when they pass 1.5 times the live data plus the slack, or when the disk is full.
+// Throttle lets them reach twice the live data and three times the slack.
 type compactor struct {
 	state State
 	slack int64
 	stop  chan struct{}
 	wg    sync.WaitGroup
 
-	older            atomic.Int64 // the bytes in files before the tail
+	live             atomic.Int64  // how large a checkpoint would be; changed under mu
+	older            atomic.Int64  // the bytes in files before the tail
+	checkpoint       atomic.Uint64 // the number of the last that it has made durable
 	finished, failed atomic.Uint64
-	throttle         atomic.Pointer[throttle] // nil unless a checkpoint is being written
+	running          atomic.Pointer[compaction]
 
 	mu       sync.Mutex // guards the fields below
 	estimate int64      // the owner's, of a checkpoint's size
@@ -39,78 +42,87 @@ type compactor struct {
 	pause                  time.Duration // after the last failure
 }
 
-type throttle struct {
-	limit int64
+type compaction struct {
+	limit int64 // of the files, past which writes wait for it
 	over  chan struct{}
 }
 
-const defaultSlack = 24 << 20
+const defaultSlack = 2 << 20
+
+// errNoRoom is for a compaction that was not begun, so that another try costs next to nothing.
+var errNoRoom = errors.New("there is no room for a checkpoint")
 
 func (j *Journal) size() int64 { return j.compactor.older.Load() + j.tail.Load().planned.Load() }
 
-// SetLive tells the journal roughly how large a checkpoint would be now. Call it after each Append.
+// SetLive tells the journal how large a checkpoint would be now, at most. Call it after each Append.
 func (j *Journal) SetLive(estimate int64) {
 	c := &j.compactor
 	c.mu.Lock()
-	defer c.mu.Unlock()
+	grown := estimate > c.estimate
 	c.estimate = estimate
+	c.correct()
+	c.mu.Unlock()
+	if grown {
+		_ = j.room.keep(c.live.Load()) // Reserve reports a lack of room
+	}
 	j.compactIfDue()
 }
 
-// live corrects an estimate that proved too low, which would start one compaction after another. It needs mu.
-func (c *compactor) live() int64 {
+// correct raises an estimate that proved too low, which would start one compaction after another. It needs mu.
+func (c *compactor) correct() {
 	share := min(float64(c.estimate+1)/float64(c.lastEstimate+1), 1)
-	return max(c.estimate, int64(share*float64(c.lastSize)))
+	c.live.Store(max(c.estimate, int64(share*float64(c.lastSize))))
 }
 
-// compactIfDue needs the compactor's mu.
 func (j *Journal) compactIfDue() {
-	c := &j.compactor
-	if j.size() > c.live()*3/2+c.slack {
+	if c := &j.compactor; j.size() > c.live.Load()*3/2+c.slack {
 		j.startCompaction()
 	}
 }
 
-// compactFor starts a compaction early if that would free this many bytes, and a fair share. It takes the compactor's mu.
-func (j *Journal) compactFor(bytes int64) {
+// MakeWay compacts if an entry of this size would break the bound on the files. Call it as Compact.
+func (j *Journal) MakeWay(size int64) {
+	if c := &j.compactor; size > c.slack && j.size()+size > 2*max(c.live.Load(), size)+c.slack {
+		j.Compact()
+	}
+}
+
+// Compact writes a checkpoint of the state as it is now, or later. If that fails, it is tried
+// again in the background. Call it without the lock that State takes.
+func (j *Journal) Compact() {
+	await := func() {
+		if over := j.compacting(); over != nil {
+			<-over
+		}
+	}
+	await()
+	j.startCompaction()
+	await()
+}
+
+// compacting returns a channel that is closed when the running compaction ends, or nil if none runs.
+func (j *Journal) compacting() <-chan struct{} {
+	if running := j.compactor.running.Load(); running != nil {
+		return running.over
+	}
+	return nil
+}
+
+// startCompaction does nothing if one runs, or waits for another try. It takes the compactor's mu.
+func (j *Journal) startCompaction() {
 	c := &j.compactor
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if j.size() > c.live()*9/8+bytes {
-		j.startCompaction()
-	}
-}
-
-// MakeWay waits for a compaction if an entry of this size would break the bound on the files.
-// Call it without the lock that State takes. It takes the compactor's mu.
-func (j *Journal) MakeWay(size int64) {
-	c := &j.compactor
-	c.mu.Lock()
-	var t *throttle
-	if size > c.slack && j.size()+size > 2*max(c.live(), size)+c.slack {
-		j.startCompaction()
-		t = c.throttle.Load()
-	}
-	c.mu.Unlock()
-	if t != nil {
-		<-t.over
-	}
-}
-
-// startCompaction needs the compactor's mu.
-func (j *Journal) startCompaction() {
-	c := &j.compactor
 	if c.busy {
 		return
 	}
 	c.busy = true
-	t := &throttle{limit: max(j.size(), 2*c.live()+c.slack) + 2*c.slack, over: make(chan struct{})}
-	c.throttle.Store(t)
+	running, again := &compaction{max(j.size(), 2*c.live.Load()+c.slack) + 2*c.slack, make(chan struct{})}, c.pause > 0
+	c.running.Store(running)
 	c.wg.Go(func() {
-		err := j.compact()
-		c.throttle.Store(nil)
-		j.afterCompaction(err)
-		close(t.over)
+		j.afterCompaction(j.compact(again))
+		j.compactIfDue()
+		close(running.over)
 	})
 }
 
@@ -119,52 +131,74 @@ func (j *Journal) afterCompaction(err error) {
 	c := &j.compactor
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	switch {
-	case c.closed():
-	case err == nil:
+	c.running.Store(nil)
+	if c.closed() {
+		return
+	} else if err == nil {
 		c.finished.Add(1)
 		c.busy, c.pause = false, 0
-		j.compactIfDue()
-	default:
-		c.pause = min(max(2*c.pause, time.Second), time.Minute)
-		c.timer = j.config.Clock.AfterFunc(c.pause, j.compactAgain)
-		c.failed.Add(1)
-		j.config.Logger.Error("the journal cannot be compacted; nothing is lost, but it grows", "retry", c.pause, "error", err)
+		return
 	}
+	c.failed.Add(1)
+	if !errors.Is(err, errNoRoom) || c.pause == 0 {
+		j.config.Logger.Error("the journal cannot be compacted, and will be tried again; nothing is lost", "error", err)
+	}
+	if c.pause = min(max(2*c.pause, time.Second), time.Minute); errors.Is(err, errNoRoom) {
+		c.pause = time.Second
+	}
+	c.timer = j.config.Clock.AfterFunc(c.pause, func() {
+		c.mu.Lock()
+		c.busy = c.closed()
+		c.mu.Unlock()
+		j.startCompaction()
+	})
 }
 
-func (j *Journal) compactAgain() {
+// compact also runs while the log has no room for the entries that are queued. The checkpoint then
+// commits them. again says that the last try failed.
+func (j *Journal) compact(again bool) error {
 	c := &j.compactor
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.busy = c.closed()
-	j.compactIfDue()
-}
-
-func (j *Journal) compact() error {
-	c, dir := &j.compactor, j.config.Dir
-	if err := j.Err(); err != nil {
+	if err := j.Err(); err != nil && !IsFull(err) {
 		return err
 	}
-	next, err := j.config.createSegment(j.tail.Load().id.number + 1)
+	if err := j.room.renew(c.live.Load()); IsFull(err) {
+		return fmt.Errorf("%w: %w", errNoRoom, err)
+	}
+	next, err := j.room.createSegment(j.tail.Load().id.number + 1)
 	if err != nil {
 		return err
-	}
-	if err := next.grow(2 * next.margin()); err != nil {
-		return errors.Join(err, next.file.Close())
 	}
 	var estimate int64
-	entries := c.state(func() { estimate = j.cut(next) })
-	size, err := createCheckpoint(dir, next.id.number, entries, c.stop, j.syncAll)
+	var stuck *error
+	switched := make(chan struct{})
+	entries := c.state(func() { estimate, stuck = j.cut(next, again, switched), j.failure.Load() })
+	ready := func() error {
+		if stuck != nil && stuck == j.failure.Load() { // no write has been let in, so the entries show no later one
+			return nil
+		}
+		return j.syncAll()
+	}
+	size, err := j.room.create(fileID{next.id.number, checkpointKind}, checkpointFrames(entries, c.stop, ready))
 	if err != nil {
 		return err
 	}
+	c.checkpoint.Store(next.id.number)
+	if stuck != nil {
+		signal(j.alarm)
+	}
+	<-switched // the writer has let go of the old log
 	c.noteCheckpoint(size, estimate)
 	j.config.Logger.Debug("journal compacted", "bytes", size)
-	if err := removeBefore(dir, next.id.number); err != nil {
+	j.recycle(next.id.number, size, c.live.Load())
+	return nil
+}
+
+// recycle turns the files that a checkpoint has replaced into the room for the next.
+func (j *Journal) recycle(checkpoint uint64, size, live int64) {
+	if err := j.room.recycle(fileID{checkpoint, checkpointKind}, size, live); err != nil {
 		j.config.Logger.Warn("cannot remove the journal's old files", "error", err)
 	}
-	return nil
+	_ = j.room.renew(j.compactor.live.Load()) // Reserve reports a lack of room
 }
 
 // noteCheckpoint takes the compactor's mu.
@@ -172,18 +206,22 @@ func (c *compactor) noteCheckpoint(size, estimate int64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.lastSize, c.lastEstimate = size, estimate
+	c.correct()
 	c.older.Store(size)
 }
 
-// cut sends later entries to the next segment. It takes the compactor's mu, and the journal's.
-func (j *Journal) cut(next *segment) (estimate int64) {
+// cut sends later entries to the next segment, and closes switched once the writer is there. With
+// trim the old segment gives up its zeros, which compactions that keep failing would pile up. It
+// takes the compactor's mu, and the journal's.
+func (j *Journal) cut(next *segment, trim bool, switched chan<- struct{}) (estimate int64) {
 	c := &j.compactor
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	b := j.openBatch()
-	b.closed, b.sync, b.next = true, true, next
+	b.closed, b.sync, b.next, b.trim = true, true, next, trim
+	b.then = append(b.then, func() { close(switched) })
 	c.older.Add(j.tail.Swap(next).planned.Load())
 	return c.estimate
 }
@@ -200,8 +238,8 @@ func (j *Journal) syncAll() error {
 // Throttle returns a channel while entries outrun a compaction, and otherwise nil. Wait for it
 // before a change, without the lock that State takes.
 func (j *Journal) Throttle() <-chan struct{} {
-	if t := j.compactor.throttle.Load(); t != nil && j.size() > t.limit {
-		return t.over
+	if running := j.compactor.running.Load(); running != nil && j.size() > running.limit {
+		return running.over
 	}
 	return nil
 }

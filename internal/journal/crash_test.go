@@ -70,7 +70,7 @@ func (l *life) before(call simdisk.Call) error {
 	if call.Op == "rename" {
 		l.renamed = call.Name
 	}
-	if call.Op == "syncdir" && strings.HasSuffix(call.Site, "createFile") {
+	if call.Op == "syncdir" && strings.HasSuffix(call.Site, "create") {
 		call.Name = l.renamed
 	}
 	return l.fault(l.calls, fmt.Sprint(call.Op, " ", strings.TrimLeft(call.Name, "0123456789"), " in ", call.Site))

@@ -47,6 +47,18 @@ func contents(t testing.TB, dir journal.Dir) map[string]string {
 	return files
 }
 
+// crashed returns the checkpoints and logs, without the spares and the mark of a clean stop.
+func crashed(t testing.TB, dir journal.Dir) map[string]string {
+	files := contents(t, dir)
+	maps.DeleteFunc(files, func(name, _ string) bool {
+		return strings.HasSuffix(name, ".spare") || strings.HasSuffix(name, ".closed")
+	})
+	return files
+}
+
+// framesOf leaves out the padding.
+func framesOf(file string) string { return strings.TrimRight(file, "\x00") }
+
 func diskWith(t testing.TB, files map[string]string) *simdisk.Disk {
 	disk := simdisk.New(1)
 	for name, data := range files {
@@ -59,9 +71,9 @@ func diskWith(t testing.TB, files map[string]string) *simdisk.Disk {
 }
 
 func TestABadByteInAnyEntryStopsTheStartAndNamesItsFrame(t *testing.T) {
-	whole := contents(t, written(t))
+	whole := crashed(t, written(t))
 	for name, data := range whole {
-		end := len(data)
+		end := len(framesOf(data))
 		if name == segment {
 			end = strings.Index(data, string(entryFor(10))) + len(entryFor(10))
 		}
@@ -81,7 +93,7 @@ func TestABadByteInAnyEntryStopsTheStartAndNamesItsFrame(t *testing.T) {
 }
 
 func TestATornTailIsCutWithALogLine(t *testing.T) {
-	whole := contents(t, written(t))
+	whole := crashed(t, written(t))
 	last := strings.Index(whole[segment], string(entryFor(10)))
 	for _, tail := range []string{"", "\x00\x00\x00", "garbage", strings.Repeat("\x00", 999) + "late", whole[segment]} {
 		files := maps.Clone(whole)
@@ -100,14 +112,55 @@ func TestATornTailIsCutWithALogLine(t *testing.T) {
 	}
 }
 
+func TestAfterACleanStopAnyLossIsDamage(t *testing.T) {
+	whole := contents(t, written(t))
+	data := whole[segment]
+	for size := range strings.Index(data, string(entryFor(10))) + len(entryFor(10)) {
+		for _, tail := range []string{"", strings.Repeat("\x00", len(data)-size)} {
+			files := maps.Clone(whole)
+			files[segment] = data[:size] + tail
+			_, _, err := read(journal.Config{Dir: diskWith(t, files)})
+			require.ErrorIs(t, err, journal.ErrDamaged, "cut to %d", size)
+			require.ErrorContains(t, err, segment)
+		}
+	}
+	for name := range crashed(t, written(t)) {
+		delete(whole, name)
+		_, _, err := read(journal.Config{Dir: diskWith(t, whole)})
+		require.ErrorContains(t, err, "the file is missing")
+	}
+}
+
+func TestAJournalHasAPositionOnlyWhileItIsAsACleanStopLeftIt(t *testing.T) {
+	disk := written(t)
+	closed, exists := journal.Position(disk)
+	require.True(t, exists)
+	c, found, err := read(journal.Config{Dir: disk, Slack: 4800})
+	require.NoError(t, err)
+	assert.NotEmpty(t, closed)
+	assert.Equal(t, closed, found.Position())
+
+	require.NoError(t, c.start(found))
+	c.mustAdd(t, 1)
+	running, _ := journal.Position(disk.PowerLoss())
+	assert.Empty(t, running)
+	files := contents(t, disk)
+	require.NoError(t, c.Close())
+
+	files[closed] = "" // as a release that does not know the mark leaves it
+	_, found, err = read(journal.Config{Dir: diskWith(t, files)})
+	require.NoError(t, err)
+	assert.Empty(t, found.Position())
+}
+
 // threeSegments returns a checkpoint and three segments with entries, as compactions that fail leave them.
 func threeSegments(t *testing.T) (files map[string]string) {
 	synctest.Test(t, func(t *testing.T) {
 		disk := simdisk.New(1)
 		c := open(t, journal.Config{Dir: disk})
 		disk.Before = func(call simdisk.Call) error {
-			if strings.Contains(call.Name, "checkpoint") {
-				return syscall.ENOSPC
+			if call.Op == "rename" && strings.Contains(call.Name, "checkpoint") {
+				return syscall.EIO
 			}
 			return nil
 		}
@@ -122,7 +175,7 @@ func threeSegments(t *testing.T) (files map[string]string) {
 		require.NoError(t, c.Close())
 		disk.Before = nil
 		assert.Equal(t, c.n, countOn(t, disk))
-		files = contents(t, disk)
+		files = crashed(t, disk)
 	})
 	require.Len(t, files, 4)
 	return files
@@ -139,7 +192,7 @@ func TestAFileThatIsMissingOrCutShortStopsTheStart(t *testing.T) {
 		if name == "0000000003.log" {
 			continue
 		}
-		for size := range len(strings.TrimRight(data, "\x00")) {
+		for size := range len(framesOf(data)) {
 			files[name] = data[:size]
 			_, err := journal.Read(journal.Config{Dir: diskWith(t, files)}, accept)
 			require.ErrorContains(t, err, name+" at offset", "cut to %d", size)
@@ -176,7 +229,7 @@ func TestALaterVersionIsNotSalvaged(t *testing.T) {
 // FuzzRead holds that any files are read or refused as damaged, and that what is read can be continued.
 func FuzzRead(f *testing.F) {
 	whole := contents(f, written(f))
-	f.Add(whole["0000000001.checkpoint"], strings.TrimRight(whole[segment], "\x00"), "", false)
+	f.Add(whole["0000000001.checkpoint"], framesOf(whole[segment]), "", false)
 	f.Add(whole["0000000001.checkpoint"], whole[segment][:200], "cacher-journal 1\n", true)
 	f.Fuzz(func(t *testing.T, checkpoint, first, second string, salvage bool) {
 		files := map[string]string{"0000000001.checkpoint": checkpoint, segment: first, "0000000002.log": second}

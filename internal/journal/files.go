@@ -4,69 +4,48 @@ import (
 	"errors"
 	"io"
 	"iter"
-	"strings"
-	"time"
 )
-
-// createFile makes a file appear whole and durable, or not at all.
-func createFile(dir Dir, name string, fill func(File) error) error {
-	temp := name + tempSuffix
-	file, err := dir.Create(temp)
-	if err != nil {
-		return err
-	}
-	if err = fill(file); err == nil {
-		err = file.Sync()
-	}
-	if err = errors.Join(err, file.Close()); err == nil {
-		err = dir.Rename(temp, name)
-	}
-	if err != nil {
-		_ = dir.Remove(temp) // or else the next compaction does
-		return err
-	}
-	return dir.Sync()
-}
 
 // ioStep bounds what a compaction has the disk write or free at once, since a commit's sync may
 // have to wait for that.
 const ioStep = 4 << 20
 
-// createFramed creates a file with these frames, and returns its size.
-func createFramed(dir Dir, id fileID, frames iter.Seq2[frame, error]) (int64, error) {
+// writeFrames writes a file from its start, and returns where the frames end. What a log had
+// beyond them is replaced with zeros.
+func writeFrames(file File, id fileID, frames iter.Seq2[frame, error]) (end int64, _ error) {
+	if _, err := file.WriteAt([]byte(magic), 0); err != nil {
+		return 0, err
+	}
 	end, paced := firstFrame, firstFrame
-	err := createFile(dir, id.String(), func(file File) error {
-		if _, err := file.WriteAt([]byte(magic), 0); err != nil {
-			return err
+	for f, err := range frames {
+		if err != nil {
+			return 0, err
 		}
-		for f, err := range frames {
-			if err != nil {
-				return err
-			}
-			f.place(id, end, end)
-			if err := f.writeTo(file); err != nil {
-				return err
-			}
-			end += f.len()
-			if end-paced < ioStep {
-				continue
-			}
-			paced = end
-			if err := file.Sync(); err != nil {
-				return err
-			}
+		f.place(id, end, end)
+		if err := f.writeTo(file); err != nil {
+			return 0, err
 		}
-		return nil
-	})
+		if end += f.len(); end-paced < ioStep {
+			continue
+		}
+		paced = end
+		if err := file.Sync(); err != nil {
+			return 0, err
+		}
+	}
+	size, err := file.Size()
+	if err == nil && id.kind == segmentKind {
+		err = writeZeros(file, end, size)
+	}
 	return end, err
 }
 
 var errClosed = errors.New("the journal is closed")
 
-// createCheckpoint gives up once stop is closed. It calls ready before it ends the file.
-func createCheckpoint(dir Dir, number uint64, entries iter.Seq[[]byte], stop <-chan struct{}, ready func() error) (int64, error) {
+// checkpointFrames gives up once stop is closed. It calls ready before the frame that ends the file.
+func checkpointFrames(entries iter.Seq[[]byte], stop <-chan struct{}, ready func() error) iter.Seq2[frame, error] {
 	const frameSize = 64 << 10 // and so what one bad byte costs a salvage
-	return createFramed(dir, fileID{number, checkpointKind}, func(yield func(frame, error) bool) {
+	return func(yield func(frame, error) bool) {
 		f := emptyFrame()
 		for entry := range entries {
 			f.parts[0] = append(f.parts[0], entry...)
@@ -87,34 +66,27 @@ func createCheckpoint(dir Dir, number uint64, entries iter.Seq[[]byte], stop <-c
 		if yield(f, nil) {
 			yield(lastFrame(), ready())
 		}
-	})
+	}
 }
 
-// removeBefore removes what a durable checkpoint has replaced, and what a crash left half written.
-func removeBefore(dir Dir, number uint64) error {
-	names, err := dir.List()
-	for _, name := range names {
-		whole, isTemp := strings.CutSuffix(name, tempSuffix)
-		if id, ok := parseID(whole); ok && (isTemp || id.number < number) {
-			shrink(dir, name)
-			err = errors.Join(err, dir.Remove(name))
-		}
+var zeros [256 << 10]byte
+
+func writeZeros(file File, from, to int64) (err error) {
+	for ; err == nil && from < to; from += int64(len(zeros)) {
+		_, err = file.WriteAt(zeros[:min(to-from, int64(len(zeros)))], from)
 	}
 	return err
 }
 
-// shrink frees most of a large file, a step at a time. If it fails, the removal frees the rest.
-func shrink(dir Dir, name string) {
-	file, err := dir.Open(name)
-	if err != nil {
-		return
+// allocate extends a file with zeros that have their room on the disk. It writes them only if the
+// file system has no quicker way.
+func allocate(file File, from, to int64) error {
+	if quick, ok := file.(interface{ allocate(from, to int64) error }); ok {
+		if err := quick.allocate(from, to); !errors.Is(err, errors.ErrUnsupported) {
+			return err
+		}
 	}
-	defer file.Close()
-	for size, err := file.Size(); err == nil && size > 2*ioStep; {
-		size -= 2 * ioStep
-		err = file.Truncate(size)
-		time.Sleep(5 * time.Millisecond) // real time, as it is for the disk
-	}
+	return writeZeros(file, from, to)
 }
 
 // copyRange copies the bytes between two offsets to the same place in another file, or in the same.

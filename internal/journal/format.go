@@ -25,6 +25,7 @@ type fileID struct {
 const (
 	checkpointKind = "checkpoint"
 	segmentKind    = "log"
+	spareSuffix    = ".spare"
 	tempSuffix     = ".tmp"
 	damagedSuffix  = ".damaged"
 )

@@ -23,7 +23,7 @@ type Config struct {
 	// Salvage makes Read skip damage, which is otherwise its error.
 	Salvage bool
 	// Slack is how much garbage a small journal may have, and sets the scale of its
-	// other sizes. Default: 24 MiB.
+	// other sizes. Default: 2 MiB.
 	Slack  int64
 	Clock  clock.Clock
 	Logger *slog.Logger
@@ -37,11 +37,13 @@ type Journal struct {
 	config    Config
 	tail      atomic.Pointer[segment] // where the next entry goes
 	committed atomic.Uint64
-	failure   atomic.Pointer[error] // changed under mu
-	cramped   bool                  // Reserve found no room, and no file has grown since
+	failure   atomic.Pointer[error] // the same pointer for as long as the same failure lasts
+	refused   int64                 // what Reserve last found no room for, or 0 if the log has grown since
+	room      *room
 	compactor compactor
 
 	wake    chan struct{}
+	alarm   chan struct{} // asks the writer for a sync, or for another try
 	stop    chan struct{}
 	stopped chan error
 
@@ -57,6 +59,7 @@ type batch struct {
 	upTo   uint64   // the number of its last entry
 	then   []func() // for when it is committed
 	next   *segment // if set, the batch ends its segment
+	trim   bool     // that segment is to lose its zeros
 	sync   bool     // it is synced even under SyncEvery
 	closed bool     // to further entries
 	placed bool     // in its segment; this is the writer's
@@ -66,32 +69,57 @@ type batch struct {
 // largeEntry is the size from which an entry is kept rather than copied.
 const largeEntry = 64 << 10
 
-// Reserve makes sure that the disk has room for n bytes of entries. Call it before a change,
-// which can then be refused with nothing to undo. It also fails while Err does.
-func (j *Journal) Reserve(n int64) error {
-	if err := j.Err(); err != nil {
-		return err
+// Reserve makes sure that the disk has room for n bytes of entries, and for a compaction once the
+// live data has grown by growth. Call it before a change, which can then be refused with nothing to
+// undo. It also fails while Err does. If a compaction may free the room, it returns a channel with
+// the error: wait for that without the lock that State takes, and try again.
+func (j *Journal) Reserve(n, growth int64) (compacting <-chan struct{}, err error) {
+	compacting = j.compacting()
+	if err := j.Err(); IsFull(err) {
+		return compacting, err
+	} else if err != nil {
+		return nil, err
 	}
 	tail := j.tail.Load()
-	return j.grow(tail, tail.planned.Load()+tail.margin()+n)
+	allocated := tail.allocated.Load()
+	if err = j.makeRoom(n, growth); err == nil {
+		if tail.allocated.Load() > allocated {
+			j.noteRoom()
+		}
+		return nil, nil
+	}
+	// A new log helps if this one is mostly used, or if the entries would fit only into an empty one.
+	used, fit := tail.planned.Load(), allocated-tail.margin()-n
+	if compacting == nil && (used >= allocated/2 || used > fit && fit > tail.margin()) {
+		j.startCompaction()
+		compacting = j.compacting()
+	}
+	if compacting == nil {
+		if j.refused == 0 {
+			j.config.Logger.Error("the journal cannot grow, so writes are refused", "error", err)
+		}
+		j.refused = max(n, 1)
+	}
+	return compacting, err
 }
 
-func (j *Journal) grow(tail *segment, size int64) error {
-	if size <= tail.allocated.Load() {
-		return nil
+// makeRoom lets the log grow only into room that a compaction does not need.
+func (j *Journal) makeRoom(n, growth int64) error {
+	tail := j.tail.Load()
+	size := tail.planned.Load() + tail.margin() + n
+	if growth > 0 || size > tail.allocated.Load() {
+		if err := j.room.keep(j.compactor.live.Load() + growth); err != nil {
+			return err
+		}
 	}
-	err := tail.grow(size)
-	switch {
-	case err != nil && !j.cramped:
-		j.config.Logger.Error("the journal cannot grow, so writes are refused", "error", err)
-	case err == nil && j.cramped:
+	return tail.grow(size)
+}
+
+func (j *Journal) noteRoom() {
+	if j.refused > 0 {
+		j.refused = 0
 		j.config.Logger.Info("the journal has room again")
 	}
-	j.cramped = err != nil
-	if j.cramped {
-		j.compactFor(tail.step)
-	}
-	return err
 }
 
 // IsFull reports whether an error is for want of disk space.
@@ -192,19 +220,21 @@ func (j *Journal) Err() error {
 
 // Status is a journal's figures.
 type Status struct {
-	Up                             bool // it commits, and its files can grow
+	Up                             bool // it commits, and has room
 	Bytes                          int64
 	Compactions, FailedCompactions uint64
 }
 
 // Status looks for room again if there was none.
 func (j *Journal) Status() Status {
-	tail := j.tail.Load()
-	up := j.Err() == nil && (!j.cramped || j.grow(tail, tail.allocated.Load()+tail.step) == nil)
-	return Status{up, j.size(), j.compactor.finished.Load(), j.compactor.failed.Load()}
+	// One write that is too large for the disk does not count for long.
+	if n := min(j.refused, j.config.Slack/2); n > 0 && j.Err() == nil && j.makeRoom(n, n) == nil {
+		j.noteRoom()
+	}
+	return Status{j.Err() == nil && j.refused == 0, j.size(), j.compactor.finished.Load(), j.compactor.failed.Load()}
 }
 
-// Close stops compacting, and syncs all entries. Nothing may be appended any more.
+// Close stops compacting, syncs all entries, and marks the stop as clean. Nothing may be appended any more.
 func (j *Journal) Close() error {
 	j.StopCompacting()
 	close(j.stop)

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"iter"
 	"slices"
-	"strings"
 	"syscall"
 	"testing"
 	"testing/synctest"
@@ -79,38 +78,6 @@ func TestALargeEntryKeepsItsPlaceAmongSmallOnes(t *testing.T) {
 	assert.True(t, bytes.Equal(append([]byte("=0 \n"), want...), got))
 }
 
-func TestAFullDiskRefusesBeforeTheChangeAndRecovers(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		disk := simdisk.New(1)
-		c := open(t, journal.Config{Dir: disk, Slack: 1 << 20})
-		disk.SetCapacity(20_000)
-		var err error
-		for err == nil {
-			_, err = c.add()
-		}
-		assert.True(t, journal.IsFull(err))
-		assert.Greater(t, c.n, uint64(100))
-		assert.Equal(t, c.n, c.Committed(), "the refused entry was not appended")
-		assert.False(t, c.status().Up)
-
-		c.n++
-		c.appended++
-		c.Append(entryFor(c.n), nil, nil)
-		require.NoError(t, c.Wait(t.Context(), c.appended), "the margin is for what cannot be refused")
-
-		restarted := disk.Kill()
-		restarted.SetCapacity(0)
-		require.NoError(t, open(t, journal.Config{Dir: restarted}).Close(), "a start needs no room")
-
-		disk.SetCapacity(1 << 30)
-		assert.True(t, c.status().Up)
-		c.mustAdd(t, 1)
-		require.NoError(t, c.Close())
-		assert.Equal(t, c.n, countOn(t, disk.PowerLoss()))
-		assert.Equal(t, 1, strings.Count(c.log.String(), "cannot grow"))
-	})
-}
-
 func TestAFailedSyncIsReportedUntilTheDiskWorks(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		disk, failure := simdisk.New(1), error(syscall.EIO)
@@ -159,7 +126,7 @@ func TestTheFilesStayBoundedWhenEntriesOutrunACompaction(t *testing.T) {
 		}
 		close(proceed)
 		assert.Greater(t, throttled, 10)
-		assert.Less(t, peak, int64(4.5*slack))
+		assert.Less(t, peak, int64(5*slack))
 		require.NoError(t, c.Close())
 		assert.Equal(t, uint64(3000), countOn(t, disk))
 	})

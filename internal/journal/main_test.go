@@ -32,6 +32,7 @@ type counter struct {
 	mu          sync.Mutex // guards the fields below, and is held for the journal's calls
 	n, appended uint64
 	recoveries  int
+	growth      int64 // by which each entry claims to add to the live data
 	// during runs while a checkpoint is being written.
 	during func()
 }
@@ -96,14 +97,24 @@ func open(t testing.TB, config journal.Config) *counter {
 func (c *counter) queue() (n, entry uint64, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if err := c.Reserve(int64(len(entryFor(c.n + 1)))); err != nil {
+	if _, err := c.Reserve(int64(len(entryFor(c.n+1))), c.growth); err != nil {
 		return 0, 0, err
 	}
-	c.n++
+	entry = c.force(1)
+	return c.n, entry, nil
+}
+
+// force appends entries that cannot be refused, and returns the journal's number for them. It needs mu.
+func (c *counter) force(entries int) uint64 {
+	var all []byte
+	for range entries {
+		c.n++
+		all = append(all, entryFor(c.n)...)
+	}
 	c.appended++
-	c.Append(entryFor(c.n), nil, nil)
-	c.SetLive(10)
-	return c.n, c.appended, nil
+	c.Append(all, nil, nil)
+	c.SetLive(10 + c.growth*int64(c.n))
+	return c.appended
 }
 
 func (c *counter) add() (uint64, error) {

@@ -10,10 +10,12 @@ import (
 // Found is what Read found in a directory.
 type Found struct {
 	config     Config
+	room       *room
 	checkpoint uint64 // 0 if there is none
 	bytes      int64  // of the checkpoint
 	segments   []foundSegment
 	highest    uint64 // number of any file
+	closed     closedAt
 	damaged    []fileID
 }
 
@@ -30,9 +32,12 @@ func Read(c Config, replay func(entries []byte) error) (*Found, error) {
 		return nil, err
 	}
 	c.Slack = cmp.Or(c.Slack, defaultSlack)
-	f := &Found{config: c}
+	f := &Found{config: c, room: &room{dir: c.Dir, slack: c.Slack, next: map[string]string{}}}
 	var numbers []uint64
 	for _, name := range names {
+		if at, ok := parseClosed(name); ok {
+			f.closed, f.highest = at, max(f.highest, at.log)
+		}
 		id, ok := parseID(name)
 		if !ok {
 			continue
@@ -69,6 +74,9 @@ func (f *Found) scan(id fileID, replay func([]byte) error) (extent, error) {
 	}
 	defer file.Close()
 	s := scanner{id: id, file: file, replay: replay, damage: func(offset int64, cause string) error { return f.damage(id, offset, cause) }}
+	if id == (fileID{f.closed.log, segmentKind}) {
+		s.closed = f.closed.offset
+	}
 	if s.size, err = file.Size(); err == nil {
 		err = s.scan()
 	}
@@ -95,14 +103,16 @@ func (f *Found) damage(id fileID, offset int64, cause string) error {
 // the one before it is ended, and gets entries only after that.
 func (f *Found) checkSequence() error {
 	const missing = "the file is missing"
-	if f.highest == 0 || f.checkpoint == 0 && f.highest == 1 && !f.segments[0].hasEntries { // the first start did not finish
+	if f.highest == 0 || f.checkpoint+f.closed.log == 0 && f.highest == 1 && !f.segments[0].hasEntries { // the first start did not finish
 		f.segments, f.highest, f.damaged = nil, 0, nil
 		return nil
 	}
 	var errs []error
 	next := f.checkpoint
 	if next == 0 {
-		next = f.segments[0].id.number
+		if next = f.highest; len(f.segments) > 0 {
+			next = f.segments[0].id.number
+		}
 		errs = append(errs, f.damage(fileID{next, checkpointKind}, 0, missing))
 	}
 	var open *foundSegment // the first without an end mark
@@ -118,7 +128,7 @@ func (f *Found) checkSequence() error {
 		}
 		next = s.id.number + 1
 	}
-	if open == nil {
+	if open == nil || next <= f.closed.log {
 		errs = append(errs, f.damage(fileID{next, segmentKind}, 0, missing))
 	}
 	return cmp.Or(errs...)

@@ -20,6 +20,7 @@ type scanner struct {
 	id     fileID
 	file   File
 	size   int64
+	closed int64 // the offset up to which a clean stop left it synced, or 0
 	replay func(entries []byte) error
 	// damage is told of each damaged place. If it returns nil, the scan goes on past it.
 	damage  func(offset int64, cause string) error
@@ -48,7 +49,9 @@ func (s *scanner) scan() error {
 		if err != nil {
 			return err
 		}
-		if s.id.kind == segmentKind && s.end > firstFrame && !wasSynced { // a segment is created with its first frame
+		if s.end < s.closed {
+			cause += fmt.Sprintf(", though a clean stop left it whole up to offset %d", s.closed)
+		} else if s.id.kind == segmentKind && s.end > firstFrame && !wasSynced { // a segment is created with its first frame
 			return nil
 		}
 		if err := s.damage(s.end, cause); err != nil || next < 0 {

@@ -1,6 +1,7 @@
 package journal
 
 import (
+	"errors"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -9,9 +10,9 @@ import (
 // segment is the file that frames are appended to. It is filled with zeros ahead of them. That
 // finds a full disk before a change is made, and makes a sync over twice as fast on ext4.
 type segment struct {
-	id   fileID
-	file File
-	step int64 // by which it grows
+	id    fileID
+	file  File
+	slack int64 // see Config
 
 	planned   atomic.Int64 // where the frames will end, with the entries that are queued
 	allocated atomic.Int64 // the file's size
@@ -24,34 +25,36 @@ type segment struct {
 	written     int // how many of them are in the file
 }
 
-var zeros [256 << 10]byte
-
-func (c *Config) createSegment(number uint64) (*segment, error) {
-	dir, id := c.Dir, fileID{number, segmentKind}
-	size, err := createFramed(dir, id, func(yield func(frame, error) bool) { yield(emptyFrame(), nil) })
+func (r *room) createSegment(number uint64) (*segment, error) {
+	id := fileID{number, segmentKind}
+	end, err := r.create(id, func(yield func(frame, error) bool) { yield(emptyFrame(), nil) })
 	if err != nil {
 		return nil, err
 	}
-	file, err := dir.Open(id.String())
+	file, err := r.dir.Open(id.String())
 	if err != nil {
 		return nil, err
 	}
-	return c.newSegment(id, file, size, size), nil
+	size, err := file.Size()
+	if err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	return newSegment(id, file, end, size, r.slack), nil
 }
 
 // newSegment takes a file that is on disk up to end, and has only zeros from there to size.
-func (c *Config) newSegment(id fileID, file File, end, size int64) *segment {
-	s := &segment{id: id, file: file, step: c.Slack / 24, end: end, synced: end, recorded: end}
+func newSegment(id fileID, file File, end, size, slack int64) *segment {
+	s := &segment{id: id, file: file, slack: slack, end: end, synced: end, recorded: end}
 	s.planned.Store(end)
 	s.allocated.Store(size)
 	return s
 }
 
 // margin is the room that Reserve keeps for entries that cannot be refused.
-func (s *segment) margin() int64 { return s.step / 16 }
+func (s *segment) margin() int64 { return s.slack / 128 }
 
 // grow makes the file at least that large, or leaves it as it is. It takes growing.
-func (s *segment) grow(size int64) (err error) {
+func (s *segment) grow(size int64) error {
 	if size <= s.allocated.Load() {
 		return nil
 	}
@@ -61,16 +64,10 @@ func (s *segment) grow(size int64) (err error) {
 	if size <= from {
 		return nil
 	}
-	reached, want := from, size+s.step
-	for err == nil && reached < want {
-		var n int
-		n, err = s.file.WriteAt(zeros[:min(want-reached, int64(len(zeros)))], reached)
-		reached += int64(n)
-	}
-	if err != nil { // os.File does not count the bytes of a write that fell short
-		if actual, sizeErr := s.file.Size(); sizeErr == nil {
-			reached = actual
-		}
+	reached := size + min(max(from, s.margin()), s.slack/2) // so that it seldom has to grow
+	err := writeZeros(s.file, from, reached)
+	if err != nil {
+		reached, _ = s.file.Size()
 	}
 	if reached < size {
 		_ = s.file.Truncate(from) // zeros that stay do no harm

@@ -4,10 +4,14 @@ import (
 	"errors"
 	"io/fs"
 	"iter"
+	"math"
 )
 
 // Continue appends to a journal that is Whole.
 func (f *Found) Continue(state State) (*Journal, error) {
+	if err := markOpen(f.config.Dir); err != nil {
+		return nil, err
+	}
 	// What was read may be known only to the system, if the last process was killed.
 	if err := f.config.Dir.Sync(); err != nil {
 		return nil, err
@@ -19,7 +23,7 @@ func (f *Found) Continue(state State) (*Journal, error) {
 			return nil, err
 		}
 		if !found.ended {
-			return f.start(s, f.checkpoint, older, state), nil
+			return f.start(s, older, state), nil
 		}
 		older += found.end
 		_ = s.file.Close() // it is synced
@@ -48,7 +52,7 @@ func (f *Found) reopen(found foundSegment) (*segment, error) {
 	if err != nil {
 		return nil, errors.Join(err, file.Close())
 	}
-	return f.config.newSegment(found.id, file, found.end, size), nil
+	return newSegment(found.id, file, found.end, size, f.config.Slack), nil
 }
 
 // Replace starts a journal from these entries, in place of what was found. It keeps a copy
@@ -63,15 +67,18 @@ func (f *Found) Replace(entries iter.Seq[[]byte], state State) (*Journal, error)
 			return nil, err
 		}
 	}
-	s, err := f.config.createSegment(number)
+	if err := markOpen(dir); err != nil {
+		return nil, err
+	}
+	s, err := f.room.createSegment(number)
 	if err != nil {
 		return nil, err
 	}
-	size, err := createCheckpoint(dir, number, entries, nil, func() error { return nil })
-	if err != nil {
+	f.checkpoint = number
+	if f.bytes, err = f.room.create(fileID{number, checkpointKind}, checkpointFrames(entries, nil, func() error { return nil })); err != nil {
 		return nil, errors.Join(err, s.file.Close())
 	}
-	return f.start(s, number, size, state), nil
+	return f.start(s, f.bytes, state), nil
 }
 
 func (f *Found) keepCopy(name string) error {
@@ -88,18 +95,21 @@ func (f *Found) keepCopy(name string) error {
 		return err
 	}
 	f.config.Logger.Warn("keeping a copy of the damaged file", "file", dir.Path(name+damagedSuffix))
-	return createFile(dir, name+damagedSuffix, func(to File) error { return copyRange(to, file, 0, size) })
+	to, err := dir.Create(name + damagedSuffix)
+	if err != nil {
+		return err
+	}
+	return errors.Join(copyRange(to, file, 0, size), to.Sync(), to.Close()) // the new journal's files sync its name
 }
 
-func (f *Found) start(s *segment, checkpoint uint64, older int64, state State) *Journal {
-	if err := removeBefore(f.config.Dir, checkpoint); err != nil {
-		f.config.Logger.Warn("cannot remove the journal's old files", "error", err)
-	}
-	j := &Journal{config: f.config, wake: make(chan struct{}, 1), stop: make(chan struct{}), stopped: make(chan error)}
+// start takes the last segment, and the bytes of the files before it.
+func (f *Found) start(s *segment, older int64, state State) *Journal {
+	j := &Journal{config: f.config, room: f.room, wake: make(chan struct{}, 1), alarm: make(chan struct{}, 1), stop: make(chan struct{}), stopped: make(chan error)}
 	j.tail.Store(s)
 	c := &j.compactor
 	c.state, c.slack, c.stop = state, f.config.Slack, make(chan struct{})
 	c.older.Store(older)
-	go (&writer{Journal: j, segment: s, alarm: make(chan struct{}, 1)}).run()
+	j.recycle(f.checkpoint, f.bytes, math.MaxInt64/16) // the live data is not known yet, so no room is given up
+	go (&writer{Journal: j, segment: s}).run()
 	return j
 }

@@ -16,7 +16,6 @@ type writer struct {
 	segment *segment
 
 	timer *clock.Timer // for the next sync, or the next try after a failure; nil if neither is owed
-	alarm chan struct{}
 
 	// A sync under SyncEvery runs beside the writes.
 	syncing    chan error // nil while none runs
@@ -46,7 +45,8 @@ func (w *writer) run() {
 		case result := <-w.syncing:
 			err = w.endSync(result)
 		case <-w.alarm:
-			w.timer, w.syncDue = nil, true
+			w.clearAlarm()
+			w.syncDue = true
 			if w.Err() != nil {
 				err = w.retry()
 			}
@@ -99,8 +99,8 @@ func (w *writer) busy() bool {
 	return len(w.queue) > 0
 }
 
-// commit may be repeated after a failure.
-func (w *writer) commit(b *batch) error {
+// write may be repeated after a failure.
+func (w *writer) write(b *batch) error {
 	s := w.segment
 	if !b.placed {
 		b.placed = true
@@ -112,14 +112,26 @@ func (w *writer) commit(b *batch) error {
 	if err := s.write(); err != nil {
 		return err
 	}
-	if w.config.SyncEvery > 0 && !b.sync {
-		w.setAlarm(w.config.SyncEvery)
-	} else if err := w.sync(); err != nil {
-		return err
+	if w.config.SyncEvery == 0 || b.sync {
+		return w.sync()
+	}
+	w.setAlarm(w.config.SyncEvery)
+	return nil
+}
+
+// commit writes a batch, unless a checkpoint has its entries already, and tells those who wait.
+func (w *writer) commit(b *batch) error {
+	s := w.segment
+	if s.id.number >= w.compactor.checkpoint.Load() {
+		if err := w.write(b); err != nil {
+			return err
+		}
 	}
 	if b.next != nil {
-		_ = s.file.Truncate(s.end) // only zeros go, which each failed compaction would leave behind
-		_ = s.file.Close()         // it is synced
+		if b.trim && s.end < s.allocated.Load() {
+			_ = s.file.Truncate(s.end) // only zeros go
+		}
+		_ = s.file.Close() // it is synced, or of no more use
 		w.segment = b.next
 	}
 	for _, then := range b.then {
@@ -194,14 +206,19 @@ func (w *writer) fail(err error) {
 	if w.Err() == nil {
 		w.config.Logger.Error("THE JOURNAL CANNOT BE WRITTEN: writes are refused, and timeouts wait", "error", err)
 	}
-	w.setFailure(err)
+	if last := w.Err(); last == nil || last.Error() != err.Error() {
+		w.failure.Store(&err)
+	}
+	w.wakeAll()
+	if IsFull(err) {
+		w.startCompaction()
+	}
 }
 
-// setFailure takes mu.
-func (w *writer) setFailure(err error) {
+// wakeAll tells those who wait of the failure. It takes mu.
+func (w *writer) wakeAll() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.failure.Store(&err)
 	for _, b := range w.queue {
 		close(b.done)
 		b.done = make(chan struct{})
@@ -231,13 +248,20 @@ func (w *writer) retry() error {
 func (w *writer) finish() error {
 	err := w.drain()
 	if err == nil {
-		_ = w.recordSync() // the entries are safe without it
+		_ = w.recordSync() // the entries are safe without it, and without the mark
+		if err := markClosed(w.config.Dir, closedAt{w.segment.id.number, w.segment.synced}); err != nil {
+			w.config.Logger.Warn("cannot mark the journal as closed, so the next start takes this stop for a crash", "error", err)
+		}
 	}
 	_ = w.awaitSync()
 	w.clearAlarm()
-	w.setFailure(cmp.Or(err, errClosed))
-	if tail := w.tail.Load(); tail != w.segment {
-		_ = tail.file.Close() // it has no entries
+	failure := cmp.Or(err, errClosed)
+	w.failure.Store(&failure)
+	w.wakeAll()
+	for _, b := range w.queue { // nobody appends any more
+		if b.next != nil {
+			_ = b.next.file.Close() // it has no entries
+		}
 	}
 	return errors.Join(err, w.segment.file.Close())
 }

@@ -13,7 +13,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/cacherkit/cacherkit/internal/simdisk"
-	"github.com/cacherkit/cacherkit/internal/store"
 )
 
 func TestClosingAsACompactionStartsLosesNothing(t *testing.T) {
@@ -23,7 +22,7 @@ func TestClosingAsACompactionStartsLosesNothing(t *testing.T) {
 		proceed := make(chan struct{})
 		synctest.Wait()
 		r.disk.Before = func(call simdisk.Call) error {
-			if call.Op == "create" && !started.Swap(true) {
+			if call.Op == "rename" && call.Name == "log.spare" && !started.Swap(true) {
 				<-proceed
 			}
 			return nil
@@ -48,8 +47,8 @@ func TestCompactionsThatFailLeaveOnlyAFewBytesEach(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
 		synctest.Wait()
 		r.disk.Before = func(call simdisk.Call) error {
-			if call.Op == "create" && strings.Contains(call.Name, "checkpoint") {
-				return syscall.ENOSPC
+			if call.Op == "rename" && call.Name == "checkpoint.spare" {
+				return syscall.EIO
 			}
 			return nil
 		}
@@ -72,17 +71,12 @@ func TestRestoresKeepToTheBoundOnTheFiles(t *testing.T) {
 		r.beforeSync(func() error { peak.Store(max(peak.Load(), r.disk.Used())); return nil })
 		value := strings.Repeat("x", size)
 		for range 3 {
-			d, err := r.NewDraft()
-			require.NoError(t, err)
-			for i := range items {
-				d.Put(strconv.Itoa(i), store.NewValue([]byte(value), store.Text), time.Hour)
-			}
-			require.NoError(t, d.Commit())
+			require.NoError(t, r.restore(value, "0", "1", "2", "3", "4", "5"))
 			synctest.Wait()
 			for i := range items / 2 {
 				r.must(put(strconv.Itoa(i), value, time.Hour))
 			}
 		}
-		assert.Less(t, peak.Load(), int64(3*items*size+5*12_000))
+		assert.Less(t, peak.Load(), int64(4*items*size+5*slack))
 	})
 }

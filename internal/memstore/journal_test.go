@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"fmt"
 	"log/slog"
-	"maps"
 	"math/rand/v2"
 	"slices"
 	"strconv"
@@ -17,53 +16,56 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"go.uber.org/goleak"
 
 	"github.com/cacherkit/cacherkit/cacher"
 	"github.com/cacherkit/cacherkit/clocktest"
 	"github.com/cacherkit/cacherkit/internal/events"
 	"github.com/cacherkit/cacherkit/internal/journal"
+	"github.com/cacherkit/cacherkit/internal/memstore/codec"
+	"github.com/cacherkit/cacherkit/internal/memstore/object"
+	"github.com/cacherkit/cacherkit/internal/memstore/state"
 	"github.com/cacherkit/cacherkit/internal/simdisk"
 	"github.com/cacherkit/cacherkit/internal/store"
 	"github.com/cacherkit/cacherkit/policies"
 )
 
-const tick = 100 * time.Millisecond
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+const tick, slack = 100 * time.Millisecond, 12_000
 
 // rig is a store with a journal on a simulated disk. It needs a synctest bubble.
 type rig struct {
 	*Store
-	t     *testing.T
-	disk  *simdisk.Disk
-	clock *clocktest.Clock
-	sync  atomic.Pointer[func() error] // stands before each sync of a file, if set
+	t      *testing.T
+	config store.Config
+	due    atomic.Bool
+	disk   *simdisk.Disk
+	clock  *clocktest.Clock
+	sync   atomic.Pointer[func() error] // stands before each sync of a file, if set
 }
 
 func configFor(strategy policies.Strategy) store.Config {
 	return store.Config{
 		Slots: 6, MaxBytes: 1 << 20, Strategy: strategy, Interval: tick, Hooks: store.Hooks{OnTimeout: "all"},
 		Events: events.Limits{Count: 20, Bytes: 1 << 20}, MaxPending: 8, MaxPendingBytes: 1 << 20,
-		Dropped: func(_, _ string) {}, NoRoom: func(_, _ string) {},
+		Dropped: func(_, _ string) {}, NoRoom: func(_, _ string) {}, Due: func() {},
 	}
 }
 
 func openRig(t *testing.T, config store.Config, disk *simdisk.Disk, clk *clocktest.Clock) *rig {
-	s, err := New(config, clk)
-	require.NoError(t, err)
-	r := &rig{Store: s, t: t, disk: disk, clock: clk}
+	r := &rig{t: t, disk: disk, clock: clk, config: config}
+	config.Due = func() { r.due.Store(true) }
 	disk.Before = func(call simdisk.Call) error {
 		if before := r.sync.Load(); before != nil && call.Op == "sync" {
 			return (*before)()
 		}
 		return nil
 	}
-	recovery, err := s.Recover(journal.Config{Dir: disk, Slack: 12_000, Logger: slog.New(slog.DiscardHandler)})
+	s, recovered, err := Open(Config{config, Options{Journal: journal.Config{Dir: disk, Slack: slack}}, clk, slog.New(slog.DiscardHandler)})
 	require.NoError(t, err)
-	draft := recovery.Draft
-	if draft == nil {
-		draft, err = s.NewDraft()
-		require.NoError(t, err)
-	}
-	require.NoError(t, recovery.Start(draft))
+	r.Store = s
+	require.NoError(t, s.Start(recovered.Snapshot, false))
 	return r
 }
 
@@ -94,31 +96,34 @@ func (r *rig) must(ops ...store.Op) {
 	}
 }
 
-// state is everything that a crash must keep.
-func (r *rig) state() (lines []string) {
-	describe := func(e entry) string {
+// kept is everything that a crash must keep.
+func (r *rig) kept() (lines []string) {
+	describe := func(e object.Entry) string {
 		o := e.Value
-		return fmt.Sprintf("%q %q %q %v %v %v %x %d", e.Key, o.value().Data, o.value().ContentType, e.Deadline.UTC(), o.ownTTL(), o.ownHooks(), o.id, o.version)
+		return fmt.Sprintf("%q %q %q %v %v %v %x %d", e.Key, o.Value().Data, o.Value().ContentType, e.Deadline.UTC(), o.TTL(), o.Hooks(), o.ID, o.Version)
 	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for e := range r.cache().Snapshot().All() {
+	r.feed.Relax()
+	var info store.Info
+	s := r.snapshot(func() bool { info = r.state.Info(); return true })
+	for e := range s.All {
 		lines = append(lines, "item "+describe(e))
 	}
-	m := r.moment(true)
-	sortLines(m.deliveries)
-	for _, d := range m.deliveries {
-		lines = append(lines, fmt.Sprintf("delivery %s %+v", describe(d.entry), d.savedDelivery))
+	for _, d := range s.Deliveries {
+		lines = append(lines, fmt.Sprint("delivery ", describe(d.Item), d.Label, d.Type, d.Error, d.Failed, d.Due.UTC(), d.Hold))
 	}
-	for _, key := range slices.Sorted(maps.Keys(r.holds)) {
-		h := r.holds[key]
-		lines = append(lines, fmt.Sprint("hold ", key, h.saved(), h.version, h.waiting, h.failed))
-	}
-	for _, entry := range m.history.Entries {
+	for _, entry := range s.Events.Entries {
 		e := entry.Event
 		lines = append(lines, fmt.Sprintf("event %v %s %q %q %q %v %s %s", entry.ID, e.Type, e.Key, e.Data, e.ContentType, e.Deadline.UTC(), e.Hook, e.Error))
 	}
-	return append(lines, fmt.Sprint(m.history.Before, m.lastVersion, r.reserved, r.cache().used))
+	return append(lines, fmt.Sprint(s.Events.Before, s.LastVersion, info.Bytes, r.state.Table().Size(), r.state.DeliveryBytes()))
+}
+
+func (r *rig) restore(value string, keys ...string) error {
+	var items []store.Item
+	for _, key := range keys {
+		items = append(items, store.Item{Key: key, Value: store.NewValue([]byte(value), store.Text)})
+	}
+	return r.Restore(state.SnapshotOf(items, time.Hour, r.clock.Now()))
 }
 
 func randomOp(rnd *rand.Rand) store.Op {
@@ -142,11 +147,11 @@ func (r *rig) change(rnd *rand.Rand) {
 		err = r.Flush(ctx)
 	case n < 3:
 		var backup bytes.Buffer
-		require.NoError(r.t, r.Save(&backup))
+		require.NoError(r.t, r.Backup(&backup))
 		r.advance(3 * tick)
-		draft, _ := r.NewDraft()
-		require.NoError(r.t, draft.Read(&backup, false))
-		err = draft.Commit()
+		snapshot, readErr := r.ReadBackup(&backup)
+		require.NoError(r.t, readErr)
+		err = r.Restore(snapshot)
 	case n < 13:
 		page, _, _ := r.Deliveries(ctx, store.Query{Failed: n < 10, Limit: 5})
 		if len(page) > 0 && n%3 == 0 {
@@ -171,6 +176,13 @@ func (r *rig) change(rnd *rand.Rand) {
 	require.NoError(r.t, err)
 }
 
+func (r *rig) sizeOfCheckpoint() (n int64) {
+	for entry := range r.checkpoint(func() {}) {
+		n += int64(len(entry))
+	}
+	return n
+}
+
 func TestAPowerLossKeepsTheWholeState(t *testing.T) {
 	for _, strategy := range []policies.Strategy{policies.NoAdd, policies.OldestFirst, policies.LRU} {
 		t.Run(strategy.String(), func(t *testing.T) {
@@ -182,7 +194,8 @@ func TestAPowerLossKeepsTheWholeState(t *testing.T) {
 					r.change(rnd)
 					r.advance(tick)
 					next := openRig(t, r.config, r.disk.PowerLoss(), r.clock)
-					require.Equal(t, r.state(), next.state(), "after change %d", i)
+					assert.LessOrEqual(t, r.sizeOfCheckpoint(), r.checkpointSize()+40, "after change %d", i)
+					require.Equal(t, r.kept(), next.kept(), "after change %d", i)
 					if i%50 == 49 {
 						compactions += r.JournalStatus().Compactions
 						r, next = next, r
@@ -235,7 +248,7 @@ func TestABatchSurvivesWholeOrNotAtAll(t *testing.T) {
 		r.beforeSync(func() error {
 			for range 60 {
 				next := openRig(t, r.config, r.disk.PowerLoss(), r.clock)
-				counts[next.cache().used.Items] = true
+				counts[next.state.Table().Size().Items] = true
 				next.Close()
 			}
 			return nil
@@ -266,36 +279,26 @@ func TestVersionsDoNotGoBackWithTheClock(t *testing.T) {
 }
 
 func FuzzReplay(f *testing.F) {
-	e := newEntry("key", store.Value{Data: []byte("data"), ContentType: "a/b"}, 1, time.Second, store.Hooks{OnTimeout: "h"})
-	e.Deadline = clocktest.New().Now()
-	d := savedDelivery{ID: "id", Type: events.Timeout, Hook: "h"}
-	var w encoder
-	w.start(1, events.ID{})
-	w.prewarm("name", "hash")
-	w.item(itemRecord, e)
-	w.touch(e)
-	w.leave(e)
-	w.event(events.ID{Seq: 1}, eventOf(events.Timeout, e), e.Value)
-	w.delivery(e, d)
-	w.update(d)
-	w.hold("key", savedHold{id: e.Value.id, verdict: store.Verdict{TTL: time.Second}})
-	f.Add(bytes.Clone(w.buf))
-	w.forget(e, "id")
-	w.endHold("key")
-	w.tag(flushRecord)
-	w.item(writeRecord, e)
-	f.Add(w.buf)
+	item := store.Item{Key: "key", Value: store.Value{Data: []byte("data"), ContentType: "a/b"}, Version: 1, Deadline: clocktest.New().Now()}
+	c := state.Change{Item: object.New(item, time.Second, store.Hooks{OnTimeout: "h"}), Hold: &state.Hold{Verdict: store.Verdict{TTL: time.Second}}}
+	c.Event, c.Delivery = state.EventOf(events.Timeout, c.Item), &state.Delivery{Label: state.Label{ID: "id", Hook: "h"}, Type: events.Timeout}
+	var w codec.Encoder
+	for entry := range codec.Checkpoint(&state.Snapshot{Sources: map[string]string{"name": "hash"}, Events: &events.History{}}) {
+		w.Bytes = append(w.Bytes, entry...)
+	}
+	for _, c.Kind = range []state.Kind{
+		state.Written, state.Touched, state.Left, state.Published, state.Filed, state.Postponed, state.Held, state.Forgotten, state.HoldEnded, state.Flushed,
+	} {
+		w.Add(c, events.ID{Seq: 1})
+		f.Add(bytes.Clone(w.Bytes))
+	}
 	f.Fuzz(func(t *testing.T, entries []byte) {
-		m := newImage()
-		_ = m.replay(entries) // a salvage goes on with what it has
-		clk := clocktest.New()
-		s, err := New(configFor(policies.NoAdd), clk)
+		replay, clk := codec.NewReplay(), clocktest.New()
+		_ = replay.Add(entries) // a salvage goes on with what it has
+		s, _, err := Open(Config{Config: configFor(policies.NoAdd), Clock: clk})
 		require.NoError(t, err)
 		defer s.Close()
-		draft, err := s.NewDraft()
-		require.NoError(t, err)
-		m.fill(draft)
-		if err := draft.Commit(); err != nil {
+		if err := s.Start(replay.Snapshot(), false); err != nil {
 			require.ErrorIs(t, err, store.ErrFull)
 			return
 		}
@@ -305,11 +308,12 @@ func FuzzReplay(f *testing.F) {
 		for _, d := range claimed {
 			require.NoError(t, s.Settle(t.Context(), d, store.Outcome{Verdict: store.Verdict{TTL: time.Second}}))
 		}
-		again := newImage()
+		replay = codec.NewReplay()
 		for entry := range s.checkpoint(func() {}) {
-			require.NoError(t, again.replay(entry))
+			require.NoError(t, replay.Add(entry))
 		}
-		require.Len(t, again.items, int(s.cache().used.Items))
-		require.Len(t, again.deliveries, len(s.outbox.all))
+		again, info := replay.Snapshot(), s.state.Info()
+		require.Len(t, slices.Collect(again.All), int(s.state.Table().Size().Items))
+		require.Len(t, again.Deliveries, info.Pending+info.Failed)
 	})
 }

@@ -5,8 +5,8 @@ import (
 	"iter"
 	"time"
 
+	"github.com/cacherkit/cacherkit/internal/memstore/object"
 	"github.com/cacherkit/cacherkit/internal/store"
-	"github.com/cacherkit/cacherkit/policies"
 )
 
 // This file has the reads of items. Each waits until what it has seen is committed. While the
@@ -15,43 +15,34 @@ import (
 // Get is Do for one read. It does not wait for a restore or a flush, but answers as of before it.
 func (s *Store) Get(key string) store.Result {
 	s.gate.RLock()
-	r, seen := s.get(key), s.log.lastChangeTo(key)
-	replacing := !s.log.replacementsCommitted() // which can take seconds
+	r, seen := s.state.Get(key), s.lastChangeTo(key)
+	restoring := seen > 0 && s.log.flushed > s.journal.Committed() // which can take seconds
 	s.gate.RUnlock()
-	if !replacing && s.log.wait(seen) == nil {
+	if !restoring && s.await(seen) == nil {
 		return r
 	}
 	s.gate.RLock()
 	defer s.gate.RUnlock()
-	return s.getAsOf(s.log.journal.Committed(), key)
+	return s.getAsOf(s.journal.Committed(), key)
 }
 
-// get needs mu or the gate.
-func (s *Store) get(key string) store.Result {
-	_, r := s.peek(key, true)
-	if strategy := s.config.Strategy; r.Found && (strategy == policies.LRU || strategy == policies.S3FIFO) {
-		s.cache().Get(key) // counts the use
-	}
-	return r
-}
-
-// read is Do for reads alone. It takes mu.
+// read is Do for reads alone.
 func (s *Store) read(ops []store.Op, results []store.Result) {
 	if len(ops) == 1 {
 		results[0] = s.Get(ops[0].Key)
 		return
 	}
 	var seen uint64
-	s.step(plain, func() {
+	s.transact(func() {
 		for i, op := range ops {
-			results[i], seen = s.get(op.Key), max(seen, s.log.lastChangeTo(op.Key))
+			results[i], seen = s.state.Get(op.Key), max(seen, s.lastChangeTo(op.Key))
 		}
 	})
-	if s.log.wait(seen) == nil {
+	if s.await(seen) == nil {
 		return
 	}
-	s.step(plain, func() {
-		committed := s.log.journal.Committed()
+	s.transact(func() {
+		committed := s.journal.Committed()
 		for i, op := range ops {
 			results[i] = s.getAsOf(committed, op.Key)
 		}
@@ -59,50 +50,82 @@ func (s *Store) read(ops []store.Op, results []store.Result) {
 }
 
 // Random implements store.Store.
-func (s *Store) Random(context.Context) (string, error) {
-	key, seen := s.pick()
-	if s.log.wait(seen) != nil {
-		key = s.pickCommitted()
+func (s *Store) Random(context.Context) (key string, _ error) {
+	pick := func(entries iter.Seq[object.Entry]) string {
+		for item := range liveItems(entries, s.clock.Now()) {
+			return item.Key
+		}
+		return ""
+	}
+	s.gate.RLock()
+	key, seen := pick(anyOrder(s.state.Table())), s.log.last
+	if key != "" {
+		seen = s.lastChangeTo(key)
+	}
+	s.gate.RUnlock()
+	if s.await(seen) != nil {
+		s.transact(func() { key = pick(s.entriesAsOf(s.journal.Committed(), anyOrder)) })
 	}
 	return key, nil
 }
 
-// pick takes the gate, as does pickCommitted.
-func (s *Store) pick() (key string, seen uint64) {
-	s.gate.RLock()
-	defer s.gate.RUnlock()
-	for key := range s.cache().All() {
-		return key, s.log.lastChangeTo(key)
-	}
-	return "", s.log.seen()
-}
-
-func (s *Store) pickCommitted() string {
-	s.gate.RLock()
-	defer s.gate.RUnlock()
-	for item := range liveItems(s.entriesAsOf(s.log.journal.Committed(), anyOrder), s.clock.Now()) {
-		return item.Key
-	}
-	return ""
-}
-
-// Items implements store.Store. It takes mu.
+// Items implements store.Store.
 func (s *Store) Items(context.Context, bool) (iter.Seq[store.Item], error) {
 	var now time.Time
 	var seen uint64
-	entries := s.list(func() { now, seen = s.clock.Now(), s.log.seen() })
-	if s.log.wait(seen) != nil {
-		s.step(plain, func() { entries = s.entriesAsOf(s.log.journal.Committed(), inWriteOrder) })
+	entries := s.copyItems(func() { now, seen = s.clock.Now(), s.log.last })
+	if s.await(seen) != nil {
+		s.transact(func() { entries = s.entriesAsOf(s.journal.Committed(), inWriteOrder) })
 	}
 	return liveItems(entries, now), nil
 }
 
-func liveItems(entries iter.Seq[entry], now time.Time) iter.Seq[store.Item] {
-	return func(yield func(store.Item) bool) {
-		for e := range entries {
-			if live(e.Deadline, now) && !yield(itemOf(e)) {
-				return
+// copyItems returns the items of one moment, overdue ones included, oldest value first. It calls
+// atThatMoment under mu.
+func (s *Store) copyItems(atThatMoment func()) iter.Seq[object.Entry] {
+	s.mu.Lock()
+	c := s.state.BeginCopy()
+	s.mu.Unlock()
+	c.Take()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	atThatMoment()
+	return s.state.EndCopy(c)
+}
+
+// Objects implements store.Store. It takes mu only after the search, and only with a journal.
+func (s *Store) Objects(_ context.Context, q store.ObjectQuery) (store.ObjectPage, error) {
+	page, err := s.state.Table().Objects(q)
+	if page.Now = s.clock.Now(); err != nil || s.journal == nil {
+		return page, err
+	}
+	return page, s.await(s.transact(func() {}))
+}
+
+// HookUse is how many items name a webhook, and how many deliveries are for it.
+type HookUse struct{ Items, Deliveries int }
+
+// HooksInUse looks at every item.
+func (s *Store) HooksInUse() map[string]HookUse {
+	use := map[string]HookUse{}
+	s.transact(func() {
+		for hook, n := range s.state.DeliveriesByHook() {
+			use[hook] = HookUse{Deliveries: n}
+		}
+	})
+	for _, o := range s.state.Table().All() {
+		hooks := o.Hooks()
+		for i, hook := range [...]string{hooks.OnTimeout, hooks.OnKickout} {
+			if hook != "" && (i == 0 || hook != hooks.OnTimeout) {
+				use[hook] = HookUse{use[hook].Items + 1, use[hook].Deliveries}
 			}
 		}
+	}
+	return use
+}
+
+func liveItems(entries iter.Seq[object.Entry], now time.Time) iter.Seq[store.Item] {
+	return func(yield func(store.Item) bool) {
+		entries(func(e object.Entry) bool { return !object.Live(e, now) || yield(object.Item(e)) })
 	}
 }

@@ -1,98 +1,137 @@
-// Package memstore is the store that lives in this process, on a cacher.Cache.
+// Package memstore is the store that lives in this process, with or without a journal.
 //
-// Every change of its state is a value that goes through Store.apply. With a journal, the changes
-// of one Store.step are one entry, and nothing shows them until that is committed.
+// Package state has its rules, and package codec its formats. This one locks and saves. A method
+// runs the rules in a transaction, whose changes become one entry of the journal, and then waits
+// for that entry's commit: see transaction.go.
 package memstore
 
 import (
-	"cmp"
 	"context"
-	"math/rand/v2"
+	"io"
 	"sync"
-	"sync/atomic"
 
 	"github.com/benbjohnson/clock"
 
-	"github.com/cacherkit/cacherkit/internal/budget"
 	"github.com/cacherkit/cacherkit/internal/events"
+	"github.com/cacherkit/cacherkit/internal/journal"
+	"github.com/cacherkit/cacherkit/internal/memstore/state"
 	"github.com/cacherkit/cacherkit/internal/store"
 )
 
-// Store implements store.Store, and adds transactions, backups and a journal.
+// Store implements store.Store, and adds transactions and backups.
 type Store struct {
-	config   store.Config
-	injected clock.Clock // nil for real time, which the cache reads faster
+	config   Config
 	clock    clock.Clock
 	feed     *events.Feed
 	shutdown func() error
-	current  atomic.Pointer[contents]
+	lock     io.Closer        // on the directory, or nil
+	found    *journal.Found   // what Open read, until Start
+	journal  *journal.Journal // nil if there is none; set under both locks, before the store serves
+	closing  sync.WaitGroup   // tables that have been replaced
 
 	// gate keeps single reads out of the middle of a batch, and with a journal out of any
-	// step. It is taken after mu.
+	// transaction. It is taken after mu, and either of the two lets one read log.
 	gate sync.RWMutex
-	log  *changeLog // nil without a journal; set under both locks, before the store serves
+	log  uncommitted
 
-	// mu makes each change to the cache one step with its events and
-	// deliveries. It guards the fields below.
-	mu                          sync.Mutex
-	frozen                      bool
-	changes, lastVersion        uint64
-	timeouts, kickouts, dropped uint64
-	outbox                      outbox
-	holds                       map[string]*hold // by key
-	reserved                    budget.Size      // by the holds
-	listings                    []*listing
-	retired                     []*contents
-	takenIn                     map[string]string // hashes of the files that it has been filled from, by name; never modified
+	mu      sync.Mutex // guards the fields below
+	state   *state.State
+	frozen  bool
+	changes uint64
+	relax   *clock.Timer // for the event buffer, after a burst
+	wall    wallClock
 }
 
-// New returns an empty store. A nil clock is real time.
-func New(config store.Config, clk clock.Clock) (*Store, error) {
-	s := &Store{
-		config: config, injected: clk, clock: cmp.Or(clk, clock.New()),
-		feed: events.NewFeed(1, rand.Uint64N(1e12), config.Events), outbox: newOutbox(), holds: map[string]*hold{},
+// Do implements store.Store.
+func (s *Store) Do(_ context.Context, ops ...store.Op) ([]store.Result, error) {
+	results := make([]store.Result, len(ops))
+	var need room
+	for i := range ops {
+		need = need.plus(&ops[i])
 	}
-	s.shutdown = sync.OnceValue(s.close)
-	empty, err := s.newContents()
-	if err != nil {
-		return nil, err
+	if need.log == 0 {
+		s.read(ops, results)
+		return results, nil
 	}
-	s.current.Store(empty)
-	close(empty.decided)
-	return s, nil
+	return results, s.write(need, isolation(len(ops) > 1), func() {
+		for i, op := range ops {
+			results[i] = s.state.Do(op)
+		}
+	})
 }
-
-func (s *Store) cache() *contents { return s.current.Load() }
 
 // Flush implements store.Store.
-func (s *Store) Flush(context.Context) error {
-	d, err := s.NewDraft()
-	if err != nil {
-		return err
-	}
-	return d.Commit()
-}
+func (s *Store) Flush(context.Context) error { return s.Restore(&state.Snapshot{}) }
 
 // Info implements store.Store.
 func (s *Store) Info(ctx context.Context) (info store.Info, _ error) {
-	s.cache().Len() // counts off a mass expiry before writers have to wait for it
-	s.settle(ctx, s.step(plain, func() {
-		stats := s.cache().Stats()
-		pending, failed := s.outbox.counts()
-		info = store.Info{
-			Items: stats.Len, Expiring: stats.Expiring, Bytes: stats.Cost + s.reserved.Cost,
-			Pending: pending, Failed: failed, Timeouts: s.timeouts, Kickouts: s.kickouts, Dropped: s.dropped,
-		}
-	}))
+	s.state.Table().Len() // counts off a mass expiry before writers have to wait for it
+	s.awaitBriefly(ctx, s.transact(func() { info = s.state.Info() }))
 	return info, nil
 }
 
 // Subscribe implements store.Store.
 func (s *Store) Subscribe(ctx context.Context, lastID string) (*events.Reader, error) {
-	if s.log != nil {
-		s.settle(ctx, s.step(plain, func() {})) // so that "from now on" leaves out what has happened
+	if s.journal != nil {
+		s.awaitBriefly(ctx, s.transact(func() {})) // so that "from now on" leaves out what has happened
 	}
 	return s.feed.Reader(lastID), nil
+}
+
+// Claim implements store.Outbox. A lease lasts as long as the process. Nothing is claimed while
+// the journal is failing, since no answer could be recorded.
+func (s *Store) Claim(_ context.Context, limit int, busy map[string]int) ([]store.Delivery, error) {
+	if err := s.failing(); err != nil {
+		return nil, err
+	}
+	var seen uint64
+	s.mu.Lock()
+	claimed := s.state.Claim(limit, busy)
+	for _, d := range claimed {
+		seen = max(seen, s.lastChangeTo(d.Event.Key))
+	}
+	s.mu.Unlock()
+	if err := s.await(seen); err != nil {
+		s.transact(func() {
+			for _, d := range claimed {
+				s.state.Unclaim(d.ID)
+			}
+		})
+		return nil, err
+	}
+	return claimed, nil
+}
+
+// Settle implements store.Outbox. It does not wait for the journal: an answer that a crash
+// undoes is asked for again.
+func (s *Store) Settle(_ context.Context, d store.Delivery, o store.Outcome) error {
+	return s.admit(room{}, func() { s.transactLocked(shared, func() { s.state.Settle(d.ID, o) }) })
+}
+
+// Retry implements store.Outbox.
+func (s *Store) Retry(_ context.Context, ids ...string) (found int, err error) {
+	err = s.write(room{log: int64(len(ids)) * operationBytes}, shared, func() {
+		for _, id := range ids {
+			if s.state.Retry(id) {
+				found++
+			}
+		}
+	})
+	return found, err
+}
+
+// Discard implements store.Outbox.
+func (s *Store) Discard(_ context.Context, id string) (found bool, err error) {
+	err = s.write(room{log: operationBytes}, shared, func() { found = s.state.Discard(id) })
+	return found, err
+}
+
+// Deliveries implements store.Outbox.
+func (s *Store) Deliveries(_ context.Context, q store.Query) (page []store.Delivery, next string, err error) {
+	if err := s.await(s.transact(func() { page, next, err = s.state.Deliveries(q) })); err != nil {
+		return nil, "", err
+	}
+	return page, next, err
 }
 
 // Changes returns a number that grows with every change that a backup would hold.
@@ -102,37 +141,9 @@ func (s *Store) Changes() uint64 {
 	return s.changes
 }
 
-// Freeze refuses all writes and answers, so that a last backup misses none. That backup has
-// the events too, so an item that falls due is in it either as an item or as its event.
-func (s *Store) Freeze() {
+// JournalStatus is for a store that has a journal.
+func (s *Store) JournalStatus() journal.Status {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.frozen = true
-	for _, d := range s.outbox.all {
-		d.stopTimer()
-	}
-}
-
-// Close implements store.Store.
-func (s *Store) Close() { _ = s.Shutdown() }
-
-// Shutdown is Close, and reports whether the journal could be synced. It may be called twice.
-func (s *Store) Shutdown() error { return s.shutdown() }
-
-func (s *Store) close() error {
-	s.Freeze()
-	if s.log != nil {
-		s.log.journal.StopCompacting() // a closed cache is empty
-	}
-	s.cache().Close()
-	s.mu.Lock()
-	retired := s.retired
-	s.mu.Unlock()
-	for _, c := range retired {
-		c.Close()
-	}
-	if s.log == nil {
-		return nil
-	}
-	return s.log.journal.Close()
+	return s.journal.Status()
 }

@@ -15,9 +15,6 @@ import (
 	"github.com/cacherkit/cacherkit/internal/store"
 )
 
-// Due implements store.Outbox.
-func (s *Store) Due() <-chan struct{} { return s.due }
-
 // Claim implements store.Outbox. A shard that fails does not hold up the others.
 func (s *Store) Claim(_ context.Context, limit int, busy map[string]int) ([]store.Delivery, error) {
 	var claimed []store.Delivery

@@ -50,10 +50,7 @@ func (s *Store) poll(sh *shard) (more bool, wait time.Duration, err error) {
 	}
 	lastEvent, deliveries, storedLayout := reply[1], reply[2], reply[3]
 	if deliveries == "due" {
-		select {
-		case s.due <- struct{}{}:
-		default:
-		}
+		s.config.Due()
 	}
 	s.warnOfSize(sh, number(reply[5]))
 	if s.mirroring.Load() {

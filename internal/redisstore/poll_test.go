@@ -25,10 +25,10 @@ func scriptCalls(t *testing.T, redis *testproc.Redis) int {
 
 func TestAnIdleStorePollsFourTimesASecondAlsoWithADeliveryThatWaits(t *testing.T) {
 	redis, clk := testproc.StartRedis(t), clocktest.New()
-	s := open(t, store.Config{Interval: tick}, redisstore.Options{URL: redis.URL(), TestClock: clk})
+	due := 0
+	s := open(t, store.Config{Interval: tick, Due: func() { due++ }}, redisstore.Options{URL: redis.URL(), TestClock: clk})
 	do(t, s, put("later", time.Hour, ""), put("failing", tick, "hook"))
 	clk.Advance(tick)
-	<-s.Due()
 	claimed, err := s.Claim(t.Context(), 1, nil)
 	require.NoError(t, err)
 	require.NoError(t, s.Settle(t.Context(), claimed[0], store.Outcome{Failure: "down", RetryIn: 10*time.Second + 7*tick}))
@@ -36,9 +36,9 @@ func TestAnIdleStorePollsFourTimesASecondAlsoWithADeliveryThatWaits(t *testing.T
 	before := scriptCalls(t, redis)
 	clk.Advance(10*time.Second + 6*tick)
 	assert.InDelta(t, 41, scriptCalls(t, redis)-before, 3)
-	assert.Empty(t, s.Due())
+	assert.Equal(t, 1, due)
 	clk.Advance(tick)
-	assert.Len(t, s.Due(), 1)
+	assert.Equal(t, 2, due)
 }
 
 func TestADeadlineThatADeadProcessSetIsMetAtItsTick(t *testing.T) {

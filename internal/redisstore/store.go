@@ -47,7 +47,6 @@ type Store struct {
 	clock  clock.Clock
 	conn   *redisconn.Conn
 	shards []*shard
-	due    chan struct{}
 	closed atomic.Bool
 
 	feed          *events.Feed
@@ -85,7 +84,7 @@ func New(ctx context.Context, config store.Config, opts Options) (*Store, error)
 	}
 	perShard := events.Limits{Count: config.Events.Count / n, Bytes: config.Events.Bytes / int64(n)}
 	opts.Group = cmp.Or(opts.Group, &Group{})
-	s := &Store{config: config, opts: opts, clock: cmp.Or(opts.TestClock, clock.New()), due: make(chan struct{}, 1), feed: events.NewFeed(n, 0, perShard)}
+	s := &Store{config: config, opts: opts, clock: cmp.Or(opts.TestClock, clock.New()), feed: events.NewFeed(n, 0, perShard)}
 	for i := range n {
 		s.shards = append(s.shards, s.newShard(i, n))
 	}

@@ -30,6 +30,9 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 func try(t *testing.T, c store.Config, o redisstore.Options) (*redisstore.Store, error) {
 	c.Name, c.Interval, c.MaxBytes = cmp.Or(c.Name, "test"), cmp.Or(c.Interval, time.Second), 1<<30
 	c.Events, c.MaxPending, c.MaxPendingBytes = cmp.Or(c.Events, events.Limits{Count: 1000, Bytes: 1 << 20}), 1000, 1<<20
+	if c.Due == nil {
+		c.Due = func() {}
+	}
 	o.Prefix, o.Timeout, o.Lease = cmp.Or(o.Prefix, "cacher"), 10*time.Second, time.Minute
 	o.Logger = cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
 	s, err := redisstore.New(t.Context(), c, o)

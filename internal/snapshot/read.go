@@ -15,12 +15,12 @@ import (
 // Read streams the records in r to each. They may be used only if Read returns
 // no error: the checksum comes last.
 func Read[K comparable, V any](r io.Reader, each func(taken time.Time, r Record[K, V])) error {
-	return ReadQuickly(r, func([]byte, *Record[K, V]) bool { return false }, each)
+	return ReadWith(r, func([]byte, *Record[K, V]) bool { return false }, each)
 }
 
-// ReadQuickly is Read, but first offers each item's line to a parser that knows the types. That
+// ReadWith is Read, but first offers each item's line to a parser that knows the types. That
 // reports whether it has filled in the record, which may then refer to the line until each returns.
-func ReadQuickly[K comparable, V any](r io.Reader, quick func(line []byte, r *Record[K, V]) bool, each func(taken time.Time, r Record[K, V])) error {
+func ReadWith[K comparable, V any](r io.Reader, parse func(line []byte, r *Record[K, V]) bool, each func(taken time.Time, r Record[K, V])) error {
 	lines := lineReader{in: bufio.NewReaderSize(r, bufferSize)}
 	text, err := lines.next()
 	if err != nil {
@@ -50,7 +50,7 @@ func ReadQuickly[K comparable, V any](r io.Reader, quick func(line []byte, r *Re
 			}
 			return lines.end()
 		}
-		if !quick(text, &p.record) {
+		if !parse(text, &p.record) {
 			err = p.parse(text)
 		}
 		if err != nil {

@@ -11,16 +11,22 @@ import (
 	"time"
 )
 
-// Write streams the records to w, and returns the number of bytes written. extended asks
-// for version 2, which records with Written need.
-func Write[K comparable, V any](w io.Writer, taken time.Time, extended bool, records iter.Seq[Record[K, V]]) (int64, error) {
+// Options says how to write a snapshot.
+type Options struct {
+	Extended bool // asks for version 2, which records with Written need
+	// Tested says that V is known to come back as it was written, so that no line is read back to see.
+	Tested bool
+}
+
+// Write streams the records to w, and returns the number of bytes written.
+func Write[K comparable, V any](w io.Writer, taken time.Time, o Options, records iter.Seq[Record[K, V]]) (int64, error) {
 	var buf bytes.Buffer
 	sum, enc := sha256.New(), json.NewEncoder(&buf)
 	enc.SetEscapeHTML(false)
 	keys, keyErr := checkType[K](true)
 	values, valueErr := checkType[V](false)
 	version := firstVersion
-	if extended || keys.hasTime {
+	if o.Extended || keys.hasTime {
 		version = secondVersion
 	}
 	err := errors.Join(keyErr, valueErr, enc.Encode(header{formatName, version, taken.UTC()}))
@@ -45,7 +51,7 @@ func Write[K comparable, V any](w io.Writer, taken time.Time, extended bool, rec
 		start := buf.Len()
 		err = enc.Encode(&line)
 		// The encoder writes that escape for bytes that are not UTF-8.
-		if text := buf.Bytes()[start:]; err == nil && (keys.doubtful || values.doubtful || bytes.Contains(text, []byte(`\ufffd`))) {
+		if text := buf.Bytes()[start:]; err == nil && (keys.doubtful || values.doubtful && !o.Tested || bytes.Contains(text, []byte(`\ufffd`))) {
 			err = checkIntact(&back, text, &r)
 		}
 		if err != nil {

@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/cacherkit/cacherkit/internal/store"
+	"github.com/cacherkit/cacherkit/internal/testproc"
 )
 
 // fail ends an attempt badly. A retryIn of 0 gives the delivery up.
@@ -118,6 +119,19 @@ func TestPastTheirOwnBoundTheOldestFailedDeliveriesGo(t *testing.T) {
 			assert.Equal(t, ids[:2], r.dropped)
 			assert.Equal(t, store.Info{Failed: 2, Dropped: 2, Timeouts: 4}, r.info())
 		})
+	}
+}
+
+func TestOnRedisALowerBoundCutsNoFailedDeliveries(t *testing.T) {
+	redis := testproc.StartRedis(t)
+	for _, bound := range []int{3, 1} {
+		r := open(t, store.Config{MaxPending: bound}, redis)
+		for i := range bound {
+			r.must(hooked(fmt.Sprint(bound, "-", i), sec))
+			r.fail(r.claim()[0], 0)
+		}
+		assert.Equal(t, 3, r.info().Failed)
+		r.Close()
 	}
 }
 

@@ -57,6 +57,14 @@ type Item struct {
 	Version uint64
 }
 
+// Tagged returns the item with its ETag, if that was left out.
+func (item Item) Tagged() Item {
+	if item.ETag == "" {
+		item.Value = NewValue(item.Data, item.ContentType)
+	}
+	return item
+}
+
 // ItemOverhead is roughly what a store spends on an item besides its bytes. It
 // counts against the byte limit, so that tiny items cannot fill the memory.
 const ItemOverhead = 300

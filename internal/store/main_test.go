@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -40,19 +41,27 @@ type rig struct {
 	start           time.Time
 	reader          *events.Reader
 	dropped, noRoom []string // IDs
+	due             atomic.Bool
 }
 
 // open returns a rig on Redis if it is given one, and in memory otherwise.
 func open(t *testing.T, config store.Config, redis *testproc.Redis) *rig {
+	return openWith(t, config, redis, memstore.Options{})
+}
+
+func openWith(t *testing.T, config store.Config, redis *testproc.Redis, options memstore.Options) *rig {
 	config.Name, config.Interval, config.MaxBytes = cmp.Or(config.Name, "test"), cmp.Or(config.Interval, sec), cmp.Or(config.MaxBytes, 1<<20)
 	config.Events = cmp.Or(config.Events, events.Limits{Count: 1000, Bytes: 1 << 20})
 	config.MaxPending, config.MaxPendingBytes = cmp.Or(config.MaxPending, 1000), cmp.Or(config.MaxPendingBytes, 1<<20)
 	r := &rig{t: t, clock: clocktest.New()}
 	r.start, config.Dropped = r.clock.Now(), func(_, id string) { r.dropped = append(r.dropped, id) }
 	config.NoRoom = func(_, id string) { r.noRoom = append(r.noRoom, id) }
+	config.Due = func() { r.due.Store(true) }
 	var err error
 	if redis == nil {
-		r.Store, err = memstore.New(config, r.clock)
+		memory, _, openErr := memstore.Open(memstore.Config{Config: config, Options: options, Clock: r.clock, Logger: slog.Default()})
+		require.NoError(t, openErr)
+		r.Store, err = memory, memory.Start(nil, false)
 	} else {
 		// With the manual's ACL and the additions that it advises, so that the whole suite shows them to be enough.
 		redis.Do(t, slices.Concat([]string{"acl", "setuser", "cacher", "+client|tracking", "+info"}, testproc.DocumentedACL(t))...)
@@ -70,14 +79,7 @@ func open(t *testing.T, config store.Config, redis *testproc.Redis) *rig {
 func conform(t *testing.T, config store.Config, test func(*testing.T, *rig)) {
 	t.Run("memory", func(t *testing.T) { test(t, open(t, config, nil)) })
 	t.Run("journal", func(t *testing.T) {
-		r := open(t, config, nil)
-		s := r.Store.(*memstore.Store)
-		recovery, err := s.Recover(journal.Config{Dir: simdisk.New(1), Logger: slog.Default(), Slack: 2400})
-		require.NoError(t, err)
-		draft, err := s.NewDraft()
-		require.NoError(t, err)
-		require.NoError(t, recovery.Start(draft))
-		test(t, r)
+		test(t, openWith(t, config, nil, memstore.Options{Journal: journal.Config{Dir: simdisk.New(1), Slack: 2400}}))
 	})
 	t.Run("redis", func(t *testing.T) { test(t, open(t, config, testproc.StartRedis(t))) })
 }

@@ -15,8 +15,6 @@ import (
 // its own key, or a flush, ends the hold and so beats them. Under NoAdd its room is
 // reserved until it is decided or an attempt fails.
 type Outbox interface {
-	// Due signals when Claim may have something new.
-	Due() <-chan struct{}
 	// Claim leases deliveries that are due: for each webhook at most limit less
 	// busy[name]. Each must then be settled.
 	Claim(ctx context.Context, limit int, busy map[string]int) ([]Delivery, error)

@@ -152,7 +152,7 @@ func TestABusyWebhookLeavesTheOthersTheirShare(t *testing.T) {
 	conform(t, store.Config{Hooks: store.Hooks{OnTimeout: "own-2"}}, func(t *testing.T, r *rig) {
 		r.must(hooked("a", sec), hooked("b", sec), hooked("c", sec))
 		r.clock.Advance(sec)
-		assert.Len(t, r.Due(), 1)
+		assert.True(t, r.due.Load())
 		claimed, err := r.Claim(t.Context(), 2, map[string]int{"own": 2})
 		require.NoError(t, err)
 		require.Len(t, claimed, 2)

@@ -48,13 +48,15 @@ type Config struct {
 	Events events.Limits
 	// MaxPending and MaxPendingBytes bound each webhook's deliveries. At the
 	// bound, writes that could add to them fail with ErrBacklog. The failed ones
-	// have the same bounds again.
+	// have the same bounds again. If those are over them, as after a start with lower ones, they do not grow.
 	MaxPending      int
 	MaxPendingBytes int64
 
 	// Dropped is told of a failed delivery that goes for those bounds, and NoRoom of one
 	// that has failed because its verdict found no room. Neither may call the store.
 	Dropped, NoRoom func(hook, id string)
+	// Due is called when Claim may have something new. It must not block, or call the store.
+	Due func()
 }
 
 // Info is a store's figures.

@@ -29,7 +29,8 @@ local function forgetFailed(id, d)
   return account(d, 'failed', -1)
 end
 
--- giveUp keeps the newest whatever its size.
+-- giveUp keeps the newest whatever its size, and drops the oldest for the bounds. A list that is
+-- over them already, as after a start with lower ones, only stops growing.
 local function giveUp(id, d)
   publish('hook_failed', d.key, d.record, d.hook, d.error)
   d.place, d.earlier, d.failures, d.firstFailure = nil, (d.earlier or 0) + d.failures, 0, nil
@@ -37,8 +38,9 @@ local function giveUp(id, d)
   redis.call('HSET', FAILED, id, cmsgpack.pack(d))
   adjustHold(d, 0, 1)
   local count, bytes = account(d, 'failed', 1)
+  local maxCount, maxBytes = math.max(MAX_PENDING, count - 1), math.max(MAX_PENDING_BYTES, bytes - eventSize(d.key, d.record))
   for _ = 1, STEP do
-    if count <= 1 or count <= MAX_PENDING and bytes <= MAX_PENDING_BYTES then break end
+    if count <= 1 or count <= maxCount and bytes <= maxBytes then break end
     local first = string.match(redis.call('ZRANGEBYLEX', LISTING, '[failed ' .. d.hook .. ' ', '+', 'LIMIT', 0, 1)[1], '[^ ]*$')
     local oldest = loadFrom(FAILED, first)
     count, bytes = forgetFailed(first, oldest)

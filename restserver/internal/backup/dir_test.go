@@ -40,10 +40,10 @@ func TestNamesSortByAgeEvenIfTheClockStepsBack(t *testing.T) {
 }
 
 func TestADirectoryThatCannotBeSyncedStillGetsBackupsAndIsPruned(t *testing.T) {
-	s, err := memstore.New(store.Config{MaxBytes: 1}, nil)
+	s, recovered, err := memstore.Open(memstore.Config{Config: store.Config{MaxBytes: 1}})
 	require.NoError(t, err)
 	defer s.Close()
-	m, err := Open(Config{Dir: t.TempDir(), Interval: time.Hour, Keep: 1, Store: s, Clock: clocktest.New(), Logger: slog.New(slog.DiscardHandler)})
+	m, err := Open(Config{Dir: t.TempDir(), Interval: time.Hour, Keep: 1, Store: s, Clock: clocktest.New(), Logger: slog.New(slog.DiscardHandler)}, recovered)
 	require.NoError(t, err)
 	defer m.Close()
 	for _, refusal := range []error{syscall.EINVAL, syscall.ENOTSUP} {

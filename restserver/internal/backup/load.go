@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/cacherkit/cacherkit/internal/memstore"
+	"github.com/cacherkit/cacherkit/internal/memstore/codec"
+	"github.com/cacherkit/cacherkit/internal/memstore/object"
+	"github.com/cacherkit/cacherkit/internal/memstore/state"
 	"github.com/cacherkit/cacherkit/internal/store"
 	"github.com/cacherkit/cacherkit/internal/textfile"
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
@@ -16,14 +18,9 @@ import (
 func (m *Manager) Restore(name string) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	draft, err := m.Store.NewDraft()
-	if err != nil {
-		return err
-	}
-	if err = m.fill(draft, name, false); err != nil {
-		draft.Discard()
-	} else {
-		err = draft.Commit()
+	snapshot, err := m.read(name)
+	if err == nil {
+		err = m.Store.Restore(snapshot)
 	}
 	if err != nil {
 		return fmt.Errorf("cannot restore %.200q: %w", name, err)
@@ -33,12 +30,17 @@ func (m *Manager) Restore(name string) error {
 
 // Items returns a file's live items.
 func (m *Manager) Items(name string) (items []store.Item, err error) {
+	now := m.Clock.Now()
 	err = m.reading(name, func(r io.Reader) (err error) {
 		if isPrewarm(name) {
 			items, err = m.readPrewarm(r)
-		} else {
-			items, err = m.Store.ReadItems(r)
+			return err
 		}
+		_, err = codec.ReadBackup(r, func(e object.Entry) {
+			if object.Live(e, now) {
+				items = append(items, object.Item(e))
+			}
+		})
 		return err
 	})
 	if err != nil {
@@ -47,18 +49,32 @@ func (m *Manager) Items(name string) (items []store.Item, err error) {
 	return items, nil
 }
 
-// fill adds a file to the draft. A damaged *.rc.bak file adds nothing.
-func (m *Manager) fill(draft *memstore.Draft, name string, resume bool) error {
-	return m.reading(name, func(r io.Reader) error {
+// Count returns how many items and deliveries the newest backup in a directory has.
+func Count(dir string) (items, deliveries int, err error) {
+	m := &Manager{Config: Config{Dir: dir}}
+	backups, err := m.scan(ownName.MatchString)
+	if len(backups) > 0 {
+		err = m.reading(backups[len(backups)-1].Name, func(r io.Reader) error {
+			snapshot, err := codec.ReadBackup(r, func(object.Entry) { items++ })
+			deliveries = len(snapshot.Deliveries)
+			return err
+		})
+	}
+	return items, deliveries, err
+}
+
+// read reads a backup or a *.rc.bak file.
+func (m *Manager) read(name string) (snapshot *state.Snapshot, err error) {
+	err = m.reading(name, func(r io.Reader) error {
 		if !isPrewarm(name) {
-			return draft.Read(r, resume)
+			snapshot, err = m.Store.ReadBackup(r)
+			return err
 		}
 		items, err := m.readPrewarm(r)
-		for _, item := range items {
-			draft.Put(item.Key, item.Value, m.PrewarmTTL)
-		}
+		snapshot = state.SnapshotOf(items, m.PrewarmTTL, m.Clock.Now())
 		return err
 	})
+	return snapshot, err
 }
 
 func (m *Manager) reading(name string, read func(io.Reader) error) error {

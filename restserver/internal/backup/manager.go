@@ -13,6 +13,7 @@ import (
 	"github.com/benbjohnson/clock"
 
 	"github.com/cacherkit/cacherkit/internal/dirlock"
+	"github.com/cacherkit/cacherkit/internal/journal"
 	"github.com/cacherkit/cacherkit/internal/memstore"
 )
 
@@ -22,8 +23,9 @@ type Config struct {
 	Interval time.Duration
 	Keep     int
 	Store    *memstore.Store
-	// Recovery is the store's journal, or nil. What it holds goes before any backup.
-	Recovery *memstore.Recovery
+	// JournalDir has the store's journal, or is "". JournalBeside is where that would be if the
+	// backup directory were the data directory too.
+	JournalDir, JournalBeside string
 	// LockTimeout is how long to wait for another process to let go of Dir.
 	LockTimeout time.Duration
 
@@ -48,8 +50,9 @@ type Manager struct {
 	closed    bool
 }
 
-// Open locks the directory until Close, fills the store from it, and starts the timed backups.
-func Open(c Config) (m *Manager, err error) {
+// Open locks the directory until Close, starts the store from it or from what its journal held,
+// and starts the timed backups.
+func Open(c Config, recovered memstore.Recovered) (m *Manager, err error) {
 	m = &Manager{Config: c, syncDir: syncDir}
 	if err = os.MkdirAll(m.Dir, 0o700); err != nil {
 		return nil, fmt.Errorf("backup directory: %w", err)
@@ -58,7 +61,7 @@ func Open(c Config) (m *Manager, err error) {
 		return nil, fmt.Errorf("backup directory %s: %w", m.Dir, err)
 	}
 	if err = m.removeLeftovers(); err == nil {
-		err = m.loadAtStart()
+		err = m.start(recovered)
 	}
 	if err != nil {
 		return nil, errors.Join(err, m.lock.Close())
@@ -91,9 +94,22 @@ func (m *Manager) Save() (string, error) {
 	return m.save()
 }
 
+// SaveLast writes the last backup of a store that is frozen, and closes the store.
+func (m *Manager) SaveLast() error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.closed = true // or a timed backup could find the store closed, and so empty
+	_, err := m.save()
+	if m.Store.Close(); err == nil && m.JournalDir != "" {
+		position, _ := journal.Position(journal.OSDir(m.JournalDir))
+		m.writeLink(position)
+	}
+	return err
+}
+
 func (m *Manager) save() (string, error) {
 	name, changes := m.nextName(), m.Store.Changes()
-	if err := m.write(name, m.Store.Save); err != nil {
+	if err := m.write(name, m.Store.Backup); err != nil {
 		m.Logger.Error("backup failed; the earlier ones are untouched", "file", m.path(name), "error", err)
 		return "", fmt.Errorf("backup %s failed: %w", name, err)
 	}

@@ -1,83 +1,83 @@
 package backup
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"slices"
 	"strings"
 
 	"github.com/cacherkit/cacherkit/cacher"
 	"github.com/cacherkit/cacherkit/internal/memstore"
+	"github.com/cacherkit/cacherkit/internal/memstore/state"
 	"github.com/cacherkit/cacherkit/internal/store"
 )
 
-// loadAtStart loads the journal or else the newest whole backup, and the pre-warm files over that.
-func (m *Manager) loadAtStart() error {
+// start starts the store from its journal or the newest whole backup, with the pre-warm files over that.
+func (m *Manager) start(journal memstore.Recovered) error {
 	backups, err := m.scan(ownName.MatchString)
 	if err != nil {
 		return err
 	}
-	var draft *memstore.Draft
 	var newest File
-	var loaded []string
-	journaled := m.Recovery != nil && m.Recovery.Draft != nil
-	if journaled {
-		draft = m.Recovery.Draft
-		newest = m.compareNewest(backups, draft)
-	} else if draft, newest, err = m.newestWhole(backups); err != nil {
-		return err
-	} else if newest.Name != "" {
-		loaded = append(loaded, m.path(newest.Name))
-		draft.NoteTakenIn(newest.Name, origin)
+	if len(backups) > 0 {
+		newest = backups[len(backups)-1]
 	}
-	loaded = append(loaded, m.prewarm(draft, newest)...)
+	from, fromBackup := journal.Snapshot, journal.Snapshot == nil
+	if m.JournalDir == "" {
+		err = m.checkDroppedJournal(newest)
+	} else if !fromBackup {
+		fromBackup, err = m.backupLeads(journal, newest)
+		backups = slices.DeleteFunc(backups, func(f File) bool { return m.startOf(f).Journaled && f != newest }) // the journal has those
+	}
+	if err != nil {
+		return err
+	}
 
-	if m.Recovery != nil {
-		err = m.Recovery.Start(draft)
-	} else {
-		err = draft.Commit()
+	var loaded []string
+	if fromBackup {
+		whole, file, err := m.newestWhole(backups)
+		if err != nil {
+			return err
+		} else if whole != nil {
+			from, newest, loaded = whole, file, append(loaded, m.path(file.Name))
+		} else if from == nil {
+			from, newest = &state.Snapshot{Sources: map[string]string{}}, File{}
+		}
 	}
-	if errors.Is(err, store.ErrFull) && len(loaded) > 0 {
-		return fmt.Errorf("cannot load %v: %w; raise the limit or move the file away", loaded, err)
-	} else if err != nil {
+	prewarmed, amended := m.prewarm(from, newest)
+	loaded = append(loaded, prewarmed...)
+	err = m.Store.Start(from, amended || from != journal.Snapshot)
+	switch {
+	case errors.Is(err, store.ErrFull) && len(loaded) > 0:
+		return tooLarge(loaded, err)
+	case errors.Is(err, store.ErrFull):
+		return fmt.Errorf("cannot load the journal: %w; raise the limit", err)
+	case err != nil:
 		return err
-	}
-	if len(loaded) > 0 {
+	case len(loaded) > 0:
 		m.Logger.Info("restored", "files", loaded)
 	}
-	if len(m.prewarmed) == 0 && !journaled {
-		m.saved = 1 // the change that Commit was; any timeouts that it found count on top
+	if len(m.prewarmed) > 0 || from == journal.Snapshot {
+		m.saved = math.MaxUint64 // no backup has this state yet
+	}
+	if m.JournalDir != "" {
+		m.writeLink("")
 	}
 	return nil
 }
 
-// origin stands in the journal for the hash of the backup that it started from.
-const origin = "backup"
-
-// compareNewest returns the newest backup, if any. It keeps that from being pruned if it may have
-// what the journal lacks: after a salvage, or a time without the data directory.
-func (m *Manager) compareNewest(backups []File, journal *memstore.Draft) (newest File) {
-	if len(backups) == 0 {
-		return newest
-	}
-	newest = backups[len(backups)-1]
-	covered := journal.TookIn(newest.Name, origin)
-	_ = m.reading(newest.Name, func(r io.Reader) error { covered = covered || journal.Covers(r); return nil })
-	if !covered || m.Recovery.Salvaged() {
-		m.Logger.Warn("the newest backup may have changes that the journal lacks, and is kept but not loaded; to load it, use restore", "file", m.path(newest.Name))
-		if err := os.WriteFile(m.path(newest.Name+keepSuffix), nil, 0o600); err != nil {
-			m.Logger.Warn("cannot mark the backup to be kept", "error", err)
-		}
-	}
-	return newest
+func tooLarge(files []string, err error) error {
+	return fmt.Errorf("cannot load %v: %w; raise the limit or move the file away", files, err)
 }
 
 // prewarm adds each *.rc.bak file that neither the journal nor a backup has taken in yet, and
 // returns their paths. Loading one again would bring back deleted keys.
-func (m *Manager) prewarm(draft *memstore.Draft, newest File) (loaded []string) {
+func (m *Manager) prewarm(to *state.Snapshot, newest File) (loaded []string, amended bool) {
 	files, _ := m.scan(isPrewarm)
 	slices.SortFunc(files, byAge)
 	m.prewarmed = map[string]string{}
@@ -87,38 +87,34 @@ func (m *Manager) prewarm(draft *memstore.Draft, newest File) (loaded []string) 
 		hash := fmt.Sprintf("%x", sum.Sum(nil))
 		mark, _ := os.ReadFile(m.path(f.Name + loadedSuffix))
 		first, same := strings.CutPrefix(string(mark), hash+" ")
-		inBackup := same && newest.Name >= strings.TrimSpace(first) && newest.Name != ""
-		if !inBackup && !draft.TookIn(f.Name, hash) {
-			if err == nil {
-				err = m.fill(draft, f.Name, false)
-			}
-			if err != nil {
+		inBackup, inJournal := same && newest.Name >= strings.TrimSpace(first) && newest.Name != "", to.Sources[f.Name] == hash
+		if !inBackup && !inJournal {
+			file, readErr := m.read(f.Name)
+			if err = cmp.Or(err, readErr); err != nil {
 				m.Logger.Error("PRE-WARM FILE IS DAMAGED, and was not loaded", "file", m.path(f.Name), "error", err)
 				continue
 			}
-			loaded = append(loaded, m.path(f.Name))
+			to.Items, loaded = append(to.Items, file.Items...), append(loaded, m.path(f.Name))
 		}
-		draft.NoteTakenIn(f.Name, hash)
+		to.Sources[f.Name], amended = hash, amended || !inJournal
 		if !inBackup {
 			m.prewarmed[f.Name] = hash
 		}
 	}
-	return loaded
+	return loaded, amended
 }
 
-// newestWhole returns an empty draft if there is no whole backup.
-func (m *Manager) newestWhole(backups []File) (*memstore.Draft, File, error) {
+// newestWhole returns nil if there is no whole backup.
+func (m *Manager) newestWhole(backups []File) (*state.Snapshot, File, error) {
 	for _, f := range slices.Backward(backups) {
-		draft, err := m.Store.NewDraft()
-		if err != nil {
-			return nil, f, err
-		}
-		if err = m.fill(draft, f.Name, true); err == nil {
-			return draft, f, nil
-		}
-		draft.Discard()
-		if !errors.Is(err, cacher.ErrBadSnapshot) {
-			// It may be whole. Going on would soon hide it behind newer backups.
+		snapshot, err := m.read(f.Name)
+		switch {
+		case err == nil:
+			snapshot.Sources = map[string]string{f.Name: origin}
+			return snapshot, f, nil
+		case errors.Is(err, store.ErrFull):
+			return nil, f, tooLarge([]string{m.path(f.Name)}, err)
+		case !errors.Is(err, cacher.ErrBadSnapshot): // it may be whole, and going on would soon hide it behind newer backups
 			return nil, f, fmt.Errorf("cannot read the backup %s: %w", m.path(f.Name), err)
 		}
 		m.Logger.Error("BACKUP IS DAMAGED: keeping the file, and trying the one before", "file", m.path(f.Name), "error", err)
@@ -126,6 +122,5 @@ func (m *Manager) newestWhole(backups []File) (*memstore.Draft, File, error) {
 			return nil, f, fmt.Errorf("cannot mark a damaged backup: %w", err)
 		}
 	}
-	draft, err := m.Store.NewDraft()
-	return draft, File{}, err
+	return nil, File{}, nil
 }

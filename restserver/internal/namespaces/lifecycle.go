@@ -13,6 +13,7 @@ import (
 
 	"github.com/benbjohnson/clock"
 
+	"github.com/cacherkit/cacherkit/internal/memstore"
 	"github.com/cacherkit/cacherkit/internal/redisstore"
 	"github.com/cacherkit/cacherkit/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/backup"
@@ -27,7 +28,7 @@ type Config struct {
 	Store   store.Config
 	Redis   redisstore.Options // without a URL, the store is in memory
 	Backups backup.Config      // Dir is that of all namespaces, or ""
-	Journal Journal
+	Memory  memstore.Options
 	Hooks   webhook.Config
 
 	Clock  clock.Clock // nil for real time
@@ -53,15 +54,18 @@ func Open(configs []Config, m *metrics.Metrics) (Set, error) {
 			return nil, fmt.Errorf("namespace %q: %w", ns.Name, err)
 		}
 	}
-	for i, ns := range set {
+	for _, ns := range set {
 		if ns.Store != nil {
-			ns.start(configs[i], m)
+			ns.start(m)
 		}
 	}
 	return set, nil
 }
 
 func (ns *Namespace) open(c Config) error {
+	c.Hooks.Namespace, c.Hooks.Clock, c.Hooks.Logger = ns.Name, cmp.Or(c.Clock, clock.New()), ns.Log
+	ns.hooks = webhook.New(c.Hooks)
+	c.Store.Due = ns.hooks.Wake
 	c.Store.Dropped = func(hook, id string) {
 		ns.Log.Error("too many deliveries have failed, so the oldest is dropped", "hook", hook, "id", id)
 	}
@@ -90,23 +94,24 @@ func (ns *Namespace) openRedis(c Config) error {
 	if c.Backups.Dir != "" {
 		ns.Log.Warn("file backups do not cover this namespace, which is in Redis")
 	}
-	if c.Journal.DataDir != "" {
+	if c.Memory.DataDir != "" {
 		ns.Log.Warn("the data directory does not cover this namespace, which is in Redis")
+	}
+	if c.Memory.StartGrace != 0 {
+		ns.Log.Warn("the start grace does not cover this namespace, which is in Redis")
 	}
 	return nil
 }
 
-func (ns *Namespace) start(c Config, m *metrics.Metrics) {
+func (ns *Namespace) start(m *metrics.Metrics) {
 	ns.Metrics = m.Namespace(ns.Name, ns.Store)
-	if ns.dataLock != nil {
+	if ns.journaled {
 		ns.Metrics.Journal(ns.Memory.JournalStatus)
 	}
-	h := c.Hooks
-	for name := range h.Endpoints {
-		ns.Metrics.Hook(name)
+	if ns.Memory != nil {
+		ns.warnOfUnknownHooks(ns.hooks.Endpoints)
 	}
-	h.Namespace, h.Outbox, h.Clock, h.Logger, h.Metrics = ns.Name, ns.Store, cmp.Or(c.Clock, clock.New()), ns.Log, ns.Metrics
-	ns.hooks = webhook.Start(h)
+	ns.hooks.Start(ns.Store, ns.Metrics)
 }
 
 // Close closes the namespaces side by side, and reports any last backup or sync that failed.
@@ -138,8 +143,5 @@ func (ns *Namespace) release() {
 	}
 	if ns.Store != nil {
 		ns.Store.Close()
-	}
-	if ns.dataLock != nil {
-		_ = ns.dataLock.Close() // nothing was written through it
 	}
 }

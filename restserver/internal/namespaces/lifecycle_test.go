@@ -16,6 +16,8 @@ import (
 	"github.com/cacherkit/cacherkit/cacher"
 	"github.com/cacherkit/cacherkit/clocktest"
 	"github.com/cacherkit/cacherkit/internal/events"
+	"github.com/cacherkit/cacherkit/internal/journal"
+	"github.com/cacherkit/cacherkit/internal/memstore"
 	"github.com/cacherkit/cacherkit/internal/redisstore"
 	"github.com/cacherkit/cacherkit/internal/store"
 	"github.com/cacherkit/cacherkit/internal/testproc"
@@ -36,7 +38,7 @@ func TestEveryItemIsLiveWasRemovedOrWasReported(t *testing.T) {
 			drive(t, strategy, namespaces.Config{Backups: backup.Config{Dir: t.TempDir(), Interval: time.Hour, Keep: 1}})
 		})
 		t.Run("journal/"+strategy.String(), func(t *testing.T) {
-			drive(t, strategy, namespaces.Config{Journal: namespaces.Journal{DataDir: t.TempDir(), SyncEvery: time.Minute}})
+			drive(t, strategy, namespaces.Config{Memory: memstore.Options{DataDir: t.TempDir(), Journal: journal.Config{SyncEvery: time.Minute}}})
 		})
 		t.Run("redis/"+strategy.String(), func(t *testing.T) {
 			drive(t, strategy, namespaces.Config{Redis: redisstore.Options{URL: testproc.StartRedis(t).URL(), Prefix: "x", Timeout: testproc.Patience}})

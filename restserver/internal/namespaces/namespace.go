@@ -2,7 +2,6 @@ package namespaces
 
 import (
 	"context"
-	"io"
 	"log/slog"
 	"slices"
 	"time"
@@ -22,12 +21,12 @@ type Namespace struct {
 	NodeURL string
 	Log     *slog.Logger
 
-	Store    store.Store
-	Memory   *memstore.Store // the store, if it is that kind
-	Backups  *backup.Manager // nil without a directory
-	Metrics  *metrics.Namespace
-	hooks    *webhook.Dispatcher
-	dataLock io.Closer // nil without a journal
+	Store     store.Store
+	Memory    *memstore.Store // the store, if it is that kind
+	Backups   *backup.Manager // nil without a directory
+	Metrics   *metrics.Namespace
+	hooks     *webhook.Sender
+	journaled bool
 }
 
 // Do runs a batch and counts its results.

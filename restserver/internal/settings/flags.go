@@ -44,9 +44,10 @@ type flags struct {
 	NestedArgs toggle `group:"Commands" help:"Read a[b]=c as the key a with an object, as RESTCache does."`
 	CommandTTL millis `group:"Commands" default:"0" help:"Expiry of keys that commands create, in milliseconds; 0 is forever."`
 
-	DataDir string `group:"Journal" placeholder:"DIR" help:"Directory for the journal, with which the memory store survives a crash."`
-	Fsync   fsync  `group:"Journal" default:"always" help:"always, or how much a power loss may take, such as 1s."`
-	Salvage toggle `group:"Journal" help:"Start from what can be read of a damaged journal."`
+	DataDir    string `group:"Journal" placeholder:"DIR" help:"Directory for the journal, with which the memory store survives a crash."`
+	Fsync      fsync  `group:"Journal" default:"always" help:"always, or how much a power loss may take, such as 1s."`
+	Salvage    toggle `group:"Journal" help:"Start from what can be read of a damaged journal."`
+	StartGrace ttl    `group:"Journal" default:"0" help:"How long after a start no item from a journal or a backup is overdue."`
 
 	BackupDir         string `group:"Backups" placeholder:"DIR" help:"Directory for backups; without one there are none."`
 	BackupInterval    period `group:"Backups" default:"${BackupInterval}" help:"Time between backups."`

@@ -94,7 +94,7 @@ func (p *parsed) options() restserver.Options {
 		Namespaces: map[string]restserver.Namespace{}, Node: p.Node, InitialNamespace: string(p.config.initial),
 		Token: p.Token, Enable: p.Enable, Disable: p.Disable, CommandTTL: time.Duration(p.CommandTTL),
 		AllowHosts: p.AllowHost, Console: bool(p.Console), NestedArgs: bool(p.NestedArgs),
-		DataDir: p.DataDir, Fsync: time.Duration(p.Fsync), Salvage: bool(p.Salvage),
+		DataDir: p.DataDir, Fsync: time.Duration(p.Fsync), Salvage: bool(p.Salvage), StartGrace: time.Duration(p.StartGrace),
 		Hooks: p.config.hooks, Interval: time.Duration(p.Interval),
 		Delivery: restserver.Delivery{
 			Timeout: time.Duration(p.HookTimeout), RetryFor: time.Duration(p.HookRetryFor), KeepFor: time.Duration(p.HookKeepFor),

@@ -1,5 +1,5 @@
-// Package webhook delivers a store's pending events, and settles each with its
-// receiver's answer.
+// Package webhook is the function that the server's dispatcher calls: it posts an event to a
+// receiver, and reads the verdict from its answer.
 package webhook
 
 import (
@@ -21,6 +21,7 @@ import (
 
 	"github.com/benbjohnson/clock"
 
+	"github.com/cacherkit/cacherkit/internal/dispatcher"
 	"github.com/cacherkit/cacherkit/internal/textfile"
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
@@ -114,7 +115,8 @@ func (e Endpoint) post(ctx context.Context, transport http.RoundTripper, id stri
 	answer, err := io.ReadAll(io.LimitReader(resp.Body, int64(limit)+1)) // also so that the connection can be used again
 	switch {
 	case resp.StatusCode/100 != 2:
-		return nil, &refusal{resp.StatusCode, retryAfter(resp.Header.Get("Retry-After"), clk.Now())}
+		reason, wait := fmt.Sprint("the receiver answered ", resp.StatusCode), retryAfter(resp.Header.Get("Retry-After"), clk.Now())
+		return nil, dispatcher.Refusal{Reason: reason, Wait: wait, Final: resp.StatusCode == http.StatusGone}
 	case !wanted:
 		return nil, nil
 	case len(answer) > limit && bytes.HasPrefix(bytes.TrimLeft(answer, "\ufeff \t\r\n"), []byte("{")):
@@ -122,4 +124,15 @@ func (e Endpoint) post(ctx context.Context, transport http.RoundTripper, id stri
 	default:
 		return answer, err
 	}
+}
+
+// retryAfter reads seconds or a date, and is 0 for anything else.
+func retryAfter(header string, now time.Time) time.Duration {
+	if seconds, err := strconv.ParseUint(header, 10, 32); err == nil || errors.Is(err, strconv.ErrRange) {
+		return time.Duration(seconds) * time.Second
+	}
+	if at, err := http.ParseTime(header); err == nil {
+		return max(at.Sub(now), 0)
+	}
+	return 0
 }

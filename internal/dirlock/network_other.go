@@ -1,0 +1,5 @@
+//go:build !(linux || darwin || freebsd)
+
+package dirlock
+
+func onNetwork(string) bool { return false }

@@ -1,0 +1,84 @@
+package dispatcher_test
+
+import (
+	"context"
+	"errors"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"go.uber.org/goleak"
+
+	"github.com/cacherkit/cacherkit/clocktest"
+	"github.com/cacherkit/cacherkit/internal/dispatcher"
+	"github.com/cacherkit/cacherkit/internal/memstore"
+	"github.com/cacherkit/cacherkit/internal/store"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+// start returns a dispatcher for a store in which the keys time out after a second.
+func start(t *testing.T, c dispatcher.Config, clk *clocktest.Clock, keys ...string) (*dispatcher.Dispatcher, *memstore.Store) {
+	c.Concurrency, c.Settled = 2, func(_ store.Delivery, _ store.Outcome, err error) { assert.NoError(t, err) }
+	d := dispatcher.New(c)
+	s, _, err := memstore.Open(memstore.Config{Clock: clk, Config: store.Config{
+		MaxBytes: 1 << 20, Interval: time.Second, Hooks: store.Hooks{OnTimeout: "h"}, MaxPending: 100, MaxPendingBytes: 1 << 20, Due: d.Wake,
+	}})
+	require.NoError(t, err)
+	require.NoError(t, s.Start(nil, false))
+	t.Cleanup(func() { assert.NoError(t, d.Close(context.Background())); s.Close() })
+	d.Start(s)
+	for _, key := range keys {
+		_, err := s.Do(t.Context(), store.Op{Kind: store.Put, Key: key, TTL: time.Second})
+		require.NoError(t, err)
+	}
+	return d, s
+}
+
+func TestAdvanceWaitsForCallsRetriesAndVerdicts(t *testing.T) {
+	clk := clocktest.New()
+	var attempts []int
+	_, s := start(t, dispatcher.Config{Clock: clk, Call: func(_ context.Context, d store.Delivery) (store.Verdict, error) {
+		if attempts = append(attempts, d.Attempts); d.Attempts < 3 {
+			return store.Verdict{}, errors.New("not yet")
+		}
+		return store.Verdict{TTL: time.Hour}, nil
+	}}, clk, "k")
+	clk.Advance(time.Second)
+	assert.Equal(t, []int{0}, attempts)
+	clk.Advance(7 * time.Second)
+	assert.Equal(t, []int{0, 1, 2, 3}, attempts)
+	assert.True(t, s.Get("k").Found)
+}
+
+func TestCallsAreBoundedAndThoseThatCloseCutsOffStayPending(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		clk, calls, proceed := clocktest.New(), make(chan string, 9), make(chan struct{})
+		d, s := start(t, dispatcher.Config{Call: func(ctx context.Context, d store.Delivery) (store.Verdict, error) {
+			calls <- d.Event.Key
+			select {
+			case <-proceed:
+			case <-ctx.Done():
+			}
+			return store.Verdict{}, ctx.Err()
+		}}, clk, "a", "b", "c", "d")
+		clk.Advance(time.Second)
+		synctest.Wait()
+		assert.Len(t, calls, 2)
+		proceed <- struct{}{}
+		synctest.Wait()
+		assert.Len(t, calls, 3)
+
+		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+		defer cancel()
+		require.ErrorIs(t, d.Close(ctx), context.DeadlineExceeded)
+		synctest.Wait()
+		pending, _, err := s.Deliveries(t.Context(), store.Query{Limit: 9})
+		require.NoError(t, err)
+		require.Len(t, pending, 3)
+		assert.Zero(t, pending[0].Attempts+pending[1].Attempts)
+		assert.Len(t, calls, 3)
+	})
+}

@@ -1,0 +1,136 @@
+package journal_test
+
+import (
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/cacherkit/cacherkit/internal/journal"
+	"github.com/cacherkit/cacherkit/internal/simdisk"
+)
+
+// addPatiently tries again after a compaction, as Reserve advises.
+func (c *counter) addPatiently() error {
+	_, err := c.add()
+	if journal.IsFull(err) {
+		synctest.Wait()
+		_, err = c.add()
+	}
+	return err
+}
+
+// crowd has another program take all free room, and each byte that comes free later.
+func crowd(disk *simdisk.Disk) {
+	disk.SetCapacity(disk.Used())
+	disk.Before = func(simdisk.Call) error { disk.SetCapacity(disk.Used()); return nil }
+}
+
+func TestEntriesThatAddNoLiveDataGoOnHoweverFullTheDiskIs(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		disk := simdisk.New(1)
+		c := open(t, journal.Config{Dir: disk, Slack: 64 << 10})
+		c.mustAdd(t, 20)
+		synctest.Wait()
+		crowd(disk)
+		for i := range 2000 {
+			require.NoError(t, c.addPatiently(), "entry %d", i)
+		}
+		assert.Greater(t, c.status().Compactions, uint64(20))
+		assert.True(t, c.status().Up)
+		require.NoError(t, c.Close())
+		assert.Equal(t, uint64(2020), countOn(t, disk.PowerLoss()))
+	})
+}
+
+func TestLiveDataIsRefusedWhileThereIsStillRoomToCompactIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const capacity = 100_000
+		disk := simdisk.New(1)
+		disk.SetCapacity(capacity)
+		c := open(t, journal.Config{Dir: disk, Slack: 64 << 10})
+		c.growth = 100
+		var err error
+		for err == nil {
+			err = c.addPatiently()
+		}
+		assert.True(t, journal.IsFull(err))
+		assert.InDelta(t, capacity*0.4, int64(c.n)*c.growth, capacity*0.1)
+		assert.Equal(t, c.n, c.Committed(), "the refused entry was not appended")
+		assert.False(t, c.status().Up)
+		assert.Zero(t, c.status().FailedCompactions)
+
+		restarted := disk.Kill()
+		restarted.SetCapacity(0)
+		require.NoError(t, open(t, journal.Config{Dir: restarted}).Close(), "a start needs no room")
+
+		disk.SetCapacity(capacity + 1000)
+		assert.True(t, c.status().Up)
+		require.NoError(t, c.addPatiently())
+		require.NoError(t, c.Close())
+		assert.Equal(t, c.n, countOn(t, disk.PowerLoss()))
+		assert.Equal(t, 1, strings.Count(c.log.String(), "cannot grow"))
+	})
+}
+
+func TestACheckpointCommitsTheEntriesThatTheLogHasNoRoomFor(t *testing.T) {
+	inBothModes(t, func(t *testing.T, every time.Duration) {
+		disk := simdisk.New(1)
+		c := open(t, journal.Config{Dir: disk, Slack: 64 << 10, SyncEvery: every})
+		c.mustAdd(t, 3)
+		c.clock.Advance(time.Second)
+		synctest.Wait()
+		disk.SetCapacity(disk.Used())
+		survivors := map[uint64]bool{}
+		disk.Before = func(simdisk.Call) error {
+			for range 5 {
+				n := countOn(t, disk.PowerLoss())
+				survivors[n] = true
+				assert.True(t, n > 3 || c.Committed() == 3)
+			}
+			return nil
+		}
+		c.mu.Lock()
+		entry := c.force(500)
+		c.mu.Unlock()
+		synctest.Wait()
+		disk.Before = nil
+		assert.Equal(t, entry, c.Committed())
+		assert.Equal(t, map[uint64]bool{3: true, 503: true}, survivors)
+		c.mustAdd(t, 1)
+		require.NoError(t, c.Close())
+		assert.Equal(t, uint64(504), countOn(t, disk.PowerLoss()))
+	})
+}
+
+func TestAJournalThatKeptNoRoomGoesOnWhenALittleComesFree(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		first := simdisk.New(1)
+		c := open(t, journal.Config{Dir: first, Slack: 1 << 20})
+		c.mustAdd(t, 1000)
+		require.NoError(t, c.Close())
+		files := crashed(t, first)
+		for name, data := range files {
+			files[name] = framesOf(data)
+		}
+		disk := diskWith(t, files)
+		disk.SetCapacity(disk.Used())
+
+		c = open(t, journal.Config{Dir: disk, Slack: 64 << 10})
+		for range 100 {
+			require.True(t, journal.IsFull(c.addPatiently()))
+			c.clock.Advance(time.Second)
+		}
+		synctest.Wait()
+		disk.SetCapacity(disk.Used() + 2500)
+		c.clock.Advance(time.Second)
+		synctest.Wait()
+		c.mustAdd(t, 100)
+		require.NoError(t, c.Close())
+		assert.Equal(t, uint64(1100), countOn(t, disk))
+		assert.Equal(t, 1, strings.Count(c.log.String(), "cannot be compacted"))
+	})
+}

@@ -1,0 +1,140 @@
+// Package object is how the memory store keeps an item, in as few bytes and allocations as it can.
+package object
+
+import (
+	"bytes"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+	"unique"
+	"unsafe"
+
+	"github.com/cacherkit/cacherkit/cacher"
+	"github.com/cacherkit/cacherkit/internal/store"
+)
+
+// Object is a value with its TTL and webhooks. A touch changes those two in place, since it
+// must not make the value younger.
+//
+// A small one is packed: its key, content type and data follow the Object in one allocation,
+// which the collector need not scan, and its ETag is computed when it is asked for. Any other is
+// a largeObject, and shares its bytes with whoever gave them.
+type Object struct {
+	ID      uint64 // names this object's deliveries, also across a restart
+	Version uint64 // 0 until it is stored
+	ttl     atomic.Int64
+	hooks   atomic.Uint32 // see numberOfHooks
+
+	dataLen  uint16
+	keyLen   uint8
+	typeCode uint8 // large, or an index into CommonTypes, or past those by the length of the type
+}
+
+// Entry is an object with its key and deadline. One without a Value stands for no item.
+type Entry = cacher.Entry[string, *Object]
+
+type largeObject struct {
+	Object
+	value store.Value
+}
+
+const (
+	large = math.MaxUint8
+	// maxPacked keeps the hash for an ETag to a few percent of a request.
+	maxPacked  = 255
+	objectSize = int(unsafe.Sizeof(Object{}))
+)
+
+// CommonTypes take no room. The journal's format has their indexes.
+var CommonTypes = [...]string{store.JSON, store.Text, "application/octet-stream", "text/plain", "application/x-www-form-urlencoded"}
+
+// Packs reports whether an object would be packed.
+func Packs(key string, v store.Value) bool {
+	return len(key) <= maxPacked && len(v.Data) <= maxPacked && len(CommonTypes)+len(v.ContentType) < large
+}
+
+// New returns the item as an entry with a new ID. The item need have no ETag.
+func New(item store.Item, ttl time.Duration, hooks store.Hooks) Entry {
+	var o *Object
+	if Packs(item.Key, item.Value) {
+		item.Key, o = pack(item.Key, item.Value)
+	} else {
+		o = Wrap(item.Tagged().Value)
+	}
+	o.ID, o.Version = rand.Uint64(), item.Version
+	o.Set(ttl, hooks)
+	return Entry{Key: item.Key, Value: o, Deadline: item.Deadline}
+}
+
+// Clone is New for an item whose bytes are about to be overwritten.
+func Clone(item store.Item, ttl time.Duration, hooks store.Hooks) Entry {
+	if !Packs(item.Key, item.Value) {
+		item.Key, item.Value = strings.Clone(item.Key), store.Value{Data: bytes.Clone(item.Data), ContentType: unique.Make(item.ContentType).Value()}
+	}
+	return New(item, ttl, hooks)
+}
+
+// Wrap returns an object that has only this value.
+func Wrap(v store.Value) *Object { return &(&largeObject{Object{typeCode: large}, v}).Object }
+
+// pack also returns the key as the object has it.
+func pack(key string, v store.Value) (string, *Object) {
+	code, spelt := slices.Index(CommonTypes[:], v.ContentType), ""
+	if code < 0 {
+		code, spelt = len(CommonTypes)+len(v.ContentType), v.ContentType
+	}
+	words := make([]uint64, (objectSize+len(key)+len(spelt)+len(v.Data)+7)/8)
+	o := (*Object)(unsafe.Pointer(&words[0]))
+	o.dataLen, o.keyLen, o.typeCode = uint16(len(v.Data)), uint8(len(key)), uint8(code)
+	b := o.packed()
+	copy(b, key)
+	copy(b[len(key):], spelt)
+	copy(b[len(key)+len(spelt):], v.Data)
+	return AsString(b[:len(key)]), o
+}
+
+func (o *Object) typeLen() int { return max(int(o.typeCode)-len(CommonTypes), 0) }
+
+func (o *Object) packed() []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(o)), objectSize+int(o.keyLen)+o.typeLen()+int(o.dataLen))[objectSize:]
+}
+
+// AsString does not copy.
+func AsString(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }
+
+// Value may lack its ETag.
+func (o *Object) Value() store.Value {
+	if o.typeCode == large {
+		return (*largeObject)(unsafe.Pointer(o)).value
+	}
+	b := o.packed()[o.keyLen:]
+	if int(o.typeCode) < len(CommonTypes) {
+		return store.Value{Data: b, ContentType: CommonTypes[o.typeCode]}
+	}
+	return store.Value{Data: b[o.typeLen():], ContentType: AsString(b[:o.typeLen()])}
+}
+
+// Set is safe beside the methods that read.
+func (o *Object) Set(ttl time.Duration, hooks store.Hooks) {
+	o.ttl.Store(int64(ttl))
+	o.hooks.Store(numberOfHooks(hooks))
+}
+
+// TTL is what a touch without one restarts.
+func (o *Object) TTL() time.Duration { return time.Duration(o.ttl.Load()) }
+
+// Hooks are the item's own.
+func (o *Object) Hooks() store.Hooks { return hooksOfNumber(o.hooks.Load()) }
+
+// Item returns the entry as a client sees it, but maybe without its ETag.
+func Item(e Entry) store.Item {
+	return store.Item{Key: e.Key, Value: e.Value.Value(), Deadline: e.Deadline, Version: e.Value.Version}
+}
+
+// Live reports whether there is an item, and its deadline has not come.
+func Live(e Entry, now time.Time) bool {
+	return e.Value != nil && (e.Deadline.IsZero() || now.Before(e.Deadline))
+}

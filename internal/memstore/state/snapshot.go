@@ -1,0 +1,171 @@
+package state
+
+import (
+	"cmp"
+	"iter"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/cacherkit/cacherkit/cacher"
+	"github.com/cacherkit/cacherkit/internal/events"
+	"github.com/cacherkit/cacherkit/internal/memstore/object"
+	"github.com/cacherkit/cacherkit/internal/store"
+)
+
+// Snapshot is a store at one moment. A backup holds one, and a journal adds up to one.
+type Snapshot struct {
+	LastVersion uint64
+	// Sources has the hashes of the files that the store has been filled from, by name.
+	Sources    map[string]string
+	Deliveries []SavedDelivery          // oldest first
+	Items      []iter.Seq[object.Entry] // oldest value first, overdue ones included; the last of a key counts
+	Events     *events.History          // nil if they are left out
+}
+
+// Delivery is one event for one webhook. The tags here are those of a backup.
+type Delivery struct {
+	Label
+	Type   string       `json:"type"`
+	Item   object.Entry `json:"-"`
+	Error  string       `json:"error,omitzero"` // of the last attempt
+	Failed bool         `json:"failed,omitzero"`
+	Due    time.Time    `json:"due,omitzero"` // of the next attempt, if one has failed
+}
+
+// Label tells a delivery from the others of its event.
+type Label struct {
+	ID       string `json:"id"`
+	Hook     string `json:"hook"`
+	Own      bool   `json:"own,omitzero"` // the webhook is the item's own, whose renewal wins
+	Attempts int    `json:"attempts,omitzero"`
+}
+
+// Hold is how far the verdicts on an item that has timed out have come.
+type Hold struct {
+	Held     bool          `json:"held,omitzero"`     // verdicts count
+	Released bool          `json:"released,omitzero"` // the item's room is not reserved
+	Verdict  store.Verdict `json:"verdict,omitzero"`  // the strongest so far
+	Author   Label         `json:"author,omitzero"`   // of the verdict
+}
+
+// SavedDelivery is a delivery with its item's hold, if it has one.
+type SavedDelivery struct {
+	Delivery
+	Hold
+}
+
+// All yields the items.
+func (s *Snapshot) All(yield func(object.Entry) bool) {
+	for _, part := range s.Items {
+		for e := range part {
+			if !yield(e) {
+				return
+			}
+		}
+	}
+}
+
+// DueBy returns the items whose deadline comes by then.
+func (s *Snapshot) DueBy(then time.Time) iter.Seq[object.Entry] {
+	return func(yield func(object.Entry) bool) {
+		s.All(func(e object.Entry) bool { return object.Live(e, then) || yield(e) })
+	}
+}
+
+// SnapshotOf returns a snapshot of new values.
+func SnapshotOf(items []store.Item, ttl time.Duration, now time.Time) *Snapshot {
+	entries := make([]object.Entry, len(items))
+	for i, item := range items {
+		item.Deadline = deadlineOf(ttl, now)
+		entries[i] = object.New(item, ttl, store.Hooks{})
+	}
+	return &Snapshot{Items: []iter.Seq[object.Entry]{slices.Values(entries)}}
+}
+
+// Snapshot returns the state, but for its items and events.
+func (s *State) Snapshot() *Snapshot {
+	snapshot := &Snapshot{LastVersion: s.lastVersion, Sources: s.sources, Deliveries: make([]SavedDelivery, 0, len(s.outbox.all))}
+	for _, hook := range slices.Sorted(maps.Keys(s.outbox.queues)) {
+		for _, at := range slices.Concat(s.outbox.queues[hook].failed.slots, s.outbox.queues[hook].pending.slots) {
+			if at.delivery == nil {
+				continue
+			}
+			saved := SavedDelivery{Delivery: at.delivery.Delivery}
+			if h := s.holdOf(at.delivery); h != nil {
+				saved.Hold = h.Hold
+			}
+			snapshot.Deliveries = append(snapshot.Deliveries, saved)
+		}
+	}
+	return snapshot
+}
+
+// Copy lets the items be copied while the state goes on changing, since a large table would hold
+// up writers for too long. It notes what changes meanwhile, to be merged in at the end.
+type Copy struct {
+	table   *Table
+	copied  *cacher.Snapshot[string, *object.Object]
+	changed map[string]latest
+	writes  int
+}
+
+type latest struct {
+	object.Entry     // none if the item has left
+	written      int // orders the keys by their last write
+}
+
+// BeginCopy must be followed by Take and EndCopy.
+func (s *State) BeginCopy() *Copy {
+	c := &Copy{table: s.Table(), changed: map[string]latest{}}
+	s.copies = append(s.copies, c)
+	return c
+}
+
+// Take does the copying. It is safe at any time.
+func (c *Copy) Take() { c.copied = c.table.Snapshot() }
+
+func (c *Copy) note(change Change) {
+	switch key := change.Item.Key; change.Kind {
+	case Written:
+		c.writes++
+		c.changed[key] = latest{change.Item, c.writes}
+	case Touched:
+		c.changed[key] = latest{change.Item, c.changed[key].written}
+	case Removed, Left:
+		c.changed[key] = latest{}
+	default:
+	}
+}
+
+// EndCopy returns the items as they are now, overdue ones included, oldest value first.
+func (s *State) EndCopy(c *Copy) iter.Seq[object.Entry] {
+	s.copies = slices.DeleteFunc(s.copies, func(other *Copy) bool { return other == c })
+	if c.table != s.Table() { // a flush or a restore came between
+		return s.Table().Snapshot().All()
+	}
+	return c.merge
+}
+
+// merge yields the copy with the latest of the keys that changed. A value that the copy has keeps
+// its place, and any other is newer than the whole copy.
+func (c *Copy) merge(yield func(object.Entry) bool) {
+	rest := maps.Clone(c.changed)
+	for e := range c.copied.All() {
+		if now, changed := c.changed[e.Key]; changed {
+			if now.Value != e.Value {
+				continue
+			}
+			delete(rest, e.Key)
+			e = now.Entry
+		}
+		if !yield(e) {
+			return
+		}
+	}
+	for _, e := range slices.SortedFunc(maps.Values(rest), func(a, b latest) int { return cmp.Compare(a.written, b.written) }) {
+		if e.Value != nil && !yield(e.Entry) {
+			return
+		}
+	}
+}

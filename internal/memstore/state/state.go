@@ -1,0 +1,116 @@
+// Package state is the memory store's items, deliveries and held items, and the rules by which
+// they change. It takes no lock and does no I/O: it reports each Change, and its owner saves that
+// and shows it.
+//
+// writes.go has what a client does to a key, and timeouts.go follows an item from its deadline to
+// its verdict.
+package state
+
+import (
+	"cmp"
+	"sync/atomic"
+
+	"github.com/benbjohnson/clock"
+
+	"github.com/cacherkit/cacherkit/internal/budget"
+	"github.com/cacherkit/cacherkit/internal/events"
+	"github.com/cacherkit/cacherkit/internal/memstore/object"
+	"github.com/cacherkit/cacherkit/internal/store"
+)
+
+// Config is what a State needs.
+type Config struct {
+	store.Config
+	Clock clock.Clock // nil for real time, which the cache reads faster
+	// Record is told of each change as it is made. What that points to is valid only during the call.
+	Record func(Change)
+	// Run must call its function as the owner calls a method. The state uses it when time has passed.
+	Run func(func())
+}
+
+// State is one namespace. Its owner calls one method at a time, except those that say otherwise.
+type State struct {
+	config Config
+	clock  clock.Clock
+	table  atomic.Pointer[Table]
+
+	outbox   outbox
+	holds    map[string]*hold // by key
+	reserved budget.Size      // by the holds
+	sources  map[string]string
+	copies   []*Copy
+
+	lastVersion, timeouts, kickouts, dropped uint64
+}
+
+// Change is one step of the state. It states the result, so it means the same under any settings.
+type Change struct {
+	Kind     Kind
+	Item     object.Entry // of which Removed, Held and HoldEnded have only the key
+	Was      object.Entry // the live item that it has replaced or taken out, if any
+	Event    *events.Event
+	Delivery *Delivery
+	Hold     *Hold
+	Old      *Table
+}
+
+// Kind is a kind of change.
+type Kind uint8
+
+// The kinds, each with the fields that it has besides Item.
+const (
+	Written   Kind = iota // Was
+	Touched               // Was
+	Removed               // Was
+	Left                  // by a timeout, or with Was by a kickout
+	Flushed               // Old, which the owner must close, and no Item
+	Published             // Event
+	Filed                 // Delivery, which is now pending or failed
+	Postponed             // Delivery, which has a new time for its next attempt
+	Forgotten             // Delivery
+	Held                  // Hold
+	HoldEnded
+)
+
+// New returns an empty state.
+func New(c Config) (*State, error) {
+	s := &State{config: c, clock: cmp.Or(c.Clock, clock.New()), outbox: outbox{all: map[string]*delivery{}, queues: map[string]*queue{}}, holds: map[string]*hold{}}
+	empty, err := s.NewTable(new(Snapshot), 0)
+	if err == nil {
+		s.install(empty)
+	}
+	return s, err
+}
+
+func (s *State) record(c Change) {
+	for _, running := range s.copies {
+		running.note(c)
+	}
+	s.config.Record(c)
+}
+
+// Table returns the items. It is safe at any time.
+func (s *State) Table() *Table { return s.table.Load() }
+
+// Info returns the figures.
+func (s *State) Info() store.Info {
+	stats := s.Table().Stats()
+	info := store.Info{
+		Items: stats.Len, Expiring: stats.Expiring, Bytes: stats.Cost + s.reserved.Cost,
+		Timeouts: s.timeouts, Kickouts: s.kickouts, Dropped: s.dropped,
+	}
+	for _, q := range s.outbox.queues {
+		info.Pending, info.Failed = info.Pending+q.pending.count, info.Failed+q.failed.count
+	}
+	return info
+}
+
+// DeliveryBytes is roughly what the deliveries and holds take when they are saved.
+func (s *State) DeliveryBytes() int64 { return s.outbox.bytes }
+
+// StopRetries stops the timers of the deliveries that wait for another attempt.
+func (s *State) StopRetries() {
+	for _, d := range s.outbox.all {
+		d.stopTimer()
+	}
+}

@@ -1,0 +1,194 @@
+package state
+
+import (
+	"cmp"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/cacherkit/cacherkit/cacher"
+	"github.com/cacherkit/cacherkit/internal/budget"
+	"github.com/cacherkit/cacherkit/internal/events"
+	"github.com/cacherkit/cacherkit/internal/memstore/object"
+	"github.com/cacherkit/cacherkit/internal/store"
+)
+
+// Table is the items, in a cache that only the State may change. A flush, a restore and a start
+// each fill a new table while the old one serves, and then exchange the two.
+type Table struct {
+	*cacher.Cache[string, *object.Object]
+	id        uint32        // tells its cursors from those of other tables, whose keys are shared out otherwise
+	installed chan struct{} // closed once it is installed or discarded; nothing in it times out before
+	used      budget.Size   // overdue items included
+	left      []departure   // for State.collect
+
+	// What NewTable has left to do.
+	overdue     []object.Entry
+	unversioned []*object.Object
+}
+
+type departure struct {
+	event string
+	object.Entry
+}
+
+// NewTable returns a table with a snapshot's items, which must then go to Replace, Resume or
+// Discard. It fails with store.ErrFull if they do not all fit. grace is for Resume. It is safe at any time.
+func (s *State) NewTable(from *Snapshot, grace time.Duration) (t *Table, err error) {
+	t = &Table{id: rand.Uint32(), installed: make(chan struct{})}
+	t.Cache, err = cacher.New(cacher.Options[string, *object.Object]{
+		Max: s.config.Slots, MaxCost: s.config.MaxBytes, MaxStrategy: s.config.Strategy,
+		Cost:     func(key string, o *object.Object) int64 { return store.Cost(key, o.Value()) },
+		Interval: s.config.Interval, Clock: s.config.Clock,
+		OnRemove: t.noteRemoval,
+		OnTimeout: func(timeout cacher.Timeout[string, *object.Object]) cacher.Verdict {
+			if !timeout.Final { // a final one has left already
+				s.fallDue(t, timeout.Key)
+			}
+			return timeout.Expire()
+		},
+	})
+	if err != nil {
+		return nil, err
+	}
+	var total budget.Size
+	fits, now := true, s.clock.Now()
+	for e := range from.All {
+		if e.Value.Version == 0 {
+			t.unversioned = append(t.unversioned, e.Value)
+		}
+		if !object.Live(e, now.Add(grace)) && grace == 0 {
+			t.overdue = append(t.overdue, e)
+			continue
+		} else if !object.Live(e, now.Add(grace)) {
+			e.Deadline = time.Time{} // until Resume gives it the end of the grace
+		}
+		old, _ := t.Peek(e.Key)
+		total = total.Minus(SizeOf(old)).Plus(SizeOf(e))
+		fits = fits && s.Within(total) && t.load(e) == nil
+	}
+	if !fits {
+		t.Discard()
+		return nil, s.TooMany(total)
+	}
+	slices.SortStableFunc(t.overdue, byDeadline)
+	return t, nil
+}
+
+func byDeadline(a, b object.Entry) int { return a.Deadline.Compare(b.Deadline) }
+
+func (t *Table) load(e object.Entry) error {
+	t.used = t.used.Plus(SizeOf(e))
+	if e.Deadline.IsZero() {
+		return t.Set(e.Key, e.Value, cacher.Forever)
+	}
+	return t.SetUntil(e.Key, e.Value, e.Deadline)
+}
+
+// Size is what the items count against the limits, overdue ones included.
+func (t *Table) Size() budget.Size { return t.used }
+
+// Discard closes a table that was not installed.
+func (t *Table) Discard() {
+	close(t.installed)
+	t.Close()
+}
+
+// fallDue is the cache's timeout callback. It takes the item out itself, under the owner's lock,
+// so that no snapshot has both an item and its deliveries, or neither.
+func (s *State) fallDue(t *Table, key string) {
+	<-t.installed
+	s.config.Run(func() {
+		if _, live := t.Peek(key); t == s.Table() && !live { // a write may have come first
+			s.expire(key)
+		}
+	})
+}
+
+// noteRemoval hears of every item that leaves, within the call to the cache that caused that.
+func (t *Table) noteRemoval(e object.Entry, why cacher.Reason) {
+	t.used = t.used.Minus(SizeOf(e))
+	switch why {
+	case cacher.Expired:
+		t.left = append(t.left, departure{events.Timeout, e})
+	case cacher.KickedOut:
+		t.left = append(t.left, departure{events.Kickout, e})
+	default:
+	}
+}
+
+// exact returns an entry that was just stored with the cache's own deadline, unless it is overdue already.
+func (t *Table) exact(e object.Entry) object.Entry {
+	if live, ok := t.Peek(e.Key); ok {
+		return live
+	}
+	return e
+}
+
+func (s *State) install(t *Table) (old *Table) {
+	defer close(t.installed)
+	return s.table.Swap(t)
+}
+
+// AssignVersions gives a table's new values their versions. Replace must follow with no other call between.
+func (s *State) AssignVersions(t *Table) {
+	now := s.clock.Now()
+	for _, o := range t.unversioned {
+		s.lastVersion = versionAfter(s.lastVersion, now)
+		o.Version = s.lastVersion
+	}
+	t.unversioned = nil
+}
+
+// Replace exchanges all items for the table's. Like a write, it beats every verdict. What is overdue in
+// either table times out. No change is recorded for the live items, so the owner must save those.
+func (s *State) Replace(t *Table) {
+	old := s.install(t)
+	for old.ExpireOne() {
+		s.collect(old)
+	}
+	s.holds, s.reserved = map[string]*hold{}, budget.Size{}
+	s.record(Change{Kind: Flushed, Old: old})
+	for _, e := range t.overdue {
+		s.record(Change{Kind: Written, Item: e})
+		s.depart(events.Timeout, e)
+	}
+	t.overdue = nil
+}
+
+// Resume makes a new state go on from a snapshot, whose items the table has. It records only what has
+// happened since. With a grace, no item is overdue for that long. The owner must close the old table.
+func (s *State) Resume(t *Table, from *Snapshot, grace time.Duration) (old *Table) {
+	s.lastVersion, s.sources, old = from.LastVersion, from.Sources, s.install(t)
+	for _, saved := range from.Deliveries {
+		d := &delivery{Delivery: saved.Delivery, event: EventOf(saved.Type, saved.Item)}
+		if d.Item.Value.Version == 0 {
+			t.unversioned = append(t.unversioned, d.Item.Value)
+		}
+		if saved.Held && s.holdOf(d) == nil {
+			if saved.Verdict.TTL != 0 { // a backup of version 1 does not say whose it is
+				saved.Author = cmp.Or(saved.Author, Label{ID: d.ID + "r", Hook: d.Hook})
+			}
+			s.beginHold(d.Item, saved.Hold)
+		}
+		s.add(d)
+	}
+	s.AssignVersions(t)
+	for _, e := range t.overdue {
+		s.depart(events.Timeout, e)
+	}
+	t.overdue = nil
+	for key := range s.holds {
+		if _, written := t.Peek(key); written { // by a pre-warm file
+			s.endHold(key)
+		}
+	}
+	if grace > 0 {
+		for _, e := range slices.SortedStableFunc(from.DueBy(s.clock.Now().Add(grace)), byDeadline) {
+			if live, _ := t.Peek(e.Key); live.Value == e.Value && t.Touch(e.Key, grace) {
+				s.record(Change{Kind: Touched, Item: t.exact(e), Was: e})
+			}
+		}
+	}
+	return old
+}

@@ -1,0 +1,189 @@
+package state
+
+import (
+	"cmp"
+	"errors"
+	"strconv"
+	"time"
+
+	"github.com/cacherkit/cacherkit/cacher"
+	"github.com/cacherkit/cacherkit/internal/memstore/object"
+	"github.com/cacherkit/cacherkit/internal/store"
+	"github.com/cacherkit/cacherkit/policies"
+)
+
+// Get reads an item, and counts that as a use. It is safe at any time.
+func (s *State) Get(key string) store.Result {
+	_, r := s.peek(key, true)
+	if strategy := s.config.Strategy; r.Found && (strategy == policies.LRU || strategy == policies.S3FIFO) {
+		s.Table().Get(key)
+	}
+	return r
+}
+
+// peek returns the key's live entry, if there is one.
+func (s *State) peek(key string, withETag bool) (object.Entry, store.Result) {
+	e, found := s.Table().Peek(key)
+	r := store.Result{Now: s.clock.Now()} // afterwards, or a write between the two could leave more than its TTL
+	if found {
+		r.Found, r.Item = true, object.Item(e)
+	}
+	if found && withETag {
+		r.Item = r.Item.Tagged()
+	}
+	return e, r
+}
+
+// errOverdue means that the live item that a write has seen has fallen due since.
+var errOverdue = errors.New("the item has just fallen due")
+
+// Do runs an operation. No other can come between its steps, but the deadline can: then it
+// starts again, and finds the item absent.
+func (s *State) Do(op store.Op) store.Result {
+	if op.Kind == store.Get {
+		return s.Get(op.Key)
+	}
+	for {
+		old, r := s.peek(op.Key, op.Kind != store.Put || len(op.If.Match)+len(op.If.NoneMatch) > 0)
+		switch {
+		case op.Kind == store.Delete:
+			r.Err = s.delete(op, old, r.Item)
+		case !op.If.Holds(r.Item):
+			r.Err = store.ErrCondition
+		case op.Kind != store.Touch:
+			r.Err = s.put(op, old, &r)
+		case r.Found:
+			r.Err = s.touch(op, old, &r)
+		}
+		if !errors.Is(r.Err, errOverdue) {
+			return r
+		}
+	}
+}
+
+// delete takes out a live item, or else ends the key's hold.
+func (s *State) delete(op store.Op, old object.Entry, item store.Item) error {
+	if old.Value == nil {
+		s.expire(op.Key)
+	}
+	h := s.holds[op.Key]
+	if h != nil {
+		item.Version = h.item.Value.Version
+	}
+	if !op.If.Holds(item) {
+		return store.ErrCondition
+	} else if old.Value == nil && h == nil {
+		return nil
+	}
+	_, found := s.Table().Remove(op.Key)
+	s.collect(s.Table())
+	if found != (old.Value != nil) {
+		return errOverdue
+	}
+	s.record(Change{Kind: Removed, Item: object.Entry{Key: op.Key}, Was: old})
+	s.endHold(op.Key)
+	return nil
+}
+
+func (s *State) touch(op store.Op, old object.Entry, r *store.Result) error {
+	ttl, hooks, e := cmp.Or(op.TTL, old.Value.TTL()), op.Hooks.Over(old.Value.Hooks()), old
+	e.Deadline = deadlineOf(ttl, r.Now)
+	if s.addsToBacklog(hooks, e.Deadline, old) {
+		return store.ErrBacklog
+	} else if !s.Table().Touch(e.Key, ttl) {
+		return errOverdue
+	}
+	e.Value.Set(ttl, hooks)
+	e = s.Table().exact(e)
+	s.record(Change{Kind: Touched, Item: e, Was: old})
+	r.Item.Deadline, r.Now = e.Deadline, startOf(e.Deadline, ttl, r.Now)
+	return nil
+}
+
+func (s *State) put(op store.Op, old object.Entry, r *store.Result) (err error) {
+	if op.Kind == store.Incr {
+		op.KeepDeadline = true
+		if op.Value, err = sum(r.Item, r.Found, op.Delta); err != nil {
+			return err
+		}
+	}
+	item := store.Item{Key: op.Key, Value: op.Value, Deadline: deadlineOf(op.TTL, r.Now), Version: versionAfter(s.lastVersion, r.Now)}
+	action := cacher.Store
+	if op.KeepDeadline && r.Found {
+		item.Deadline, op.TTL, op.Hooks, action = old.Deadline, old.Value.TTL(), op.Hooks.Over(old.Value.Hooks()), cacher.StoreKeepDeadline
+	}
+	if store.Cost(op.Key, op.Value) > s.config.MaxBytes {
+		return store.ErrTooLarge
+	}
+	e := object.New(item, op.TTL, op.Hooks)
+	if s.addsToBacklog(op.Hooks, e.Deadline, old) || s.backlogged(s.config.Hooks.OnKickout) && s.needsKickout(e, old) {
+		return store.ErrBacklog
+	}
+	if !r.Found {
+		s.expire(op.Key) // so that its timeout comes before any kickout
+	}
+	if e, err = s.store(e, old, op.TTL, action); err != nil {
+		return err
+	}
+	r.Item, r.Item.Deadline = item, e.Deadline
+	if action == cacher.Store {
+		r.Now = startOf(e.Deadline, op.TTL, r.Now)
+	}
+	return nil
+}
+
+// store puts e in place of the live item old, if any, for ttl from now. It returns e as the cache has it.
+func (s *State) store(e, old object.Entry, ttl time.Duration, action cacher.Action) (object.Entry, error) {
+	t := s.Table()
+	if err := s.makeRoom(e, old); err != nil {
+		return e, err
+	}
+	stored, err := t.Compute(e.Key, ttl, func(current *object.Object, _ bool) (*object.Object, cacher.Action) {
+		if current != old.Value {
+			return nil, cacher.Skip
+		}
+		return e.Value, action
+	})
+	s.collect(t)
+	if err != nil {
+		return e, store.ErrFull
+	} else if stored != e.Value {
+		return e, errOverdue
+	}
+	t.used, s.lastVersion, e = t.used.Plus(SizeOf(e)), max(s.lastVersion, e.Value.Version), t.exact(e)
+	s.record(Change{Kind: Written, Item: e, Was: old})
+	s.endHold(e.Key)
+	return e, nil
+}
+
+// deadlineOf is zero for a TTL that never ends.
+func deadlineOf(ttl time.Duration, now time.Time) time.Time {
+	if ttl == cacher.Forever {
+		return time.Time{}
+	}
+	return now.Add(max(ttl, 0))
+}
+
+// startOf returns the time at which the cache set a deadline, which is a little after now.
+func startOf(deadline time.Time, ttl time.Duration, now time.Time) time.Time {
+	if deadline.IsZero() {
+		return now
+	}
+	return deadline.Add(-max(ttl, 0))
+}
+
+// versionAfter returns the version for a value that is written now.
+func versionAfter(last uint64, now time.Time) uint64 {
+	return max(last+1, uint64(max(now.UnixMicro(), 0)))
+}
+
+func sum(old store.Item, found bool, delta int64) (store.Value, error) {
+	n, ok := store.ParseInteger(old.Data)
+	if found && !ok {
+		return store.Value{}, store.ErrNotInteger
+	}
+	if total := n + delta; total > n == (delta > 0) {
+		return store.NewValue(strconv.AppendInt(nil, total, 10), store.JSON), nil
+	}
+	return store.Value{}, store.ErrOverflow
+}
