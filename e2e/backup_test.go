@@ -13,9 +13,12 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/cacherkit/cacherkit/internal/testproc"
 )
 
 func TestKill9DuringABackupNeverCostsAWholeOne(t *testing.T) {
+	testproc.Slow(t)
 	const keys, kills = 5000, 50
 	dir, rnd := t.TempDir(), rand.New(rand.NewPCG(1, 1))
 	args := []string{"--backup-dir", dir, "--enable", "all", "--backup-keep", "2"}

@@ -52,6 +52,7 @@ func awaitRefusal(t *testing.T, s *testproc.Server, cause string) {
 }
 
 func TestAFailoverBehindOneAddressIsReportedAndFollowed(t *testing.T) {
+	testproc.Slow(t)
 	primary, hooks := testproc.StartRedis(t), newTally(t)
 	replica, address := testproc.StartReplica(t, primary), newEndpoint(t, primary)
 	s := serve(t, "--config", hooks.config(t, "redis://"+address.addr, 1))
@@ -80,6 +81,7 @@ func TestAFailoverBehindOneAddressIsReportedAndFollowed(t *testing.T) {
 }
 
 func TestTimeoutsFollowAFailoverThatOnlyTheRequestsConnectionHasNoticed(t *testing.T) {
+	testproc.Slow(t)
 	primary, hooks := testproc.StartRedis(t), newTally(t)
 	replica, address := testproc.StartReplica(t, primary), newEndpoint(t, primary)
 	s := serve(t, "--config", hooks.config(t, "redis://"+address.addr, 1))
@@ -108,6 +110,7 @@ func startSentinels(t *testing.T, primary *testproc.Redis) (string, []*testproc.
 }
 
 func TestNoTimeoutIsLostWhenSentinelsReplaceAKilledPrimary(t *testing.T) {
+	testproc.Slow(t)
 	const keys = 10_000
 	primary, hooks := testproc.StartRedis(t), newTally(t)
 	testproc.StartReplica(t, primary)
@@ -126,6 +129,7 @@ func TestNoTimeoutIsLostWhenSentinelsReplaceAKilledPrimary(t *testing.T) {
 }
 
 func TestAPrimaryThatSentinelsHaveReplacedIsLeftWhileItStillTakesWrites(t *testing.T) {
+	testproc.Slow(t)
 	primary := testproc.StartRedis(t)
 	replica := testproc.StartReplica(t, primary)
 	url, sentinels := startSentinels(t, primary)

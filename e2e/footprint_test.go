@@ -9,6 +9,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/cacherkit/cacherkit/internal/testproc"
 )
 
 const adopterSource = `package main
@@ -25,6 +27,7 @@ func main() { cacher.New(cacher.Options[string, int]{}) }
 `
 
 func TestImportingCacherUpgradesNothing(t *testing.T) {
+	testproc.Slow(t)
 	root, err := filepath.Abs("..")
 	require.NoError(t, err)
 	sums, err := os.ReadFile(filepath.Join(root, "go.sum"))

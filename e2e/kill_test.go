@@ -23,6 +23,7 @@ func TestKill9LosesNothingWithAJournal(t *testing.T) { killRepeatedly(t, 20) }
 // killRepeatedly kills a server under every kind of load, and checks each start against what
 // the clients saw acknowledged.
 func killRepeatedly(t *testing.T, kills int) {
+	testproc.Slow(t)
 	dir, rnd, orders := t.TempDir(), rand.New(rand.NewPCG(2, 2)), newOrders()
 	receiver := httptest.NewServer(orders)
 	t.Cleanup(receiver.Close)

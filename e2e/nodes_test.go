@@ -13,6 +13,7 @@ import (
 )
 
 func TestControllerOutlivesADeadAndAHangingNode(t *testing.T) {
+	testproc.Slow(t)
 	port := func() string { return testproc.Port(testproc.FreeAddr(t)) }
 	local := port()
 	config := configFile(t, `{"port": %s, "mono": false, "nodeTimeout": "1s", "token": "t", "nodes": [

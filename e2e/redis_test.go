@@ -50,6 +50,7 @@ func TestEveryDialectSeesTheSameDataThroughEitherProcess(t *testing.T) {
 }
 
 func TestClusterLosesNoHookToADeadProcessAndOutlivesADeadMaster(t *testing.T) {
+	testproc.Slow(t)
 	const keys = 10_000
 	nodes := testproc.StartCluster(t)
 

@@ -49,6 +49,7 @@ func twoHomes(t *testing.T, nodes []*testproc.Redis) [2]*testproc.Redis {
 }
 
 func TestReshardingUnderLoadLosesNothingAndFailsNoRequest(t *testing.T) {
+	testproc.Slow(t)
 	const keys = 10_000
 	nodes := testproc.StartCluster(t)
 	homes, hooks := twoHomes(t, nodes), newTally(t)
@@ -89,6 +90,7 @@ func TestReshardingUnderLoadLosesNothingAndFailsNoRequest(t *testing.T) {
 }
 
 func TestAShardThatIsTooLargeToMoveIsWarnedOfAndCanBeRescued(t *testing.T) {
+	testproc.Slow(t)
 	nodes := testproc.StartCluster(t)
 	url := "redis+cluster://" + nodes[0].Addr
 	s := serve(t, "--store", url, "--store-timeout", "10s")

@@ -19,6 +19,7 @@ import (
 )
 
 func TestWithAStalledUploadAStopLosesNoTimeoutAndItsSuccessorWaitsForTheBackup(t *testing.T) {
+	testproc.Slow(t)
 	dir := t.TempDir()
 	old := serve(t, "--backup-dir", dir)
 	want(t, 200, "PUT", old.URL+"/object/kept", "1")

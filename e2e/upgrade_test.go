@@ -41,6 +41,7 @@ func buildFirstRelease(t *testing.T) string {
 }
 
 func TestTheFirstReleaseCanShareARedisAndLeavesDataThatOpensWhole(t *testing.T) {
+	testproc.Slow(t)
 	const keys = 1000
 	redis, hooks := testproc.StartRedis(t), newTally(t)
 	args := []string{"--addr", "127.0.0.1:0", "--config", hooks.config(t, redis.URL(), 2), "--enable", "all"}

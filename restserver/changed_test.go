@@ -162,6 +162,7 @@ func TestALowerBoundCutsNoFailedDeliveries(t *testing.T) {
 }
 
 func TestAlsoAfterARestartARenewalDoesNotWaitForAFailingWebhook(t *testing.T) {
+	testproc.Slow(t)
 	eachWayToSave(t, func(t *testing.T, opts options) {
 		own, shared := newReceiver(t), newReceiver(t)
 		opts.Hooks, opts.Default = maps.Clone(own.hooks()), namespace{OnTimeout: "shared"}

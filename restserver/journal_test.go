@@ -232,3 +232,15 @@ func TestGoldenJournal1LoadsWhole(t *testing.T) {
 	r.awaitDeliveries()
 	r.want(200, "GET /object/retrying", "")
 }
+
+// testdata/journal1-closed is a directory for both journal and backups, as a clean stop leaves it.
+func TestGoldenJournal1AfterACleanStopLoadsWholeEitherWay(t *testing.T) {
+	golden := options{DataDir: "testdata/journal1-closed", Enable: all, Backups: restserver.Backups{Dir: "testdata/journal1-closed"}}
+	both, backups := crashed(t, golden), crashed(t, golden)
+	backups.DataDir = ""
+	for _, opts := range []options{both, backups} {
+		r := newRig(t, opts)
+		r.command("/dump", `[{"compacted":1,"logged":2}]`)
+		assert.NotContains(t, r.logged(), "WARN")
+	}
+}

@@ -18,6 +18,7 @@ import (
 
 	"github.com/cacherkit/cacherkit/internal/journal"
 	"github.com/cacherkit/cacherkit/internal/simdisk"
+	"github.com/cacherkit/cacherkit/internal/testproc"
 )
 
 // life is one process on a disk, which is checked for a crash before each of its calls.
@@ -181,6 +182,7 @@ func TestNoCrashLosesACommittedEntryAndEachSyncIsNeededForThat(t *testing.T) {
 }
 
 func TestAFailureOfAnyCallLosesNothingAndPasses(t *testing.T) {
+	testproc.Slow(t)
 	inBothModes(t, func(t *testing.T, every time.Duration) {
 		for failing, reached := 1, true; reached; failing++ {
 			reached = false

@@ -105,7 +105,7 @@ func (s *Store) Objects(_ context.Context, q store.ObjectQuery) (store.ObjectPag
 // HookUse is how many items name a webhook, and how many deliveries are for it.
 type HookUse struct{ Items, Deliveries int }
 
-// HooksInUse looks at every item.
+// HooksInUse may look at every item.
 func (s *Store) HooksInUse() map[string]HookUse {
 	use := map[string]HookUse{}
 	s.transact(func() {
@@ -113,6 +113,9 @@ func (s *Store) HooksInUse() map[string]HookUse {
 			use[hook] = HookUse{Deliveries: n}
 		}
 	})
+	if object.LongestHooks() == 0 { // no item names any
+		return use
+	}
 	for _, o := range s.state.Table().All() {
 		hooks := o.Hooks()
 		for i, hook := range [...]string{hooks.OnTimeout, hooks.OnKickout} {

@@ -99,6 +99,7 @@ func TestEventsResumeAndTellOfAGap(t *testing.T) {
 }
 
 func TestRandomOperationsGiveTheSameResultsInBothStores(t *testing.T) {
+	testproc.Slow(t)
 	redis := testproc.StartRedis(t)
 	for strategy := range victims {
 		config := store.Config{Name: strategy.String(), Slots: 4, MaxBytes: 1500, Strategy: strategy, MaxPending: 3}

@@ -20,6 +20,13 @@ import (
 // Patience bounds every wait for another process.
 const Patience = 60 * time.Second
 
+// Slow leaves a test that takes seconds out of go test -short.
+func Slow(t testing.TB) {
+	if testing.Short() {
+		t.Skip("it is slow")
+	}
+}
+
 // Process is a running command.
 type Process struct {
 	*exec.Cmd

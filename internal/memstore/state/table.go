@@ -51,23 +51,24 @@ func (s *State) NewTable(from *Snapshot, grace time.Duration) (t *Table, err err
 	if err != nil {
 		return nil, err
 	}
-	var total budget.Size
-	fits, now := true, s.clock.Now()
+	var excess budget.Size // from the first item that does not fit, they are only counted
+	graceEnd := s.clock.Now().Add(grace)
 	for e := range from.All {
 		if e.Value.Version == 0 {
 			t.unversioned = append(t.unversioned, e.Value)
 		}
-		if !object.Live(e, now.Add(grace)) && grace == 0 {
+		if due := !object.Live(e, graceEnd); due && grace == 0 {
 			t.overdue = append(t.overdue, e)
 			continue
-		} else if !object.Live(e, now.Add(grace)) {
+		} else if due {
 			e.Deadline = time.Time{} // until Resume gives it the end of the grace
 		}
-		old, _ := t.Peek(e.Key)
-		total = total.Minus(SizeOf(old)).Plus(SizeOf(e))
-		fits = fits && s.Within(total) && t.load(e) == nil
+		if excess.Items > 0 || !s.load(t, e) {
+			excess = excess.Plus(SizeOf(e))
+		}
 	}
-	if !fits {
+	if excess.Items > 0 {
+		total := t.used.Plus(excess)
 		t.Discard()
 		return nil, s.TooMany(total)
 	}
@@ -77,12 +78,18 @@ func (s *State) NewTable(from *Snapshot, grace time.Duration) (t *Table, err err
 
 func byDeadline(a, b object.Entry) int { return a.Deadline.Compare(b.Deadline) }
 
-func (t *Table) load(e object.Entry) error {
-	t.used = t.used.Plus(SizeOf(e))
-	if e.Deadline.IsZero() {
-		return t.Set(e.Key, e.Value, cacher.Forever)
+// load reports whether the item fits, in place of any that the table has for its key.
+func (s *State) load(t *Table, e object.Entry) bool {
+	used := t.used.Plus(SizeOf(e))
+	if !s.Within(used) {
+		if old, _ := t.Peek(e.Key); !s.Within(used.Minus(SizeOf(old))) {
+			return false
+		}
 	}
-	return t.SetUntil(e.Key, e.Value, e.Deadline)
+	if t.used = used; e.Deadline.IsZero() {
+		return t.Set(e.Key, e.Value, cacher.Forever) == nil
+	}
+	return t.SetUntil(e.Key, e.Value, e.Deadline) == nil
 }
 
 // Size is what the items count against the limits, overdue ones included.
@@ -92,17 +99,6 @@ func (t *Table) Size() budget.Size { return t.used }
 func (t *Table) Discard() {
 	close(t.installed)
 	t.Close()
-}
-
-// fallDue is the cache's timeout callback. It takes the item out itself, under the owner's lock,
-// so that no snapshot has both an item and its deliveries, or neither.
-func (s *State) fallDue(t *Table, key string) {
-	<-t.installed
-	s.config.Run(func() {
-		if _, live := t.Peek(key); t == s.Table() && !live { // a write may have come first
-			s.expire(key)
-		}
-	})
 }
 
 // noteRemoval hears of every item that leaves, within the call to the cache that caused that.

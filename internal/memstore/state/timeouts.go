@@ -11,6 +11,17 @@ import (
 	"github.com/cacherkit/cacherkit/policies"
 )
 
+// fallDue is the cache's timeout callback. It takes the item out itself, under the owner's lock,
+// so that no snapshot has both an item and its deliveries, or neither.
+func (s *State) fallDue(t *Table, key string) {
+	<-t.installed
+	s.config.Run(func() {
+		if _, live := t.Peek(key); t == s.Table() && !live { // a write may have come first
+			s.expire(key)
+		}
+	})
+}
+
 // expire is for a key without a live item, and times out any that is overdue.
 func (s *State) expire(key string) {
 	s.Table().Remove(key)
