@@ -240,7 +240,7 @@ func TestGoldenJournal1AfterACleanStopLoadsWholeEitherWay(t *testing.T) {
 	backups.DataDir = ""
 	for _, opts := range []options{both, backups} {
 		r := newRig(t, opts)
-		r.command("/dump", `[{"compacted":1,"logged":2}]`)
+		r.command("/dump", `[{"compacted":"1","logged":"2"}]`)
 		assert.NotContains(t, r.logged(), "WARN")
 	}
 }
