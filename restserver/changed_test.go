@@ -122,6 +122,38 @@ func TestADataDirectoryThatAnotherHasReplacedIsNotTakenForCurrent(t *testing.T) 
 	require.ErrorContains(t, err, "is newer than the journal")
 }
 
+func TestADamagedBackupNeverCostsTheJournal(t *testing.T) {
+	eachPlaceForBoth(t, func(t *testing.T, both, backups options) {
+		r := newRig(t, backups)
+		r.command("/set?deleted=1", "[true]")
+		r = r.restart(both)
+		r.command("/del?deleted", "[true]")
+		r.command("/set?journaled=1", "[true]")
+		for _, last := range []options{both, backups} {
+			r = r.restart(last)
+			require.NoError(t, r.Close())
+			names, err := filepath.Glob(filepath.Join(backups.Backups.Dir, "*.snapshot"))
+			require.NoError(t, err)
+			require.NoError(t, os.Truncate(names[len(names)-1], 0))
+			if last.DataDir != "" {
+				_, err = tryRig(t, backups)
+				require.ErrorContains(t, err, "may have changes that the backups lack")
+			}
+			r = r.restart(both)
+			r.command("/keys", `["journaled"]`)
+		}
+	})
+}
+
+func TestAfterACrashAnEmptyDataDirectoryIsNotTakenForTheJournal(t *testing.T) {
+	opts, _ := withBoth(t)
+	newRig(t, opts).command("/set?journaled=1", "[true]")
+	opts = crashed(t, opts)
+	opts.DataDir = t.TempDir()
+	_, err := tryRig(t, opts)
+	require.ErrorContains(t, err, "may have changes that the backups lack")
+}
+
 func TestWhatIsStoredUnderAnOldNameIsReportedWithCounts(t *testing.T) {
 	eachWayToSave(t, func(t *testing.T, opts options) {
 		opts.Hooks, opts.Namespaces = answering(t, 410), map[string]namespace{"users": {}, "empty": {}}

@@ -140,6 +140,16 @@ func TestAJournalHasAPositionOnlyWhileItIsAsACleanStopLeftIt(t *testing.T) {
 	assert.NotEmpty(t, closed)
 	assert.Equal(t, closed, found.Position())
 
+	disk.Before = func(call simdisk.Call) error {
+		return map[string]error{"checkpoint.spare": syscall.EIO}[call.Name]
+	}
+	_, err = found.Replace(c.entries(), c.state)
+	require.ErrorIs(t, err, syscall.EIO)
+	disk.Before = nil
+	c, found, err = read(journal.Config{Dir: disk, Slack: 4800})
+	require.NoError(t, err)
+	assert.Equal(t, closed, found.Position(), "after a start that failed")
+
 	require.NoError(t, c.start(found))
 	c.mustAdd(t, 1)
 	running, _ := journal.Position(disk.PowerLoss())

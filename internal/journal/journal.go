@@ -98,10 +98,18 @@ func (j *Journal) Reserve(n, growth int64) (compacting <-chan struct{}, err erro
 		if j.refused == 0 {
 			j.config.Logger.Error("the journal cannot grow, so writes are refused", "error", err)
 		}
-		j.refused = max(n, 1)
+		j.refused = max(n, growth, 1)
 	}
 	return compacting, err
 }
+
+// Fits reports whether there is room for a compaction once the live data has grown by that much.
+func (j *Journal) Fits(growth int64) bool {
+	return !IsFull(j.room.keep(j.compactor.live.Load() + growth))
+}
+
+// Headroom is how much growth to add to that of a change which can be refused, for the sake of those that cannot.
+func (j *Journal) Headroom() int64 { return j.config.Slack / 16 }
 
 // makeRoom lets the log grow only into room that a compaction does not need.
 func (j *Journal) makeRoom(n, growth int64) error {

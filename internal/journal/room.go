@@ -65,7 +65,31 @@ func (r *room) renew(live int64) error {
 	r.next = map[string]string{checkpointKind: spareName(checkpointKind), segmentKind: spareName(segmentKind)}
 	r.covers.Store(-1)
 	r.mu.Unlock()
-	return r.keep(live)
+	err := r.keep(live)
+	if IsFull(err) && r.lendToSpareLog(live) {
+		err = r.keep(live)
+	}
+	return err
+}
+
+// lendToSpareLog is for a full disk on which a compaction has failed, and taken the spare log with
+// it. It frees the room for another from the spare checkpoint, if that has it to spare. It takes mu.
+func (r *room) lendToSpareLog(live int64) bool {
+	size := func(kind string) (n int64) {
+		if file, err := r.dir.Open(spareName(kind)); err == nil {
+			defer file.Close()
+			n, _ = file.Size()
+		}
+		return n
+	}
+	const blocks = 2 * 4096 // that the file system may round to
+	lacking := r.sizeOf(segmentKind, 0) - size(segmentKind)
+	left := size(checkpointKind) - lacking - min(blocks, r.slack/128)
+	if lacking <= 0 || left < live {
+		return false
+	}
+	r.shrink(spareName(checkpointKind), left)
+	return true
 }
 
 // extendAll brings all the files to their sizes, or leaves them as they were. It needs mu.

@@ -106,6 +106,38 @@ func TestACheckpointCommitsTheEntriesThatTheLogHasNoRoomFor(t *testing.T) {
 	})
 }
 
+func TestOnAFullDiskACompactionThatWasCutShortIsFollowedByAnother(t *testing.T) {
+	for _, at := range []string{"open 0000000002.log", "rename checkpoint.spare"} { // before its cut, and after
+		synctest.Test(t, func(t *testing.T) {
+			disk, config := simdisk.New(1), journal.Config{Slack: 64 << 10}
+			config.Dir = disk
+			c := open(t, config)
+			c.growth = 20
+			c.mustAdd(t, 100)
+			c.growth = 0
+			synctest.Wait()
+			var killed *simdisk.Disk
+			disk.Before = func(call simdisk.Call) error {
+				if killed == nil && call.Op+" "+call.Name == at {
+					killed = disk.Kill()
+				}
+				return nil
+			}
+			c.Compact()
+			require.NoError(t, c.Close())
+
+			killed.SetCapacity(killed.Used())
+			config.Dir = killed
+			c = open(t, config)
+			for i := range 500 {
+				require.NoError(t, c.addPatiently(), "entry %d", i)
+			}
+			require.NoError(t, c.Close())
+			assert.Equal(t, uint64(600), countOn(t, killed))
+		})
+	}
+}
+
 func TestAJournalThatKeptNoRoomGoesOnWhenALittleComesFree(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		first := simdisk.New(1)

@@ -17,10 +17,13 @@ func (f *Found) Continue(state State) (*Journal, error) {
 		return nil, err
 	}
 	older := f.bytes
-	for _, found := range f.segments {
+	for i, found := range f.segments {
 		s, err := f.reopen(found)
 		if err != nil {
 			return nil, err
+		}
+		if !found.ended && i == len(f.segments)-2 { // a compaction was cut short before it used its log
+			_ = f.config.Dir.Rename(f.segments[i+1].id.String(), spareName(segmentKind))
 		}
 		if !found.ended {
 			return f.start(s, older, state), nil
@@ -67,15 +70,15 @@ func (f *Found) Replace(entries iter.Seq[[]byte], state State) (*Journal, error)
 			return nil, err
 		}
 	}
-	if err := markOpen(dir); err != nil {
-		return nil, err
-	}
 	s, err := f.room.createSegment(number)
 	if err != nil {
 		return nil, err
 	}
 	f.checkpoint = number
-	if f.bytes, err = f.room.create(fileID{number, checkpointKind}, checkpointFrames(entries, nil, func() error { return nil })); err != nil {
+	if f.bytes, err = f.room.create(fileID{number, checkpointKind}, checkpointFrames(entries, nil, func() error { return nil })); err == nil {
+		err = markOpen(dir) // only now, so that a start which fails leaves the old journal as it was
+	}
+	if err != nil {
 		return nil, errors.Join(err, s.file.Close())
 	}
 	return f.start(s, f.bytes, state), nil

@@ -99,10 +99,10 @@ func (m *Manager) SaveLast() error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.closed = true // or a timed backup could find the store closed, and so empty
-	_, err := m.save()
+	name, err := m.save()
 	if m.Store.Close(); err == nil && m.JournalDir != "" {
 		position, _ := journal.Position(journal.OSDir(m.JournalDir))
-		m.writeLink(position)
+		m.writeLink(name, position)
 	}
 	return err
 }

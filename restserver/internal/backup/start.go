@@ -27,28 +27,23 @@ func (m *Manager) start(journal memstore.Recovered) error {
 	if len(backups) > 0 {
 		newest = backups[len(backups)-1]
 	}
-	from, fromBackup := journal.Snapshot, journal.Snapshot == nil
-	if m.JournalDir == "" {
-		err = m.checkDroppedJournal(newest)
-	} else if !fromBackup {
-		fromBackup, err = m.backupLeads(journal, newest)
-		backups = slices.DeleteFunc(backups, func(f File) bool { return m.startOf(f).Journaled && f != newest }) // the journal has those
+	if journal.Snapshot != nil {
+		if backups, err = m.successors(journal, backups); err != nil {
+			return err
+		}
+	}
+	from, file, err := m.newestWhole(backups)
+	if err == nil && journal.Snapshot == nil {
+		newest, err = file, m.checkDroppedJournal(file)
 	}
 	if err != nil {
 		return err
 	}
-
 	var loaded []string
-	if fromBackup {
-		whole, file, err := m.newestWhole(backups)
-		if err != nil {
-			return err
-		} else if whole != nil {
-			from, newest, loaded = whole, file, append(loaded, m.path(file.Name))
-		} else if from == nil {
-			from, newest = &state.Snapshot{Sources: map[string]string{}}, File{}
-		}
+	if from != nil {
+		newest, loaded = file, append(loaded, m.path(file.Name))
 	}
+	from = cmp.Or(from, journal.Snapshot, &state.Snapshot{Sources: map[string]string{}})
 	prewarmed, amended := m.prewarm(from, newest)
 	loaded = append(loaded, prewarmed...)
 	err = m.Store.Start(from, amended || from != journal.Snapshot)
@@ -62,11 +57,14 @@ func (m *Manager) start(journal memstore.Recovered) error {
 	case len(loaded) > 0:
 		m.Logger.Info("restored", "files", loaded)
 	}
+	if journal.Snapshot != nil && from != journal.Snapshot {
+		m.keep(file, "the newest backup has changes that the journal lacks, and was loaded in its place")
+	}
 	if len(m.prewarmed) > 0 || from == journal.Snapshot {
 		m.saved = math.MaxUint64 // no backup has this state yet
 	}
 	if m.JournalDir != "" {
-		m.writeLink("")
+		m.writeLink("", "")
 	}
 	return nil
 }
