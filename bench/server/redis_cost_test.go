@@ -2,13 +2,8 @@ package server
 
 import (
 	"fmt"
-	"regexp"
-	"strconv"
-
 	"testing"
 	"time"
-
-	"github.com/stretchr/testify/require"
 
 	"github.com/cacherkit/cacherkit/bench/internal/report"
 	"github.com/cacherkit/cacherkit/internal/testproc"
@@ -21,22 +16,15 @@ func BenchmarkRedisCost(b *testing.B) {
 	report.Table("Redis's memory and CPU, 500,000 items of 100 bytes with a deadline", "", "bytes per item", "µs per GET", "µs per PUT", "µs per timeout")
 	for _, policy := range []string{"REJECT", "LRU"} {
 		redis := testproc.StartRedis(b)
-		field := func(section, pattern string) float64 {
-			n, err := strconv.ParseFloat(regexp.MustCompile(pattern + `([\d.]+)`).FindStringSubmatch(redis.Do(b, "info", section))[1], 64)
-			require.NoError(b, err)
-			return n
-		}
-		// perOp is the CPU time of the whole Redis process, networking included.
 		perOp := func(work func() float64) string {
-			cpu := func() float64 { return field("cpu", "used_cpu_sys:") + field("cpu", "used_cpu_user:") }
-			before := cpu()
+			before := redisCPU(b, redis)
 			ops := work()
-			return fmt.Sprintf("%.0f", (cpu()-before)*1e6/ops)
+			return fmt.Sprintf("%.0f", (redisCPU(b, redis)-before)*1e6/ops)
 		}
 		s := serve(b, cacherd, "--store", redis.URL(), "--policy", policy, "--command-ttl", "1h")
-		empty := field("memory", "used_memory:")
+		empty := redisFigure(b, redis, "memory", "used_memory:")
 		fill(b, s, items)
-		row := []string{policy, fmt.Sprintf("%.0f", (field("memory", "used_memory:")-empty)/items)}
+		row := []string{policy, fmt.Sprintf("%.0f", (redisFigure(b, redis, "memory", "used_memory:")-empty)/items)}
 		for _, put := range []bool{false, true} {
 			row = append(row, perOp(func() float64 { return wrk(b, target{url: s.URL + "/object/key:7", put: put}) * 3 }))
 		}

@@ -5,6 +5,7 @@ package dispatcher
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/benbjohnson/clock"
@@ -16,23 +17,27 @@ import (
 type Config struct {
 	// Call makes one attempt. Its error may be a Refusal.
 	Call func(context.Context, store.Delivery) (store.Verdict, error)
-	// Settled is told how an attempt ended, and of any error in recording that.
-	Settled func(store.Delivery, store.Outcome, error)
+	// Settled is told of each answer once the store has had it.
+	Settled func(*store.Answer)
 
 	Concurrency int           // calls at once for each hook, so that one which hangs delays no other
 	RetryFor    time.Duration // from a delivery's first failure; 0 is without end
 
+	// ClaimAhead is for a store that is a round trip away. While a hook's calls are quick, it has up to twice
+	// Concurrency claimed besides, so that none waits for the store, and that gets them in larger batches.
+	ClaimAhead bool
 	// Clock, if set, starts the calls from a timer. A fake clock's Advance then waits for them.
 	Clock clock.Clock
 }
 
 // Dispatcher delivers for one store. It has no goroutine while nothing is due.
 type Dispatcher struct {
-	config        Config
-	claims, calls context.Context // the first ends at Close, and the second when that runs out of time
-	stop, abort   context.CancelFunc
-	woken         chan struct{}
-	running       sync.WaitGroup
+	config  Config
+	calls   context.Context // ends when Close runs out of time
+	abort   context.CancelFunc
+	closed  atomic.Bool // set under mu
+	woken   chan struct{}
+	running sync.WaitGroup
 
 	mu      sync.Mutex   // guards the fields below, and is held to add a pass to running
 	outbox  store.Outbox // nil until Start
@@ -43,7 +48,6 @@ type Dispatcher struct {
 func New(c Config) *Dispatcher {
 	d := &Dispatcher{config: c, woken: make(chan struct{}, 1)}
 	d.calls, d.abort = context.WithCancel(context.Background())
-	d.claims, d.stop = context.WithCancel(d.calls)
 	return d
 }
 
@@ -59,11 +63,8 @@ func (d *Dispatcher) Start(outbox store.Outbox) {
 func (d *Dispatcher) Wake() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	select {
-	case d.woken <- struct{}{}:
-	default:
-	}
-	if d.outbox == nil || d.passing {
+	signal(d.woken)
+	if d.outbox == nil || d.passing || d.closed.Load() {
 		return
 	}
 	if d.passing = true; d.config.Clock != nil {
@@ -78,7 +79,7 @@ func (d *Dispatcher) Wake() {
 // again, to wait for them after all.
 func (d *Dispatcher) Close(ctx context.Context) error {
 	d.mu.Lock()
-	d.stop()
+	d.closed.Store(true)
 	d.mu.Unlock()
 	defer d.abort()
 	idle := make(chan struct{})
@@ -91,65 +92,26 @@ func (d *Dispatcher) Close(ctx context.Context) error {
 	}
 }
 
-// pass delivers until nothing is due and no call is running.
 func (d *Dispatcher) pass() {
-	if !d.beginPass() {
-		return
-	}
-	defer d.running.Done()
-	busy, calls, done := map[string]int{}, 0, make(chan string, d.config.Concurrency)
-	for d.claims.Err() == nil && (calls > 0 || !d.endPass()) {
-		select {
-		case <-d.claims.Done():
-			return
-		case <-d.woken:
-		case hook := <-done:
-			busy[hook], calls = busy[hook]-1, calls-1
-		}
-		for range len(done) { // one claim can refill many places
-			busy[<-done]--
-			calls--
-		}
-		// A store that fails says so itself, and calls Wake when it is back.
-		claimed, _ := d.outbox.Claim(d.claims, d.config.Concurrency, busy)
-		for _, delivery := range claimed {
-			busy[delivery.Hook], calls = busy[delivery.Hook]+1, calls+1
-			d.running.Go(func() {
-				d.deliver(delivery)
-				select {
-				case done <- delivery.Hook:
-				case <-d.claims.Done():
-				}
-			})
-		}
+	if d.beginPass() {
+		defer d.running.Done()
+		(&pass{Dispatcher: d, answered: make(chan struct{}, 1), lanes: map[string]*lane{}}).run()
 	}
 }
 
 func (d *Dispatcher) beginPass() bool {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	open := d.claims.Err() == nil
-	if open {
+	if !d.closed.Load() {
 		d.running.Add(1)
 	}
-	return open
+	return !d.closed.Load()
 }
 
 // endPass refuses if the dispatcher has been woken again.
 func (d *Dispatcher) endPass() bool {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.passing = len(d.woken) > 0
+	d.passing = len(d.woken) > 0 && !d.closed.Load()
 	return !d.passing
-}
-
-func (d *Dispatcher) deliver(delivery store.Delivery) {
-	verdict, err := d.config.Call(d.calls, delivery)
-	outcome := store.Outcome{Verdict: verdict}
-	if err != nil && d.calls.Err() != nil { // it was cut off
-		return
-	} else if err != nil {
-		outcome = store.Outcome{Failure: err.Error(), RetryIn: retryIn(delivery, err, d.config.RetryFor)}
-	}
-	d.config.Settled(delivery, outcome, d.outbox.Settle(d.calls, delivery, outcome))
 }

@@ -21,7 +21,7 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 // start returns a dispatcher for a store in which the keys time out after a second.
 func start(t *testing.T, c dispatcher.Config, clk *clocktest.Clock, keys ...string) (*dispatcher.Dispatcher, *memstore.Store) {
-	c.Concurrency, c.Settled = 2, func(_ store.Delivery, _ store.Outcome, err error) { assert.NoError(t, err) }
+	c.Concurrency, c.Settled = 2, func(a *store.Answer) { assert.NoError(t, a.Err) }
 	d := dispatcher.New(c)
 	s, _, err := memstore.Open(memstore.Config{Clock: clk, Config: store.Config{
 		MaxBytes: 1 << 20, Interval: time.Second, Hooks: store.Hooks{OnTimeout: "h"}, MaxPending: 100, MaxPendingBytes: 1 << 20, Due: d.Wake,

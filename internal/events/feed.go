@@ -2,6 +2,7 @@ package events
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"sync"
 )
@@ -177,6 +178,14 @@ func (f *Feed) Relax() bool {
 	return true
 }
 
+// Shed drops the oldest events of a feed with one shard, until their sizes add up to that many bytes.
+func (f *Feed) Shed(bytes int64) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	l := &f.logs[0]
+	l.trim(Limits{len(l.entries), l.bytes - bytes})
+}
+
 // Mirror adds an event that was numbered elsewhere. If it is not the next in
 // its shard, the readers there get a gap.
 func (f *Feed) Mirror(shard int, id ID, e *Event) {
@@ -195,14 +204,18 @@ func (f *Feed) add(l *log, id ID, e *Event) {
 	f.grown(l)
 }
 
-// grown applies the limits, and wakes the readers. It needs mu, as does add.
-func (f *Feed) grown(l *log) {
-	for n := len(l.visible()); n > 1 && (n-f.stretch.Count > f.limits.Count || l.bytes-f.stretch.Bytes > f.limits.Bytes); n-- {
+func (l *log) trim(to Limits) {
+	for n := len(l.visible()); n > 1 && (n > to.Count || l.bytes > to.Bytes); n-- {
 		l.before = l.entries[0].ID
 		l.bytes -= l.entries[0].Event.Size()
 		l.entries[0] = Entry{}
 		l.entries = l.entries[1:]
 	}
+}
+
+// grown applies the limits, and wakes the readers. It needs mu, as does add.
+func (f *Feed) grown(l *log) {
+	l.trim(Limits{f.limits.Count + min(f.stretch.Count, math.MaxInt-f.limits.Count), f.limits.Bytes + min(f.stretch.Bytes, math.MaxInt64-f.limits.Bytes)})
 	if f.changed != nil {
 		close(f.changed)
 		f.changed = nil

@@ -115,7 +115,7 @@ func (r *rig) kept() (lines []string) {
 		e := entry.Event
 		lines = append(lines, fmt.Sprintf("event %v %s %q %q %q %v %s %s", entry.ID, e.Type, e.Key, e.Data, e.ContentType, e.Deadline.UTC(), e.Hook, e.Error))
 	}
-	return append(lines, fmt.Sprint(s.Events.Before, s.LastVersion, info.Bytes, r.state.Table().Size(), r.state.DeliveryBytes()))
+	return append(lines, fmt.Sprint(s.Events.Before, s.LastVersion, info.Bytes, r.state.Table().Size(), r.state.Table().HookBytes(), r.state.DeliveryBytes()))
 }
 
 func (r *rig) restore(value string, keys ...string) error {
@@ -163,7 +163,7 @@ func (r *rig) change(rnd *rand.Rand) {
 		claimed, _ := r.Claim(ctx, 2, nil)
 		slices.SortStableFunc(claimed, func(a, b store.Delivery) int { return cmp.Compare(a.Hook, b.Hook) })
 		for _, d := range claimed {
-			require.NoError(r.t, r.Settle(ctx, d, []store.Outcome{
+			require.NoError(r.t, store.Settle(ctx, r, d, []store.Outcome{
 				{}, {}, {Verdict: store.Verdict{TTL: 4 * tick}}, {Verdict: store.Verdict{TTL: tick, Keep: true}}, {Verdict: store.Verdict{TTL: cacher.Forever}},
 				{Failure: "later", RetryIn: 5 * tick}, {Failure: "gone"},
 			}[rnd.IntN(7)]))
@@ -306,7 +306,7 @@ func FuzzReplay(f *testing.F) {
 		claimed, err := s.Claim(t.Context(), 100, nil)
 		require.NoError(t, err)
 		for _, d := range claimed {
-			require.NoError(t, s.Settle(t.Context(), d, store.Outcome{Verdict: store.Verdict{TTL: time.Second}}))
+			require.NoError(t, store.Settle(t.Context(), s, d, store.Outcome{Verdict: store.Verdict{TTL: time.Second}}))
 		}
 		replay = codec.NewReplay()
 		for entry := range s.checkpoint(func() {}) {

@@ -53,9 +53,9 @@ type Recovered struct {
 // Open locks and reads the journal, if there is to be one, and changes none of its files. The store
 // must then be started, or closed.
 func Open(c Config) (s *Store, r Recovered, err error) {
-	s = &Store{config: c, clock: cmp.Or(c.Clock, clock.New()), feed: events.NewFeed(1, rand.Uint64N(1e12), c.Events)}
+	s = &Store{config: c, clock: cmp.Or(c.Clock, clock.New()), feed: events.NewFeed(1, rand.Uint64N(1e12), c.Events), settled: make(chan struct{})}
 	s.shutdown = sync.OnceValue(s.close)
-	s.state, err = state.New(state.Config{Config: c.Config, Clock: c.Clock, Record: s.record, Run: func(fn func()) { s.transact(fn) }})
+	s.state, err = state.New(state.Config{Config: c.Config, Clock: c.Clock, Record: s.record, Run: s.run})
 	if err != nil {
 		return nil, r, err
 	}
@@ -119,8 +119,15 @@ func (s *Store) Start(from *state.Snapshot, amended bool) error {
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	saved := s.checkpointSize() + tableSize(table)
+	for _, d := range from.Deliveries {
+		saved += state.SizeOf(d.Item).Cost
+	}
 	if s.found != nil && s.found.Whole() && !amended {
 		s.journal, err = s.found.Continue(s.checkpoint)
+	}
+	if s.journal != nil && !s.journal.Fits(saved+deliveriesSize(table.Overdue())) {
+		s.state.Postpone(table)
 	}
 	s.transactLocked(exclusive, func() { s.closing.Go(s.state.Resume(table, from, grace).Close) })
 	if s.found != nil && s.journal == nil && err == nil {
@@ -163,6 +170,7 @@ func (s *Store) close() (err error) {
 	if s.journal != nil {
 		s.journal.StopCompacting() // a closed table is empty
 	}
+	s.transact(func() { s.closed = true; s.wakeTimeouts() })
 	s.state.Table().Close()
 	s.mu.Lock()
 	s.transactLocked(exclusive, func() { s.forgetUpTo(math.MaxUint64) })

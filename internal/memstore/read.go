@@ -108,12 +108,14 @@ type HookUse struct{ Items, Deliveries int }
 // HooksInUse may look at every item.
 func (s *Store) HooksInUse() map[string]HookUse {
 	use := map[string]HookUse{}
+	var named bool
 	s.transact(func() {
+		named = s.state.Table().HookBytes() > 0
 		for hook, n := range s.state.DeliveriesByHook() {
 			use[hook] = HookUse{Deliveries: n}
 		}
 	})
-	if object.LongestHooks() == 0 { // no item names any
+	if !named {
 		return use
 	}
 	for _, o := range s.state.Table().All() {

@@ -14,7 +14,6 @@ import (
 	"github.com/cacherkit/cacherkit/internal/memstore/codec"
 	"github.com/cacherkit/cacherkit/internal/memstore/object"
 	"github.com/cacherkit/cacherkit/internal/memstore/state"
-	"github.com/cacherkit/cacherkit/internal/store"
 )
 
 // snapshot returns the store at one moment, while requests go on. It calls atThatMoment under mu,
@@ -36,16 +35,6 @@ func (s *Store) checkpoint(cut func()) iter.Seq[[]byte] {
 		codec.Checkpoint(snapshot)(yield)
 		s.transact(func() {}) // a touch changes an object in place, so a later one may show: let it be appended
 	}
-}
-
-// checkpointSize errs on the high side. It needs mu.
-func (s *Store) checkpointSize() int64 {
-	buffered, eventBytes := s.feed.Size()
-	return savedSize(s.state.Table().Size()) + s.state.DeliveryBytes() + eventBytes - int64(buffered)*(events.Overhead-codec.RecordBytes)
-}
-
-func savedSize(items budget.Size) int64 {
-	return items.Cost + items.Items*(codec.RecordBytes+object.LongestHooks()-store.ItemOverhead)
 }
 
 // Backup streams the store as it is at one moment. Once the store is frozen, that has the events too.
@@ -110,8 +99,12 @@ func (s *Store) Restore(from *state.Snapshot) error {
 	}
 	need, items := room{log: operationBytes}, slices.Values([]object.Entry{})
 	if s.journal != nil {
-		need.log, items = need.log+savedSize(table.Size()), slices.Values(slices.Collect(inWriteOrder(table)))
-		s.transact(func() { need.live = max(savedSize(table.Size())-savedSize(s.state.Table().Size()), 0) })
+		need.log, items = need.log+tableSize(table), slices.Values(slices.Collect(inWriteOrder(table)))
+		s.transact(func() {
+			old, live := s.state.Table().Size(), s.state.Table().Stats()
+			overdue := old.Minus(budget.Size{Items: int64(live.Len), Cost: live.Cost}).Plus(table.Overdue())
+			need.live = max(tableSize(table)+deliveriesSize(overdue)-tableSize(s.state.Table()), 0)
+		})
 		s.journal.MakeWay(need.log)
 	}
 	s.stretchEvents(from, 0, nil)

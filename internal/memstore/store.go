@@ -37,6 +37,8 @@ type Store struct {
 	mu      sync.Mutex // guards the fields below
 	state   *state.State
 	frozen  bool
+	closed  bool
+	settled chan struct{} // closed and replaced when deliveries have ended
 	changes uint64
 	relax   *clock.Timer // for the event buffer, after a burst
 	wall    wallClock
@@ -80,7 +82,10 @@ func (s *Store) Subscribe(ctx context.Context, lastID string) (*events.Reader, e
 
 // Claim implements store.Outbox. A lease lasts as long as the process. Nothing is claimed while
 // the journal is failing, since no answer could be recorded.
-func (s *Store) Claim(_ context.Context, limit int, busy map[string]int) ([]store.Delivery, error) {
+func (s *Store) Claim(_ context.Context, limit int, busy map[string]int, answers ...*store.Answer) ([]store.Delivery, error) {
+	if len(answers) > 0 {
+		s.settle(answers)
+	}
 	if err := s.failing(); err != nil {
 		return nil, err
 	}
@@ -94,7 +99,7 @@ func (s *Store) Claim(_ context.Context, limit int, busy map[string]int) ([]stor
 	if err := s.await(seen); err != nil {
 		s.transact(func() {
 			for _, d := range claimed {
-				s.state.Unclaim(d.ID)
+				s.state.Settle(d.ID, store.Outcome{Unsent: true})
 			}
 		})
 		return nil, err
@@ -102,10 +107,19 @@ func (s *Store) Claim(_ context.Context, limit int, busy map[string]int) ([]stor
 	return claimed, nil
 }
 
-// Settle implements store.Outbox. It does not wait for the journal: an answer that a crash
-// undoes is asked for again.
-func (s *Store) Settle(_ context.Context, d store.Delivery, o store.Outcome) error {
-	return s.admit(room{}, func() { s.transactLocked(shared, func() { s.state.Settle(d.ID, o) }) })
+// settle does not wait for the journal: an answer that a crash undoes is asked for again.
+func (s *Store) settle(answers []*store.Answer) {
+	err := s.admit(room{}, func() {
+		s.transactLocked(shared, func() {
+			for _, a := range answers {
+				s.state.Settle(a.ID, a.Outcome)
+			}
+		})
+		s.wakeTimeouts()
+	})
+	for _, a := range answers {
+		a.Err = err
+	}
 }
 
 // Retry implements store.Outbox.

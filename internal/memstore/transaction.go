@@ -11,7 +11,6 @@ import (
 	"github.com/cacherkit/cacherkit/internal/events"
 	"github.com/cacherkit/cacherkit/internal/journal"
 	"github.com/cacherkit/cacherkit/internal/memstore/codec"
-	"github.com/cacherkit/cacherkit/internal/memstore/object"
 	"github.com/cacherkit/cacherkit/internal/memstore/state"
 	"github.com/cacherkit/cacherkit/internal/store"
 )
@@ -27,25 +26,6 @@ type isolation bool
 
 const shared, exclusive isolation = false, true
 
-// room is what a change needs on disk: in the log, and as more live data. The timeouts and kickouts
-// that it may cause have the journal's margin.
-type room struct{ log, live int64 }
-
-// operationBytes is what the records of a retry, a discard or a flush seldom pass.
-const operationBytes = 512
-
-func (r room) plus(op *store.Op) room {
-	size := store.Cost(op.Key, op.Value) - store.ItemOverhead + codec.RecordBytes + object.LongestHooks()
-	switch op.Kind {
-	case store.Get:
-		return r
-	case store.Touch, store.Delete:
-		return room{r.log + size, r.live}
-	default:
-		return room{r.log + size, r.live + size}
-	}
-}
-
 // write runs fn as a transaction for a client, and returns once that is committed. Without room
 // on disk it is refused, and nothing has changed.
 func (s *Store) write(need room, how isolation, fn func()) error {
@@ -54,46 +34,6 @@ func (s *Store) write(need room, how isolation, fn func()) error {
 		return err
 	}
 	return s.awaitWrite(entry)
-}
-
-// admit runs fn under mu, if the journal has the room. It waits for a compaction that may free the
-// room, or that writes have outrun.
-func (s *Store) admit(need room, fn func()) error {
-	const patience = 2 // compactions
-	for waited := 0; ; waited++ {
-		compacting, err := s.tryToAdmit(need, fn)
-		if compacting == nil || err != nil && waited >= patience {
-			return err
-		}
-		<-compacting
-	}
-}
-
-func (s *Store) tryToAdmit(need room, fn func()) (compacting <-chan struct{}, err error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.frozen {
-		return nil, errClosed
-	} else if s.journal != nil {
-		compacting = s.journal.Throttle()
-	}
-	if compacting == nil {
-		compacting, err = s.reserve(need)
-	}
-	if compacting == nil && err == nil {
-		fn()
-	}
-	return compacting, err
-}
-
-// reserve adds to the room of the current transaction. It needs mu.
-func (s *Store) reserve(need room) (compacting <-chan struct{}, err error) {
-	if s.journal == nil || need.log == 0 {
-		return nil, nil
-	}
-	sofar := int64(len(s.log.entry.Bytes))
-	compacting, err = s.journal.Reserve(sofar+need.log, sofar+need.live)
-	return compacting, refusal(err)
 }
 
 // transact runs fn under mu, and makes its changes one entry of the journal. It returns the

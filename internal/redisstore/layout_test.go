@@ -79,7 +79,7 @@ func TestLayout1Opens(t *testing.T) {
 	assert.Equal(t, "held", listed(t, s, false)[0].Event.Key)
 	claimed, err := s.Claim(t.Context(), 10, nil)
 	require.NoError(t, err)
-	require.NoError(t, s.Settle(t.Context(), claimed[0], store.Outcome{Verdict: store.Verdict{TTL: time.Minute}}))
+	require.NoError(t, store.Settle(t.Context(), s, claimed[0], store.Outcome{Verdict: store.Verdict{TTL: time.Minute}}))
 	assert.ElementsMatch(t, []string{"forever", "hour", "held", "d"}, keys(t, s))
 	assert.Empty(t, listed(t, s, false))
 
@@ -96,7 +96,7 @@ func TestLayout11Opens(t *testing.T) {
 		do(t, s, put("renewed", time.Second, "hook"), put("failed", time.Second, "hook"), put("held", 2*time.Second, "hook"))
 		clk.Advance(time.Second)
 		for _, d := range listed(t, s, false) {
-			require.NoError(t, s.Settle(t.Context(), d, map[string]store.Outcome{"renewed": renew, "failed": {Failure: "down"}}[d.Event.Key]))
+			require.NoError(t, store.Settle(t.Context(), s, d, map[string]store.Outcome{"renewed": renew, "failed": {Failure: "down"}}[d.Event.Key]))
 		}
 		clk.Advance(time.Second)
 	})
@@ -111,7 +111,7 @@ func TestLayout11Opens(t *testing.T) {
 	_, err = s.Retry(t.Context(), failed.ID)
 	require.NoError(t, err)
 	for _, d := range listed(t, s, false) {
-		require.NoError(t, s.Settle(t.Context(), d, renew))
+		require.NoError(t, store.Settle(t.Context(), s, d, renew))
 	}
 	for _, key := range []string{"renewed", "failed", "held"} {
 		item := do(t, s, store.Op{Key: key})[0].Item
@@ -129,7 +129,7 @@ func TestDeliveriesAreFoundInEveryShard(t *testing.T) {
 	clk.Advance(time.Second)
 	var ids []string
 	for _, d := range listed(t, s, false) {
-		require.NoError(t, s.Settle(t.Context(), d, store.Outcome{Failure: "down"}))
+		require.NoError(t, store.Settle(t.Context(), s, d, store.Outcome{Failure: "down"}))
 		ids = append(ids, d.ID)
 	}
 	require.Len(t, listed(t, s, true), 20)

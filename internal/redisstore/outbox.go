@@ -3,7 +3,6 @@ package redisstore
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -15,56 +14,94 @@ import (
 	"github.com/cacherkit/cacherkit/internal/store"
 )
 
-// Claim implements store.Outbox. A shard that fails does not hold up the others.
-func (s *Store) Claim(_ context.Context, limit int, busy map[string]int) ([]store.Delivery, error) {
-	var claimed []store.Delivery
-	var errs []error
+// Claim implements store.Outbox. It takes one script for each shard that has an answer to record or a
+// delivery to give. A shard that fails does not hold up the others.
+func (s *Store) Claim(_ context.Context, limit int, busy map[string]int, answers ...*store.Answer) (claimed []store.Delivery, err error) {
+	byShard := map[*shard][]*store.Answer{}
+	for _, a := range answers {
+		sh := s.shardOf(a.Event.Key)
+		byShard[sh] = append(byShard[sh], a)
+	}
 	taken := map[string]int{}
 	maps.Copy(taken, busy)
-	for _, i := range rand.Perm(len(s.shards)) {
-		sh := s.shards[i]
-		if !sh.pending.Load() {
-			continue
-		}
-		args := []string{micros(s.opts.Lease), strconv.Itoa(limit)}
-		for hook, n := range taken {
-			args = append(args, hook, strconv.Itoa(n))
-		}
-		reply, err := s.run(sh, sh.scripts.claim, args...)
-		errs = append(errs, err)
-		for fields := range slices.Chunk(reply, deliveryFields) {
-			d, err := deliveryOf(fields)
-			claimed, errs = append(claimed, d), append(errs, err)
-			taken[d.Hook]++
+	first := rand.N(len(s.shards))
+	for i := range s.shards {
+		sh := s.shards[(first+i)%len(s.shards)]
+		for rest := byShard[sh]; len(rest) > 0 || sh.hasDue(limit, taken); {
+			var some []store.Delivery
+			var shardErr error
+			if some, rest, shardErr = s.exchange(sh, limit, taken, rest); shardErr != nil {
+				err = shardErr
+			}
+			for _, d := range some {
+				claimed, taken[d.Hook] = append(claimed, d), taken[d.Hook]+1
+			}
 		}
 	}
-	return claimed, errors.Join(errs...)
+	return claimed, err
 }
 
-const deliveryFields = 10
-
-// deliveryOf reads what describe.lua writes.
-func deliveryOf(f []string) (store.Delivery, error) {
-	e, err := eventOf(f[2], f[3], f[4])
-	return store.Delivery{
-		ID: f[0], Hook: f[1], Event: e, Final: f[5] != "",
-		Failures: int(number(f[6])), Failing: time.Duration(number(f[7])) * time.Microsecond, Attempts: int(number(f[8])), Error: f[9],
-	}, err
+// hasDue reports whether the shard was last seen with a delivery due for a webhook that can take it.
+func (sh *shard) hasDue(limit int, taken map[string]int) bool {
+	hooks := sh.hooksDue.Load()
+	return hooks != nil && slices.ContainsFunc(*hooks, func(hook string) bool { return taken[hook] < limit })
 }
 
-// Settle implements store.Outbox.
-func (s *Store) Settle(_ context.Context, d store.Delivery, o store.Outcome) error {
-	sh := s.shardOf(d.Event.Key)
-	reply, err := s.run(sh, sh.scripts.settle, d.ID, micros(o.RetryIn), o.Failure, micros(o.Verdict.TTL), flag(o.Verdict.Keep))
-	if err == nil {
-		s.report(reply)
+// noteDue takes a script's list of webhooks.
+func (sh *shard) noteDue(list string) {
+	hooks := strings.Fields(list)
+	sh.hooksDue.Store(&hooks)
+}
+
+// exchange runs exchange.lua with as many of the answers as one script may take, and returns the rest.
+func (s *Store) exchange(sh *shard, limit int, taken map[string]int, answers []*store.Answer) (claimed []store.Delivery, rest []*store.Answer, _ error) {
+	args := []string{micros(s.opts.Lease), strconv.Itoa(limit), "", ""}
+	for hook, n := range taken {
+		args[2] += " " + hook + " " + strconv.Itoa(n)
 	}
-	return err
+	var finished []string
+	n := 0
+	for bytes := int64(0); n < min(len(answers), reapStep) && bytes <= stepBytes; n++ {
+		a := answers[n]
+		if bytes += a.Event.Size(); a.Outcome == (store.Outcome{}) {
+			finished = append(finished, a.ID)
+		} else if a.Unsent {
+			args = append(args, a.ID, "unsent", "", "", "")
+		} else {
+			args = append(args, a.ID, micros(a.RetryIn), a.Failure, micros(a.Verdict.TTL), flag(a.Verdict.Keep))
+		}
+	}
+	args[3] = strings.Join(finished, " ")
+	reply, err := s.run(sh, sh.scripts.exchange, args...)
+	if err != nil {
+		sh.noteDue("") // until a poll succeeds
+		for _, a := range answers {
+			a.Err = err
+		}
+		return nil, nil, err
+	}
+	s.report(reply[0])
+	sh.noteDue(reply[1])
+	claimed, err = deliveriesOf(reply[2:])
+	return claimed, answers[n:], err
 }
 
-// report reads the outcome of verdicts.lua.
-func (s *Store) report(outcome []string) {
-	for f := range slices.Chunk(outcome[1:], 3) {
+// deliveriesOf reads what describe.lua writes.
+func deliveriesOf(reply []string) (deliveries []store.Delivery, err error) {
+	for f := range slices.Chunk(reply, 4) {
+		names, past := strings.Split(f[3], " "), strings.SplitN(cmp.Or(f[2], "0 0 0 "), " ", 4)
+		e, recordErr := eventOf(names[2], f[0], f[1])
+		deliveries, err = append(deliveries, store.Delivery{
+			ID: names[0], Hook: names[1], Event: e, Final: len(names) > 3,
+			Failures: int(number(past[0])), Failing: time.Duration(number(past[1])) * time.Microsecond, Attempts: int(number(past[2])), Error: past[3],
+		}), cmp.Or(err, recordErr)
+	}
+	return deliveries, err
+}
+
+// report reads the reports of verdicts.lua.
+func (s *Store) report(reports string) {
+	for f := range slices.Chunk(strings.Fields(reports), 3) {
 		if f[0] == "dropped" {
 			s.config.Dropped(f[1], f[2])
 		} else {
@@ -95,7 +132,7 @@ func (s *Store) Discard(_ context.Context, id string) (bool, error) {
 			return false, err
 		}
 		if len(reply) > 0 {
-			s.report(reply)
+			s.report(reply[0])
 			return true, nil
 		}
 	}
@@ -120,11 +157,11 @@ func (s *Store) Deliveries(_ context.Context, q store.Query) (page []store.Deliv
 			if err != nil {
 				return nil, "", err
 			}
-			for fields := range slices.Chunk(reply[1:], deliveryFields) {
-				d, err := deliveryOf(fields)
-				if err != nil {
-					return nil, "", err
-				}
+			some, err := deliveriesOf(reply[1:])
+			if err != nil {
+				return nil, "", err
+			}
+			for _, d := range some {
 				page, bytes = append(page, d), bytes+d.Event.Size()
 			}
 			from = reply[0]

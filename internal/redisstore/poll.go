@@ -26,8 +26,15 @@ func (s *Store) waker() func(key string) {
 
 func (s *Store) pollAndReport(sh *shard) (wait time.Duration) {
 	var err error
-	for more := true; more && err == nil && !s.closed.Load(); {
-		more, wait, err = s.poll(sh)
+	for script := sh.scripts.poll; err == nil && !s.closed.Load(); {
+		var more bool
+		if more, wait, err = s.poll(sh, script); more {
+			script = sh.scripts.catchUp
+		} else if script == sh.scripts.poll {
+			break
+		} else {
+			script = sh.scripts.poll
+		}
 	}
 	failed := sh.failing.Swap(err != nil)
 	if err != nil && !failed {
@@ -42,14 +49,14 @@ func (s *Store) pollAndReport(sh *shard) (wait time.Duration) {
 }
 
 // poll does one step, and reads the reply of poll.lua.
-func (s *Store) poll(sh *shard) (more bool, wait time.Duration, err error) {
-	reply, err := s.run(sh, sh.scripts.poll, micros(idlePoll))
-	sh.pending.Store(err == nil && reply[2] != "")
+func (s *Store) poll(sh *shard, script *script) (more bool, wait time.Duration, err error) {
+	reply, err := s.run(sh, script, micros(idlePoll))
 	if err != nil {
+		sh.noteDue("")
 		return false, 0, err
 	}
-	lastEvent, deliveries, storedLayout := reply[1], reply[2], reply[3]
-	if deliveries == "due" {
+	lastEvent, hooksDue, storedLayout := reply[1], reply[2], reply[3]
+	if sh.noteDue(hooksDue); hooksDue != "" {
 		s.config.Due()
 	}
 	s.warnOfSize(sh, number(reply[5]))

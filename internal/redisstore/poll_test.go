@@ -31,7 +31,7 @@ func TestAnIdleStorePollsFourTimesASecondAlsoWithADeliveryThatWaits(t *testing.T
 	clk.Advance(tick)
 	claimed, err := s.Claim(t.Context(), 1, nil)
 	require.NoError(t, err)
-	require.NoError(t, s.Settle(t.Context(), claimed[0], store.Outcome{Failure: "down", RetryIn: 10*time.Second + 7*tick}))
+	require.NoError(t, store.Settle(t.Context(), s, claimed[0], store.Outcome{Failure: "down", RetryIn: 10*time.Second + 7*tick}))
 
 	before := scriptCalls(t, redis)
 	clk.Advance(10*time.Second + 6*tick)

@@ -21,6 +21,7 @@ var luaFiles embed.FS
 // Bounds on the work of one script, during which Redis serves nobody else.
 const (
 	step       = 200      // items
+	reapStep   = 64       // items that a poll times out, so that their deliveries get a turn between two polls
 	stepBytes  = 4 << 20  // passed by one item at most
 	batchBytes = 64 << 20 // of values that one batch may read
 )
@@ -32,8 +33,8 @@ type script struct {
 }
 
 type scripts struct {
-	get, do, poll, shed, flush, random, page, scan, preview, info, settings *script
-	claim, settle, retry, discard, deliveries, index                        *script
+	get, do, poll, catchUp, shed, flush, random, page, scan, preview, info, settings *script
+	exchange, retry, discard, deliveries, index                                      *script
 }
 
 func luaSource(name string) string {
@@ -52,44 +53,47 @@ func share[N int | int64](limit N, i, shards int) N { return (limit + N(shards-1
 func newScripts(c store.Config, keys []string, i, shards int) scripts {
 	constants := fmt.Sprintf(`local STRATEGY, SLOTS, MAX_BYTES, ON_TIMEOUT, ON_KICKOUT = %q, %d, %d, %q, %q
 local EVENT_COUNT, EVENT_BYTES, MAX_PENDING, MAX_PENDING_BYTES = %d, %d, %d, %d
-local ITEM_OVERHEAD, EVENT_OVERHEAD, STEP, STEP_BYTES, BATCH_BYTES, NO_ROOM = %d, %d, %d, %d, %d, %q
+local ITEM_OVERHEAD, EVENT_OVERHEAD, STEP, REAP_STEP, STEP_BYTES, BATCH_BYTES, NO_ROOM = %d, %d, %d, %d, %d, %d, %q
 `,
 		c.Strategy, share(c.Slots, i, shards), share(c.MaxBytes, i, shards), c.Hooks.OnTimeout, c.Hooks.OnKickout,
 		c.Events.Count/shards, c.Events.Bytes/int64(shards), max(c.MaxPending/shards, 1), max(c.MaxPendingBytes/int64(shards), 1),
-		store.ItemOverhead, events.Overhead, step, stepBytes, batchBytes, store.NoRoom)
-	join := func(names ...string) *script {
-		source := constants
-		for _, name := range append([]string{"clock", "version"}, names...) {
+		store.ItemOverhead, events.Overhead, step, reapStep, stepBytes, batchBytes, store.NoRoom)
+	// join makes a script of the files. The last is its body, which the ending follows.
+	join := func(ending string, names ...string) *script {
+		source := constants + luaSource("clock") + luaSource("version")
+		for _, name := range names[:len(names)-1] {
 			source += luaSource(name)
 		}
+		source += "local reply = (function()\n" + luaSource(names[len(names)-1]) + "end)()\n" + ending + "\nreturn reply"
 		return &script{Lua: valkey.NewLuaScript(source), keys: keys}
 	}
+	reading := func(names ...string) *script { return join("", append([]string{"counters", "items"}, names...)...) }
 	changing := func(names ...string) *script {
-		return join(append([]string{"items", "holds", "events", "announce"}, names...)...)
+		return join("trimPublished() saveCounters()", append([]string{"counters", "items", "packed", "holds", "events", "announce"}, names...)...)
 	}
 	all := scripts{
-		get:        join("get"),
+		get:        join("", "get"),
 		do:         changing("capacity", "do"),
 		poll:       changing("poll"),
-		shed:       join("items", "events", "shed"),
+		catchUp:    changing("poll"), // without tracking, which slows a script by a tenth
+		shed:       changing("shed"),
 		flush:      changing("flush"),
 		random:     changing("random"),
-		page:       join("items", "page"),
-		scan:       join("items", "scan"),
-		preview:    join("items", "preview"),
-		info:       join("items", "info"),
-		settings:   join("items", "settings"),
-		claim:      changing("describe", "claim"),
-		settle:     changing("capacity", "verdicts", "settle"),
+		page:       reading("page"),
+		scan:       reading("scan"),
+		preview:    reading("preview"),
+		info:       reading("info"),
+		settings:   reading("settings"),
+		exchange:   changing("capacity", "verdicts", "describe", "exchange"),
 		retry:      changing("capacity", "verdicts", "retry"),
 		discard:    changing("capacity", "verdicts", "discard"),
-		deliveries: join("items", "holds", "describe", "deliveries"),
+		deliveries: reading("holds", "describe", "deliveries"),
 		index:      changing("index"),
 	}
 	// A script that writes must get all keys. They never all exist, so Redis does not start it while
 	// its slot is moving. Otherwise it would fail halfway, at a key that it had just emptied.
 	all.get.keys = []string{keys[itemsKey], keys[writesKey], keys[renewedKey]}
-	for _, s := range []*script{all.do, all.flush, all.random, all.settle, all.retry, all.discard} {
+	for _, s := range []*script{all.do, all.flush, all.random, all.exchange, all.retry, all.discard} {
 		s.wakes = true
 	}
 	return all

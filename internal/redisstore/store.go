@@ -58,8 +58,8 @@ type shard struct {
 	index                  int
 	keys                   []string
 	scripts                scripts
-	reads, writes, touches coalescer   // apart, since maxmemory fails only the writes
-	pending                atomic.Bool // the last poll succeeded, and saw deliveries
+	reads, writes, touches coalescer                // apart, since maxmemory fails only the writes
+	hooksDue               atomic.Pointer[[]string] // the webhooks that had a delivery due at the last poll or claim
 
 	poller        *poller     // the fields after it are its own
 	failing       atomic.Bool // Info reads it too

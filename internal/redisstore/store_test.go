@@ -223,7 +223,7 @@ func TestAtMaxmemoryWritesAreRefusedButReadsAndTimeoutsGoOn(t *testing.T) {
 	claimed, err := s.Claim(t.Context(), 1, nil)
 	require.NoError(t, err)
 	require.Len(t, claimed, 1)
-	require.NoError(t, s.Settle(t.Context(), claimed[0], store.Outcome{}))
+	require.NoError(t, store.Settle(t.Context(), s, claimed[0], store.Outcome{}))
 }
 
 func TestABatchReadsABoundedNumberOfBytes(t *testing.T) {

@@ -17,7 +17,7 @@ import (
 // fail ends an attempt badly. A retryIn of 0 gives the delivery up.
 func (r *rig) fail(d store.Delivery, retryIn time.Duration) {
 	r.t.Helper()
-	require.NoError(r.t, r.Settle(r.t.Context(), d, store.Outcome{RetryIn: retryIn, Failure: "down"}))
+	require.NoError(r.t, store.Settle(r.t.Context(), r, d, store.Outcome{RetryIn: retryIn, Failure: "down"}))
 }
 
 func (r *rig) retry(ids ...string) int {

@@ -36,6 +36,9 @@ func NewValue(data []byte, contentType string) Value {
 // Hooks names webhooks; "" is none.
 type Hooks struct{ OnTimeout, OnKickout string }
 
+// Len is the length of both names.
+func (h Hooks) Len() int64 { return int64(len(h.OnTimeout) + len(h.OnKickout)) }
+
 // Over returns old with the hooks that h names in place of its own.
 func (h Hooks) Over(old Hooks) Hooks {
 	if h.OnTimeout != "" {

@@ -153,7 +153,7 @@ func (r *rig) claim() []store.Delivery {
 
 func (r *rig) settle(d store.Delivery, v store.Verdict) {
 	r.t.Helper()
-	require.NoError(r.t, r.Settle(r.t.Context(), d, store.Outcome{Verdict: v}))
+	require.NoError(r.t, store.Settle(r.t.Context(), r, d, store.Outcome{Verdict: v}))
 }
 
 func (r *rig) info() store.Info {

@@ -15,11 +15,9 @@ import (
 // its own key, or a flush, ends the hold and so beats them. Under NoAdd its room is
 // reserved until it is decided or an attempt fails.
 type Outbox interface {
-	// Claim leases deliveries that are due: for each webhook at most limit less
-	// busy[name]. Each must then be settled.
-	Claim(ctx context.Context, limit int, busy map[string]int) ([]Delivery, error)
-	// Settle records how an attempt ended.
-	Settle(ctx context.Context, d Delivery, o Outcome) error
+	// Claim first records the answers. Then it leases deliveries that are due: for each webhook at
+	// most limit less busy[name], which may be negative. Each of those must come back as an answer.
+	Claim(ctx context.Context, limit int, busy map[string]int, answers ...*Answer) ([]Delivery, error)
 
 	// Deliveries returns a page, by webhook and then oldest first, and the cursor of
 	// the next page or "".
@@ -58,6 +56,20 @@ type Delivery struct {
 	Failing  time.Duration // since the first of them
 }
 
+// Answer is an attempt that has ended.
+type Answer struct {
+	Delivery
+	Outcome
+	Err error // set by Claim if it could not be recorded
+}
+
+// Settle records one answer, and claims nothing.
+func Settle(ctx context.Context, outbox Outbox, d Delivery, o Outcome) error {
+	a := &Answer{Delivery: d, Outcome: o}
+	_, _ = outbox.Claim(ctx, 0, nil, a) // an error that concerns the answer is in it
+	return a.Err
+}
+
 // Outcome is how an attempt ended. The zero Outcome lets the item go.
 type Outcome struct {
 	Verdict Verdict
@@ -66,6 +78,8 @@ type Outcome struct {
 	// Failure says what went wrong. Without RetryIn it gives the delivery up, which
 	// is then kept as failed and published as hook_failed.
 	Failure string
+	// Unsent gives back a delivery for which no attempt was made.
+	Unsent bool
 }
 
 // Verdict brings a held item back for TTL, unless that is 0.

@@ -82,7 +82,7 @@ func TestAWriteDuringADeliveryBeatsTheVerdict(t *testing.T) {
 		assert.Equal(t, "set=2", r.items())
 
 		require.NoError(t, r.Flush(t.Context()))
-		require.NoError(t, r.Settle(t.Context(), claimed[1], store.Outcome{RetryIn: sec}))
+		require.NoError(t, store.Settle(t.Context(), r, claimed[1], store.Outcome{RetryIn: sec}))
 		again := r.claim()
 		assert.True(t, again[0].Final)
 		r.settle(again[0], renew)
@@ -95,14 +95,14 @@ func TestRetriesKeepTheirIDAndAFailureIsPublished(t *testing.T) {
 		r.must(hooked("a", sec))
 		d := r.claim()[0]
 		for failures := 1; failures <= 2; failures++ {
-			require.NoError(t, r.Settle(t.Context(), d, store.Outcome{RetryIn: 2 * sec}))
+			require.NoError(t, store.Settle(t.Context(), r, d, store.Outcome{RetryIn: 2 * sec}))
 			assert.Empty(t, r.claim())
 			again := r.claim()[0]
 			assert.Equal(t, d.ID, again.ID)
 			assert.Equal(t, failures, again.Failures)
 			assert.Equal(t, time.Duration(failures)*2*sec, again.Failing)
 		}
-		require.NoError(t, r.Settle(t.Context(), d, store.Outcome{Failure: "down"}))
+		require.NoError(t, store.Settle(t.Context(), r, d, store.Outcome{Failure: "down"}))
 		assert.Equal(t, "timeout a=1@1s, hook_failed a=1@1s own down", r.events())
 		assert.Zero(t, r.info().Pending)
 	})
@@ -167,7 +167,7 @@ func TestAFailingWebhookDoesNotHoldUpTheOthersVerdictBelowItsBound(t *testing.T)
 			claimed := r.claim()
 			require.Len(t, claimed, 2)
 			for _, i := range []int{round % 2, 1 - round%2} {
-				require.NoError(t, r.Settle(t.Context(), claimed[i], []store.Outcome{{Verdict: keep}, {RetryIn: time.Hour}}[i]))
+				require.NoError(t, store.Settle(t.Context(), r, claimed[i], []store.Outcome{{Verdict: keep}, {RetryIn: time.Hour}}[i]))
 			}
 			assert.Equal(t, visible, r.do(store.Op{Key: "a"}).Found)
 		}

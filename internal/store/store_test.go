@@ -123,9 +123,12 @@ func TestRandomOperationsGiveTheSameResultsInBothStores(t *testing.T) {
 					r.retry(failed[0].ID)
 				}
 				if answers {
-					for _, d := range r.claim() {
+					r.clock.Advance(sec - r.clock.Since(r.start)%sec) // Redis finds what is due only at a tick
+					claimed := r.claim()
+					r.clock.Advance(time.Duration(step) * 37 * time.Microsecond)
+					for _, d := range claimed {
 						r.clock.Advance(time.Microsecond)
-						seen[i] += fmt.Sprintln(d.Final, r.Settle(t.Context(), d, outcome))
+						seen[i] += fmt.Sprintln(d.Final, store.Settle(t.Context(), r, d, outcome))
 					}
 					r.clock.Advance(time.Microsecond)
 				}

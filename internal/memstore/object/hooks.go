@@ -14,11 +14,7 @@ var hookNumbers struct {
 	mu      sync.Mutex // guards numbers, and is held to add to pairs
 	numbers map[store.Hooks]uint32
 	pairs   atomic.Pointer[[]store.Hooks]
-	longest atomic.Int64
 }
-
-// LongestHooks returns the most bytes that the names of any object's two webhooks have had.
-func LongestHooks() int64 { return hookNumbers.longest.Load() }
 
 // numberOfHooks keeps no reference to the names.
 func numberOfHooks(hooks store.Hooks) uint32 {
@@ -38,7 +34,6 @@ func numberOfHooks(hooks store.Hooks) uint32 {
 	own := store.Hooks{OnTimeout: strings.Clone(hooks.OnTimeout), OnKickout: strings.Clone(hooks.OnKickout)}
 	pairs := append(*t.pairs.Load(), own)
 	t.pairs.Store(&pairs)
-	t.longest.Store(max(t.longest.Load(), int64(len(own.OnTimeout)+len(own.OnKickout))))
 	t.numbers[own] = uint32(len(pairs))
 	return uint32(len(pairs))
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/benbjohnson/clock"
 
 	"github.com/cacherkit/cacherkit/internal/events"
+	"github.com/cacherkit/cacherkit/internal/memstore/object"
 	"github.com/cacherkit/cacherkit/internal/store"
 )
 
@@ -64,7 +65,7 @@ func (s *State) schedule(d *delivery) {
 	}
 	var timer *clock.Timer
 	timer = s.clock.AfterFunc(s.clock.Until(d.Due), func() {
-		s.config.Run(func() {
+		s.config.Run(object.Entry{}, func() {
 			if d.timer == timer {
 				s.makeReady(d)
 			}
@@ -110,13 +111,6 @@ func (s *State) Claim(limit int, busy map[string]int) (claimed []store.Delivery)
 		}
 	}
 	return claimed
-}
-
-// Unclaim gives back a delivery that nobody was called for.
-func (s *State) Unclaim(id string) {
-	if d := s.outbox.all[id]; d != nil && !d.Failed {
-		s.schedule(d)
-	}
 }
 
 func (s *State) describe(d *delivery) store.Delivery {

@@ -11,6 +11,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/cacherkit/cacherkit/clocktest"
+	"github.com/cacherkit/cacherkit/internal/memstore/object"
 	"github.com/cacherkit/cacherkit/internal/store"
 	"github.com/cacherkit/cacherkit/policies"
 )
@@ -46,7 +47,7 @@ func churn(t *testing.T, s *State, clk *clocktest.Clock, rnd *rand.Rand) {
 
 func TestACopyIsTheTableAtItsEndWhateverChangedMeanwhile(t *testing.T) {
 	clk, rnd := clocktest.New(), rand.New(rand.NewPCG(1, 2))
-	s, err := New(Config{Clock: clk, Record: func(Change) {}, Run: func(fn func()) { fn() }, Config: store.Config{
+	s, err := New(Config{Clock: clk, Record: func(Change) {}, Run: func(_ object.Entry, fn func()) { fn() }, Config: store.Config{
 		Slots: 6, MaxBytes: 1 << 20, Strategy: policies.LRU, Interval: time.Second, Hooks: store.Hooks{OnTimeout: "hook"},
 		MaxPending: 1000, MaxPendingBytes: 1 << 20, Due: func() {},
 	}})

@@ -24,8 +24,9 @@ type Config struct {
 	Clock clock.Clock // nil for real time, which the cache reads faster
 	// Record is told of each change as it is made. What that points to is valid only during the call.
 	Record func(Change)
-	// Run must call its function as the owner calls a method. The state uses it when time has passed.
-	Run func(func())
+	// Run must call its function as the owner calls a method. The state uses it when time has passed,
+	// with the item that is about to time out, if any. It may keep that waiting.
+	Run func(object.Entry, func())
 }
 
 // State is one namespace. Its owner calls one method at a time, except those that say otherwise.

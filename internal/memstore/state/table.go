@@ -20,6 +20,7 @@ type Table struct {
 	id        uint32        // tells its cursors from those of other tables, whose keys are shared out otherwise
 	installed chan struct{} // closed once it is installed or discarded; nothing in it times out before
 	used      budget.Size   // overdue items included
+	hookBytes int64         // of the names that those items have
 	left      []departure   // for State.collect
 
 	// What NewTable has left to do.
@@ -43,7 +44,7 @@ func (s *State) NewTable(from *Snapshot, grace time.Duration) (t *Table, err err
 		OnRemove: t.noteRemoval,
 		OnTimeout: func(timeout cacher.Timeout[string, *object.Object]) cacher.Verdict {
 			if !timeout.Final { // a final one has left already
-				s.fallDue(t, timeout.Key)
+				s.fallDue(t, object.Entry{Key: timeout.Key, Value: timeout.Value})
 			}
 			return timeout.Expire()
 		},
@@ -86,14 +87,36 @@ func (s *State) load(t *Table, e object.Entry) bool {
 			return false
 		}
 	}
-	if t.used = used; e.Deadline.IsZero() {
+	if t.count(e, 1); e.Deadline.IsZero() {
 		return t.Set(e.Key, e.Value, cacher.Forever) == nil
 	}
 	return t.SetUntil(e.Key, e.Value, e.Deadline) == nil
 }
 
+// Postpone leaves the overdue items of a new table to time out one by one, as far as they fit in it.
+func (s *State) Postpone(t *Table) {
+	t.overdue = slices.DeleteFunc(t.overdue, func(e object.Entry) bool { return s.load(t, e) })
+}
+
 // Size is what the items count against the limits, overdue ones included.
 func (t *Table) Size() budget.Size { return t.used }
+
+// HookBytes is the length of the names of the items' webhooks.
+func (t *Table) HookBytes() int64 { return t.hookBytes }
+
+// count adds an item to the sizes, or with a sign of -1 takes it off.
+func (t *Table) count(e object.Entry, sign int64) {
+	t.used = t.used.Plus(budget.Size{Items: sign, Cost: sign * SizeOf(e).Cost})
+	t.hookBytes += sign * e.Value.Hooks().Len()
+}
+
+// Overdue is the size of the items that will time out as a new table is installed.
+func (t *Table) Overdue() (size budget.Size) {
+	for _, e := range t.overdue {
+		size = size.Plus(SizeOf(e))
+	}
+	return size
+}
 
 // Discard closes a table that was not installed.
 func (t *Table) Discard() {
@@ -103,7 +126,7 @@ func (t *Table) Discard() {
 
 // noteRemoval hears of every item that leaves, within the call to the cache that caused that.
 func (t *Table) noteRemoval(e object.Entry, why cacher.Reason) {
-	t.used = t.used.Minus(SizeOf(e))
+	t.count(e, -1)
 	switch why {
 	case cacher.Expired:
 		t.left = append(t.left, departure{events.Timeout, e})

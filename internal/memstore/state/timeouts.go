@@ -13,11 +13,11 @@ import (
 
 // fallDue is the cache's timeout callback. It takes the item out itself, under the owner's lock,
 // so that no snapshot has both an item and its deliveries, or neither.
-func (s *State) fallDue(t *Table, key string) {
+func (s *State) fallDue(t *Table, e object.Entry) {
 	<-t.installed
-	s.config.Run(func() {
-		if _, live := t.Peek(key); t == s.Table() && !live { // a write may have come first
-			s.expire(key)
+	s.config.Run(e, func() {
+		if _, live := t.Peek(e.Key); t == s.Table() && !live { // a write may have come first
+			s.expire(e.Key)
 		}
 	})
 }
@@ -72,6 +72,9 @@ func EventOf(eventType string, e object.Entry) *events.Event {
 func (s *State) Settle(id string, o store.Outcome) {
 	d := s.outbox.all[id]
 	if d == nil || d.Failed {
+		return
+	} else if o.Unsent {
+		s.schedule(d)
 		return
 	}
 	d.Attempts, d.Error = d.Attempts+1, o.Failure

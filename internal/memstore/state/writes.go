@@ -93,6 +93,7 @@ func (s *State) touch(op store.Op, old object.Entry, r *store.Result) error {
 	} else if !s.Table().Touch(e.Key, ttl) {
 		return errOverdue
 	}
+	s.Table().hookBytes += hooks.Len() - e.Value.Hooks().Len()
 	e.Value.Set(ttl, hooks)
 	e = s.Table().exact(e)
 	s.record(Change{Kind: Touched, Item: e, Was: old})
@@ -150,7 +151,8 @@ func (s *State) store(e, old object.Entry, ttl time.Duration, action cacher.Acti
 	} else if stored != e.Value {
 		return e, errOverdue
 	}
-	t.used, s.lastVersion, e = t.used.Plus(SizeOf(e)), max(s.lastVersion, e.Value.Version), t.exact(e)
+	t.count(e, 1)
+	s.lastVersion, e = max(s.lastVersion, e.Value.Version), t.exact(e)
 	s.record(Change{Kind: Written, Item: e, Was: old})
 	s.endHold(e.Key)
 	return e, nil

@@ -1,7 +1,20 @@
 -- Items that leave, and the deliveries that they cause.
 
--- One sorted set holds every webhook's queue, in the order of its members' text.
-local function place(hook, due) return hook .. ' ' .. string.format('%017.0f', due) .. ' ' end
+-- One sorted set holds every webhook's queue, in the order of its members' text. A member is a
+-- place and then an ID.
+local function place(hook, n) return string.format(n < 2e9 and '%s %017d ' or '%s %017.0f ', hook, n) end
+
+-- queues yields each webhook that has deliveries, and when the first of them is due.
+local function queues()
+  local from, left = '-', STEP
+  return function()
+    local first = left > 0 and redis.call('ZRANGEBYLEX', QUEUE, from, '+', 'LIMIT', 0, 1)[1]
+    if not first then return nil end
+    local hook, due = string.match(first, '^([^ ]*) (%d+)')
+    from, left = '(' .. hook .. '!', left - 1 -- past the space that ends the name
+    return hook, tonumber(due)
+  end
+end
 
 local function enqueue(id, delivery, due)
   if delivery.place then redis.call('ZREM', QUEUE, delivery.place) end
@@ -11,50 +24,85 @@ local function enqueue(id, delivery, due)
 end
 
 -- The listing has every delivery, by state, webhook and age.
+local function nextListed(state, hook, id)
+  local n = add('listed', 1)
+  return string.format(n < 2e9 and '%s %s %017d %s' or '%s %s %017.0f %s', state, hook, n, id)
+end
+
 local function enlist(id, delivery, state)
-  delivery.listed = state .. ' ' .. place(delivery.hook, add('listed', 1)) .. id
+  delivery.listed = nextListed(state, delivery.hook, id)
   redis.call('ZADD', LISTING, 0, delivery.listed)
 end
 
-local function account(delivery, state, sign)
-  return add(state .. ':' .. delivery.hook, sign), add(state .. 'Bytes:' .. delivery.hook, sign * eventSize(delivery.key, delivery.record))
+-- account adds deliveries to a webhook's figures, and returns those.
+local function account(state, hook, count, bytes) return add(state .. ':' .. hook, count), add(state .. 'Bytes:' .. hook, bytes) end
+
+-- idOf is the same for the same timeout of the same value, also if a failover has it fired twice. Only
+-- a renewed item can have had that version and deadline before, on a clock that stood still or went back.
+local function idOf(kind, item, hook, itemVersion, renewed)
+  local id = 'msg_' .. string.sub(redis.sha1hex(META .. ' ' .. kind .. ' ' .. hook .. ' ' .. itemVersion .. ' ' .. item.deadline .. ' ' .. item.key), 1, 24)
+  while renewed and redis.call('HEXISTS', DELIVERIES, id) + redis.call('HEXISTS', FAILED, id) > 0 do
+    id = 'msg_' .. string.sub(redis.sha1hex(id), 1, 24)
+  end
+  return id
 end
 
-local function file(id, delivery)
-  enlist(id, delivery, 'pending')
-  enqueue(id, delivery, now)
-  account(delivery, 'pending', 1)
-end
+-- expel removes items that have timed out or are kicked out, and files their deliveries. After a
+-- timeout an item is held, since its webhooks' verdicts may bring it back.
+local function expel(kind, items)
+  local field, shared = 'onKickout', ON_KICKOUT
+  if kind == 'timeout' then field, shared = 'onTimeout', ON_TIMEOUT end
+  local keys, versions, renewed, bytes = {}, {}, {}, 0
+  for i, item in ipairs(items) do
+    keys[i], bytes = item.key, bytes + cost(item)
+    if item[field] ~= '' or shared ~= '' then versions[i], renewed[i] = version(item.key) end
+  end
+  forget(keys, bytes)
+  add(kind .. 's', #items)
 
--- expel removes an item that timed out or was kicked out. After a timeout, its
--- webhooks' verdicts may bring it back.
-local function expel(kind, item)
-  local hooks = kind == 'timeout' and {item.onTimeout, ON_TIMEOUT} or {item.onKickout, ON_KICKOUT}
-  local held = kind == 'timeout' and hooks[1] .. hooks[2] ~= '' and {version = version(item.key), waiting = 0, ttl = '0'}
-  forget(item)
-  add(kind .. 's', 1)
-  local record = item.record
-  local event = publish(kind, item.key, record, '', '')
-  for i, hook in ipairs(hooks) do
-    if hook ~= '' and (i == 1 or hook ~= hooks[1]) then
-      local delivery = {hook = hook, own = i == 1, type = kind, event = event, key = item.key, record = record, failures = 0}
-      file('msg_' .. string.sub(redis.sha1hex(META .. event .. ' ' .. i), 1, 24), delivery)
-      if held then held.event, held.waiting = event, held.waiting + 1 end
+  local places, listing, deliveries, n, counts, sizes = {}, {}, {}, 0, {}, {}
+  local function file(i, item, event, hook, own)
+    local id = idOf(kind, item, hook, versions[i], renewed[i])
+    local due = kind == 'timeout' and item.deadline or digits(now) -- so the earliest is delivered first
+    local member, listed = hook .. (#due == 16 and ' 0' .. due .. ' ' or place('', due + 0)) .. id, nextListed('pending', hook, id)
+    n = n + 2
+    places[n - 1], places[n], listing[n - 1], listing[n] = '0', member, '0', listed
+    deliveries[n - 1], deliveries[n] = id, newDelivery(member, event, item.key, listed, hook, kind, own, item.record)
+    counts[hook], sizes[hook] = (counts[hook] or 0) + 1, (sizes[hook] or 0) + eventSize(item.key, item.record)
+  end
+  local held, holds, reserved, reservedBytes = {}, {}, {}, 0
+  for i, item in ipairs(items) do
+    local event, own, before = publish(kind, item.key, item.record, '', ''), item[field], n
+    if own ~= '' then file(i, item, event, own, true) end
+    if shared ~= '' and shared ~= own then file(i, item, event, shared, false) end
+    if kind == 'timeout' and n > before then
+      local h, size = #held + 1, cost(item)
+      held[h], holds[2 * h - 1], holds[2 * h] = item.key, item.key, newHold(event, (n - before) / 2, versions[i])
+      reserved[2 * h - 1], reserved[2 * h], reservedBytes = item.key, digits(size), reservedBytes + size
     end
   end
-  if held then beginHold(item, held) end
+  for hook, count in pairs(counts) do account('pending', hook, count, sizes[hook]) end
+  callWith('ZADD', QUEUE, places)
+  callWith('ZADD', LISTING, listing)
+  callWith('HSET', DELIVERIES, deliveries)
+  callWith('HSET', HOLDS, holds)
+  if STRATEGY == 'NO_ADD' then -- any other strategy makes room for a renewal
+    release(held) -- which a process of layout 1 may have left undone
+    callWith('HSET', RESERVED, reserved)
+    add('reservedBytes', reservedBytes)
+  end
 end
 
--- reap times out a bounded share of what is overdue, and says if there is more.
-local function reap()
-  local keys, bytes = overdue(STEP), 0
-  for _, key in ipairs(keys) do
-    local item = load(key)
-    expel('timeout', item)
-    bytes = bytes + item.size
-    if bytes > STEP_BYTES then return true end
+-- reap times out up to that many of the overdue items, and says if there are more.
+local function reap(most)
+  local items, bytes = {}, 0
+  for i, key in ipairs(overdue(most)) do
+    items[i] = load(key)
+    bytes = bytes + items[i].size
+    if bytes > STEP_BYTES then break end
   end
-  return #keys == STEP
+  if items[1] then expel('timeout', items) end
+  return #items == most or bytes > STEP_BYTES
 end
 
 local function backlogged(hook)

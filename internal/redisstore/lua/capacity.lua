@@ -17,14 +17,13 @@ end
 -- is new. What is reserved for its own key is the item's.
 local function fits(item, new, more)
   if not new and more <= 0 then return true end
-  local used = redis.call('HMGET', META, 'bytes', 'reservedBytes')
-  local reserved, slots = tonumber(used[2]) or 0, 0
+  local reserved, slots = counter('reservedBytes'), 0
   if reserved > 0 then
     local own = tonumber(redis.call('HGET', RESERVED, item.key))
     if own and more <= own then return true end
     reserved, slots = reserved - (own or 0), redis.call('HLEN', RESERVED) - (own and 1 or 0)
   end
-  return (not new or SLOTS == 0 or slots + redis.call('HLEN', ITEMS) < SLOTS) and (more <= 0 or (used[1] or 0) + reserved + more <= MAX_BYTES)
+  return (not new or SLOTS == 0 or slots + redis.call('HLEN', ITEMS) < SLOTS) and (more <= 0 or counter('bytes') + reserved + more <= MAX_BYTES)
 end
 
 -- makeRoom returns why not, if it cannot. Each item that gives up its room frees a slot and
@@ -40,7 +39,7 @@ local function makeRoom(item, new, more, admitted)
     if not key or reserved >= last then return 'full' end
     if not late and not admitted and backlogged(ON_KICKOUT) then return 'backlog' end
     admitted = admitted or not late
-    expel(late and 'timeout' or 'kickout', load(key))
+    expel(late and 'timeout' or 'kickout', {load(key)})
   end
 end
 

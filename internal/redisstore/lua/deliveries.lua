@@ -13,7 +13,8 @@ for i, member in ipairs(members) do
   local packed = redis.call('HGET', state == 'failed' and FAILED or DELIVERIES, id)
   if packed then
     local d = cmsgpack.unpack(packed)
-    describe(reply, id, d, values and d.record or header(parse(d.key, d.record)))
+    describe(reply, id, d.hook, d.type, d.key, values and d.record or header(parse(d.key, d.record)), pastOf(d))
+    if not holdOf(d) then markFinal(reply, #reply) end
     bytes = bytes + #packed
   else -- a process of layout 1 has settled it
     redis.call('ZREM', LISTING, member)

@@ -11,4 +11,4 @@ elseif pending then
 else
   return {}
 end
-return outcome
+return {reports}

@@ -40,7 +40,7 @@ local function run(kind, key, ttl, keep, match, noneMatch, ifVersion, etag, cont
     read = read + old.size
     return nil, old, version(key), old.record
   end
-  if kind == 'delete' and held and not old then expel('timeout', held) end
+  if kind == 'delete' and held and not old then expel('timeout', {held}) end
   local hold = kind == 'delete' and not old and loadFrom(HOLDS, key)
   local current = hold and hold.version or old and (ifVersion ~= '' or kind == 'touch' or kind == 'delete') and version(key)
   if match ~= '' and not listed(match, old and old.etag) or noneMatch ~= '' and listed(noneMatch, old and old.etag)
@@ -50,7 +50,7 @@ local function run(kind, key, ttl, keep, match, noneMatch, ifVersion, etag, cont
 
   if kind == 'delete' then
     if not old then return endHold(key) end
-    forget(old)
+    forget({key}, cost(old))
     return nil, old, current, #ARGV == 13 and old.record or header(old)
   end
 
@@ -81,7 +81,7 @@ local function run(kind, key, ttl, keep, match, noneMatch, ifVersion, etag, cont
   end
   if cost(item) > MAX_BYTES then return 'tooLarge', old end
   if refused(item, old) then return 'backlog', old end
-  if held and not old then expel('timeout', held) end
+  if held and not old then expel('timeout', {held}) end
   failure = store(item, data, old, false)
   return failure, old, item.version, kind == 'incr' and item.header .. data or item.header
 end
@@ -91,5 +91,4 @@ for i = 2, #ARGV, 12 do
   local failure, old, itemVersion, record = run(unpack(ARGV, i, i + 11))
   reply[#reply + 1] = (old and '1' or '0') .. (failure or record and '\n' .. itemVersion .. '\n' .. record or '')
 end
-saveSeq()
 return reply

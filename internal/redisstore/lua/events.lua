@@ -6,15 +6,19 @@ local function eventSize(key, record) return #key + #record + EVENT_OVERHEAD end
 -- many milliseconds if given. It stops once count and bytes are within those given. It returns
 -- the bytes that it has freed.
 local function trim(maxCount, maxBytes, latest)
-  local count, bytes, freed = redis.call('XLEN', EVENTS), counter('eventBytes'), 0
-  for _ = 1, STEP do
-    if count <= 1 or count <= maxCount and bytes - freed <= maxBytes or freed > STEP_BYTES and latest then break end
-    local oldest = redis.call('XRANGE', EVENTS, '-', '+', 'COUNT', 1)[1]
-    if latest and tonumber(string.match(oldest[1], '^%d+')) > latest then break end
-    count = count - redis.call('XTRIM', EVENTS, 'MAXLEN', count - 1) -- exact: no "~"
-    freed = freed + eventSize(oldest[2][4], oldest[2][6])
+  local count, bytes, freed, dropped = redis.call('XLEN', EVENTS), counter('eventBytes'), 0, 0
+  local function done() return count <= 1 or count <= maxCount and bytes - freed <= maxBytes or dropped >= STEP or freed > STEP_BYTES and latest end
+  while not done() do
+    local each, before = math.max(bytes - freed, 1) / count, count
+    local likely = math.min(math.max(count - maxCount, (bytes - freed - maxBytes) / each), STEP - dropped, STEP_BYTES / each)
+    for _, oldest in ipairs(redis.call('XRANGE', EVENTS, '-', latest and digits(math.floor(latest)) or '+', 'COUNT', math.ceil(likely))) do
+      if done() then break end
+      count, dropped, freed = count - 1, dropped + 1, freed + eventSize(oldest[2][4], oldest[2][6])
+    end
+    if count == before then break end
+    redis.call('XTRIM', EVENTS, 'MAXLEN', count) -- exact: no "~"
   end
-  if freed > 0 then add('eventBytes', -freed) end
+  add('eventBytes', -freed)
   return freed
 end
 
@@ -22,15 +26,21 @@ end
 -- subscribers who keep up miss nothing.
 local function shed() return trim(0, 0, now / 1000 - 250) end
 
+local untrimmed, eventTime = 0, nil
+
+local function trimPublished()
+  if untrimmed > 0 then trim(EVENT_COUNT, EVENT_BYTES) end
+  untrimmed = 0
+end
+
 -- The ID's second part counts without gaps, so that readers can tell a loss.
 local function publish(kind, key, record, hook, cause)
-  local ms = digits(math.max(math.floor(now / 1000), counter('eventTime')))
-  local id = ms .. '-' .. digits(add('events', 1))
-  redis.call('HSET', META, 'eventTime', ms)
+  eventTime = eventTime or digits(add('eventTime', math.max(math.floor(now / 1000) - counter('eventTime'), 0))) .. '-'
+  local id = eventTime .. digits(add('events', 1))
   redis.call('XADD', EVENTS, id, 'type', kind, 'key', key, 'record', record, 'hook', hook, 'error', cause)
-  if add('eventBytes', eventSize(key, record)) > EVENT_BYTES or redis.call('XLEN', EVENTS) > EVENT_COUNT then
-    trim(EVENT_COUNT, EVENT_BYTES)
-  end
+  add('eventBytes', eventSize(key, record))
+  untrimmed = untrimmed + 1
+  if untrimmed >= STEP / 2 then trimPublished() end
   return id
 end
 

@@ -1,6 +1,7 @@
 -- Empties the shard once nothing is overdue. UNLINK frees in the background.
 
-if reap() then return {'again'} end
+if reap(STEP) then return {'again'} end
 redis.call('UNLINK', ITEMS, DEADLINES, WRITES, USES, HOLDS, RENEWED, RESERVED)
-redis.call('HDEL', META, 'bytes', 'reservedBytes')
+add('bytes', -counter('bytes'))
+add('reservedBytes', -counter('reservedBytes'))
 return {'done'}

@@ -6,17 +6,19 @@ local function holdOf(delivery)
   return hold and hold.event == delivery.event and hold or nil
 end
 
--- release gives up the room that is reserved for a held item.
-local function release(key)
-  local bytes = redis.call('HGET', RESERVED, key)
-  if bytes then
-    redis.call('HDEL', RESERVED, key)
-    add('reservedBytes', -bytes)
+-- release gives up the room that is reserved for the held items with these keys.
+local function release(keys)
+  if STRATEGY ~= 'NO_ADD' then return end
+  local freed = 0
+  for _, bytes in ipairs(callWith('HMGET', RESERVED, keys)) do freed = freed + (bytes or 0) end
+  if freed > 0 then
+    callWith('HDEL', RESERVED, keys)
+    add('reservedBytes', -freed)
   end
 end
 
 local function endHold(key)
-  if redis.call('HDEL', HOLDS, key) == 1 then release(key) end
+  if redis.call('HDEL', HOLDS, key) == 1 then release({key}) end
 end
 
 -- saveHold ends the hold if no delivery is left that could bring the item back.
@@ -26,11 +28,5 @@ local function saveHold(key, hold)
   else
     redis.call('HSET', HOLDS, key, cmsgpack.pack(hold))
   end
-end
-
--- Only NO_ADD reserves room. Any other strategy makes it for a renewal.
-local function beginHold(item, hold)
-  saveHold(item.key, hold)
-  if STRATEGY == 'NO_ADD' and redis.call('HSETNX', RESERVED, item.key, cost(item)) == 1 then add('reservedBytes', cost(item)) end
 end
 

@@ -1,10 +1,5 @@
 -- Items, and their places in the three orders.
 
-local META, ITEMS, DEADLINES, WRITES, USES, EVENTS, DELIVERIES, QUEUE, HOLDS, RENEWED, RESERVED, FAILED, LISTING = unpack(KEYS)
-
-local function add(field, n) return redis.call('HINCRBY', META, field, digits(n)) end
-local function counter(field) return tonumber(redis.call('HGET', META, field)) or 0 end
-
 -- loadFrom reads a field that is in MessagePack, or returns nil.
 local function loadFrom(hash, field)
   local packed = redis.call('HGET', hash, field)
@@ -43,16 +38,8 @@ local function after(ttl)
   return deadlines[ttl]
 end
 
--- nextSeq returns a number for the orders of writes and uses. The script must end with saveSeq.
-local seq
-local function nextSeq(least)
-  seq = math.max((seq or counter('seq')) + 1, least)
-  return digits(seq)
-end
-
-local function saveSeq()
-  if seq then redis.call('HSET', META, 'seq', digits(seq)) end
-end
+-- nextSeq returns a number for the orders of writes and uses.
+local function nextSeq(least) return digits(add('seq', math.max(1, least - counter('seq')))) end
 
 -- save notes the header in the item.
 local function save(item, data)
@@ -65,13 +52,14 @@ local function save(item, data)
   end
 end
 
-local function forget(item)
-  redis.call('HDEL', ITEMS, item.key) -- first: once a script has written, maxmemory lets it finish
-  redis.call('ZREM', DEADLINES, item.key)
-  redis.call('ZREM', WRITES, item.key)
-  redis.call('HDEL', RENEWED, item.key)
-  if STRATEGY == 'LRU' then redis.call('ZREM', USES, item.key) end
-  add('bytes', -cost(item))
+-- forget takes items out, given their keys and what they cost together.
+local function forget(keys, bytes)
+  callWith('HDEL', ITEMS, keys) -- first: once a script has written, maxmemory lets it finish
+  callWith('ZREM', DEADLINES, keys)
+  callWith('ZREM', WRITES, keys)
+  callWith('HDEL', RENEWED, keys)
+  if STRATEGY == 'LRU' then callWith('ZREM', USES, keys) end
+  add('bytes', -bytes)
 end
 
 local function use(key)

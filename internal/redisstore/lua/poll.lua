@@ -4,23 +4,21 @@
 local full, failure = probe()
 if failure then return failure end
 
-local more = reap()
+local more = reap(REAP_STEP)
+trimPublished()
 more = (full and shed() or trim(EVENT_COUNT, EVENT_BYTES)) > 0 or more -- the limits may have been lowered
 
-if counter('reservedBytes') ~= 0 then -- a process of layout 1 ends holds and leaves their room reserved
+if not more and counter('reservedBytes') ~= 0 then -- a process of layout 1 ends holds and leaves their room reserved
   for _, key in ipairs(redis.call('HRANDFIELD', RESERVED, 8)) do
-    if redis.call('HEXISTS', HOLDS, key) == 0 then release(key) end
+    if redis.call('HEXISTS', HOLDS, key) == 0 then release({key}) end
   end
 end
+saveCounters()
 
-local wake, deliveries = now + ARGV[2], ''
-local from = '-'
-for _ = 1, STEP do -- the first delivery of each webhook
-  local first = redis.call('ZRANGEBYLEX', QUEUE, from, '+', 'LIMIT', 0, 1)[1]
-  if not first then break end
-  local hook, due = string.match(first, '^([^ ]*) (%d+)')
-  wake, from = math.min(wake, tonumber(due)), '(' .. hook .. '!'
-  deliveries = wake <= now and 'due' or 'waiting'
+local wake, hooksDue = now + ARGV[2], ''
+for hook, due in queues() do
+  wake = math.min(wake, due)
+  if due <= now then hooksDue = hooksDue .. ' ' .. hook end
 end
 wake = math.min(wake, tonumber(redis.call('ZRANGE', DEADLINES, 0, 0, 'WITHSCORES')[2]) or wake)
 
@@ -33,4 +31,4 @@ for i = 1, #fields, 2 do
 end
 local largest = math.max(meta.bytes or 0, meta.eventBytes or 0, sizes.pending, sizes.failed)
 
-return {more and '1' or '', (meta.eventTime or '0') .. '-' .. (meta.events or '0'), deliveries, meta.layout or '', digits(wake - now), digits(largest)}
+return {more and '1' or '', (meta.eventTime or '0') .. '-' .. (meta.events or '0'), hooksDue, meta.layout or '', digits(wake - now), digits(largest)}

@@ -7,7 +7,7 @@ for _ = 1, STEP do
   local deadline = tonumber(redis.call('ZSCORE', DEADLINES, key))
   if not deadline or now < deadline then return {'done', key} end
   local item = load(key)
-  expel('timeout', item)
+  expel('timeout', {item})
   bytes = bytes + item.size
   if bytes > STEP_BYTES then break end
 end

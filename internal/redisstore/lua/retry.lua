@@ -9,7 +9,9 @@ for i = 2, #ARGV do
   local d = failed or loadFrom(DELIVERIES, id)
   if failed then
     forgetFailed(id, d)
-    file(id, d)
+    enlist(id, d, 'pending')
+    enqueue(id, d, now)
+    tally('pending', d, 1)
     adjustHold(d, 1, -1)
   elseif d and not d.leased then
     enqueue(id, d, now)

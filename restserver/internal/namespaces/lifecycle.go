@@ -64,6 +64,7 @@ func Open(configs []Config, m *metrics.Metrics) (Set, error) {
 
 func (ns *Namespace) open(c Config) error {
 	c.Hooks.Namespace, c.Hooks.Clock, c.Hooks.Logger = ns.Name, cmp.Or(c.Clock, clock.New()), ns.Log
+	c.Hooks.ClaimAhead = c.Redis.URL != ""
 	ns.hooks = webhook.New(c.Hooks)
 	c.Store.Due = ns.hooks.Wake
 	c.Store.Dropped = func(hook, id string) {

@@ -28,6 +28,7 @@ type Config struct {
 	Timeout     time.Duration // of one attempt
 	RetryFor    time.Duration
 	KeepFor     time.Duration
+	ClaimAhead  bool // see dispatcher.Config
 
 	Clock  clock.Clock
 	Logger *slog.Logger
@@ -52,7 +53,7 @@ const grace = 2 * time.Second
 // New returns a sender that calls nobody until Start.
 func New(c Config) *Sender {
 	s := &Sender{Config: c, warned: map[warning]time.Time{}, pools: map[string]*outbound.Pool{}}
-	s.dispatcher = dispatcher.New(dispatcher.Config{Call: s.call, Settled: s.settled, Concurrency: c.Concurrency, RetryFor: c.RetryFor})
+	s.dispatcher = dispatcher.New(dispatcher.Config{Call: s.call, Settled: s.settled, Concurrency: c.Concurrency, RetryFor: c.RetryFor, ClaimAhead: c.ClaimAhead})
 	return s
 }
 
@@ -116,15 +117,15 @@ func (s *Sender) post(ctx context.Context, d store.Delivery) (store.Verdict, err
 	return verdict, err
 }
 
-func (s *Sender) settled(d store.Delivery, o store.Outcome, err error) {
+func (s *Sender) settled(a *store.Answer) {
 	switch {
-	case err != nil:
-		s.Logger.Warn("cannot record a webhook's answer, so it will be called again", "hook", d.Hook, "id", d.ID, "error", err)
-	case o.RetryIn > 0:
-		s.warn(d, "webhook attempt failed, and will be retried", slog.String("error", o.Failure))
-	case o.Failure != "":
-		s.Logger.Error("webhook failed for good", "hook", d.Hook, "id", d.ID, "attempts", d.Attempts+1, "error", o.Failure)
-		s.metrics.Failed(d.Hook)
+	case a.Err != nil:
+		s.Logger.Warn("cannot record a webhook's answer, so it will be called again", "hook", a.Hook, "id", a.ID, "error", a.Err)
+	case a.RetryIn > 0:
+		s.warn(a.Delivery, "webhook attempt failed, and will be retried", slog.String("error", a.Failure))
+	case a.Failure != "":
+		s.Logger.Error("webhook failed for good", "hook", a.Hook, "id", a.ID, "attempts", a.Attempts+1, "error", a.Failure)
+		s.metrics.Failed(a.Hook)
 	}
 }
 

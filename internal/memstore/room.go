@@ -1,0 +1,136 @@
+package memstore
+
+import (
+	"time"
+
+	"github.com/cacherkit/cacherkit/internal/budget"
+	"github.com/cacherkit/cacherkit/internal/events"
+	"github.com/cacherkit/cacherkit/internal/memstore/codec"
+	"github.com/cacherkit/cacherkit/internal/memstore/object"
+	"github.com/cacherkit/cacherkit/internal/memstore/state"
+	"github.com/cacherkit/cacherkit/internal/store"
+)
+
+// This file keeps the state from outgrowing the room that the journal has for a checkpoint of it.
+// On a full disk, old events give way first. Then writes that would add to it are refused, and at
+// last timeouts wait for the deliveries of earlier ones to end.
+
+// room is what a change needs on disk: in the log, and as more live data.
+type room struct{ log, live int64 }
+
+// operationBytes is what the records of a retry, a discard or a flush seldom pass.
+const operationBytes = 512
+
+func (r room) plus(op *store.Op) room {
+	size := store.Cost(op.Key, op.Value) - store.ItemOverhead + codec.RecordBytes + op.Hooks.Len()
+	switch op.Kind {
+	case store.Get:
+		return r
+	case store.Touch, store.Delete:
+		return room{r.log + size, r.live + op.Hooks.Len()}
+	default:
+		return room{r.log + size, r.live + size}
+	}
+}
+
+// admit runs fn under mu, if the journal has the room. It waits for a compaction that may free the
+// room, or that writes have outrun.
+func (s *Store) admit(need room, fn func()) error {
+	const patience = 2 // compactions
+	for waited := 0; ; waited++ {
+		compacting, err := s.tryToAdmit(need, fn)
+		if compacting == nil || err != nil && waited >= patience {
+			return err
+		}
+		<-compacting
+	}
+}
+
+func (s *Store) tryToAdmit(need room, fn func()) (compacting <-chan struct{}, err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.frozen {
+		return nil, errClosed
+	} else if s.journal != nil {
+		compacting = s.journal.Throttle()
+	}
+	if compacting == nil {
+		compacting, err = s.reserve(need)
+	}
+	if compacting == nil && err == nil {
+		fn()
+	}
+	return compacting, err
+}
+
+// reserve adds to the room of the current transaction. It needs mu.
+func (s *Store) reserve(need room) (compacting <-chan struct{}, err error) {
+	if s.journal == nil || need.log == 0 {
+		return nil, nil
+	}
+	sofar := int64(len(s.log.entry.Bytes))
+	if need.live > 0 {
+		need.live += sofar + s.journal.Headroom()
+		s.makeRoom(need.live)
+	}
+	compacting, err = s.journal.Reserve(sofar+need.log, need.live)
+	return compacting, refusal(err)
+}
+
+// wakeTimeouts has a timeout that waits for room look again. It needs mu.
+func (s *Store) wakeTimeouts() {
+	close(s.settled)
+	s.settled = make(chan struct{})
+}
+
+// run is the state's Config.Run.
+func (s *Store) run(due object.Entry, fn func()) {
+	for wait := s.tryToRun(due, fn); wait != nil; wait = s.tryToRun(due, fn) {
+		select {
+		case <-wait:
+		case <-time.After(time.Second): // real time, as it is for room that another program frees
+		}
+	}
+}
+
+// tryToRun returns what to wait for if there is no room for the item's timeout.
+func (s *Store) tryToRun(due object.Entry, fn func()) (wait <-chan struct{}) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closed { // the item stays overdue in the journal
+		return nil
+	} else if s.journal != nil && due.Value != nil && due.Value.Hooks().OnTimeout+s.config.Hooks.OnTimeout != "" {
+		growth := deliveriesSize(state.SizeOf(due))
+		if !s.makeRoom(growth+s.journal.Headroom()/2) && s.state.DeliveryBytes() > 0 {
+			return s.settled
+		}
+	}
+	s.transactLocked(shared, fn)
+	return nil
+}
+
+// makeRoom reports whether the live data can grow by that much. It needs mu, as does checkpointSize.
+func (s *Store) makeRoom(growth int64) bool {
+	for !s.journal.Fits(growth) {
+		buffered, bytes := s.feed.Size()
+		if buffered <= 1 || growth > s.journal.Headroom()+bytes { // the events would go for nothing
+			return false
+		}
+		s.feed.Shed(bytes / 8)
+		s.journal.SetLive(s.checkpointSize())
+	}
+	return true
+}
+
+// checkpointSize errs on the high side.
+func (s *Store) checkpointSize() int64 {
+	buffered, eventBytes := s.feed.Size()
+	return tableSize(s.state.Table()) + s.state.DeliveryBytes() + eventBytes - int64(buffered)*(events.Overhead-codec.RecordBytes)
+}
+
+func tableSize(t *state.Table) int64 {
+	return t.Size().Cost - t.Size().Items*(store.ItemOverhead-codec.RecordBytes) + t.HookBytes()
+}
+
+// deliveriesSize is about what these items take once they have timed out, as an event and two deliveries each.
+func deliveriesSize(items budget.Size) int64 { return 3*items.Cost - items.Items*store.ItemOverhead }

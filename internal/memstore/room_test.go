@@ -1,0 +1,90 @@
+package memstore
+
+import (
+	"strconv"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/cacherkit/cacherkit/clocktest"
+	"github.com/cacherkit/cacherkit/internal/events"
+	"github.com/cacherkit/cacherkit/internal/simdisk"
+	"github.com/cacherkit/cacherkit/internal/store"
+	"github.com/cacherkit/cacherkit/policies"
+)
+
+const volume = 60_000
+
+func onSmallVolume(t *testing.T, disk *simdisk.Disk, clk *clocktest.Clock) *rig {
+	config := configFor(policies.NoAdd)
+	config.Slots, config.MaxPending, config.Events = 0, 10_000, events.Limits{Count: 10_000, Bytes: 1 << 30}
+	disk.SetCapacity(volume)
+	return openRig(t, config, disk, clk)
+}
+
+// fill stores items until the disk is full, and returns how many.
+func (r *rig) fill(prefix string) (n int) {
+	for ; ; n++ {
+		if err := do(put(prefix+strconv.Itoa(n), strings.Repeat("x", 100), time.Second))(r); err != nil {
+			require.ErrorIs(r.t, err, store.ErrDiskFull)
+			return n
+		}
+	}
+}
+
+// deliverAll lets a second pass, and answers until that many timeouts have come.
+func (r *rig) deliverAll(n int) {
+	go r.clock.Advance(time.Second) // it waits while timeouts do
+	for idle := 0; n > 0; idle++ {
+		synctest.Wait()
+		claimed, _ := r.Claim(r.t.Context(), 5, nil)
+		for _, d := range claimed {
+			require.NoError(r.t, store.Settle(r.t.Context(), r, d, store.Outcome{}))
+			n, idle = n-1, 0
+		}
+		require.Less(r.t, idle, 3, "%d timeouts are left", n)
+	}
+	synctest.Wait()
+}
+
+func TestAVolumeThatIsFullOfItemsDeliversThemAllAndTakesAsManyAgain(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := onSmallVolume(t, simdisk.New(1), clocktest.New())
+		first := r.fill("a")
+		assert.Greater(t, first, volume/4/150)
+		r.deliverAll(first)
+		second := r.fill("b")
+		assert.Greater(t, second, first*3/4, "old events give way")
+
+		later := clocktest.New()
+		later.Advance(time.Hour)
+		next := onSmallVolume(t, r.disk.Kill(), later)
+		r.Close()
+		next.deliverAll(second)
+		assert.Greater(t, next.fill("c"), first*3/4)
+		next.Close()
+	})
+}
+
+func TestWhileTimeoutsWaitForRoomKeysCanBeDeletedAndAStopLosesNone(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := onSmallVolume(t, simdisk.New(1), clocktest.New())
+		r.must(put("kept", "", time.Hour))
+		n := r.fill("a")
+		go r.clock.Advance(time.Second)
+		synctest.Wait()
+		for range 500 {
+			r.must(store.Op{Kind: store.Touch, Key: "kept"})
+		}
+		r.must(store.Op{Kind: store.Delete, Key: "kept"})
+		require.NoError(t, r.Shutdown())
+
+		next := onSmallVolume(t, r.disk.PowerLoss(), r.clock)
+		defer next.Close()
+		next.deliverAll(n)
+	})
+}

@@ -1,0 +1,48 @@
+-- Records how attempts have ended, and then leases what is due. If the claimant dies, a delivery
+-- simply falls due again.
+--
+-- ARGV has the lease in microseconds; the most deliveries per webhook; the webhooks' names, each with
+-- how many of those it has already; the IDs of the attempts that succeeded with no verdict; and then five entries
+-- for each other attempt. The reply has the reports of verdicts.lua, the webhooks that have more due, and the deliveries.
+
+finish(ARGV[5])
+for i = 6, #ARGV, 5 do settle(ARGV[i], ARGV[i + 1], ARGV[i + 2], ARGV[i + 3], ARGV[i + 4]) end
+
+local busy = {}
+for hook, n in string.gmatch(ARGV[4], '(%S+) (%S+)') do busy[hook] = n end
+
+local reply, keys, events, bytes = {reports, ''}, {}, {}, 0
+
+-- lease takes up to that many of a webhook's deliveries, and says whether it has left any that are due.
+local function lease(hook, free)
+  local members = redis.call('ZRANGEBYLEX', QUEUE, '[' .. hook .. ' ', '(' .. place(hook, now + 1), 'LIMIT', 0, free + 1)
+  local leaseEnd, taken, places, deliveries = place(hook, now + ARGV[2]), {}, {}, {}
+  for i, member in ipairs(members) do
+    if i > free or bytes > STEP_BYTES then break end
+    local id, n = string.sub(member, #leaseEnd + 1), #keys + 1
+    local packed, moved = redis.call('HGET', DELIVERIES, id), leaseEnd .. id
+    if isNew(packed) then
+      local _, event, key, _, _, kind, start = fieldsOf(packed)
+      describe(reply, id, hook, kind, key, string.sub(packed, start), '')
+      keys[n], events[n], packed = key, event, leasedAt(packed, moved)
+    else
+      local d = cmsgpack.unpack(packed)
+      d.place, d.leased = moved, true
+      describe(reply, id, hook, d.type, d.key, d.record, pastOf(d))
+      keys[n], events[n], packed = d.key, d.event, cmsgpack.pack(d)
+    end
+    taken[i], places[2 * i - 1], places[2 * i], deliveries[2 * i - 1], deliveries[2 * i], bytes = member, '0', moved, id, packed, bytes + #packed
+  end
+  callWith('ZREM', QUEUE, taken)
+  callWith('ZADD', QUEUE, places)
+  callWith('HSET', DELIVERIES, deliveries)
+  return #members > #taken
+end
+
+for hook, due in queues() do
+  if due <= now and lease(hook, math.min(math.max(ARGV[3] - (busy[hook] or 0), 0), REAP_STEP - #keys)) then reply[2] = reply[2] .. ' ' .. hook end
+end
+for i, hold in ipairs(callWith('HMGET', HOLDS, keys)) do
+  if not isHoldFor(hold, events[i]) then markFinal(reply, 2 + i * DELIVERY_FIELDS) end
+end
+return reply
