@@ -1,9 +1,13 @@
 package e2e
 
 import (
+	"bytes"
+	"flag"
+	"fmt"
 	"io"
 	"net"
 	"regexp"
+	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -16,10 +20,13 @@ import (
 	"github.com/cacherkit/cacherkit/internal/testproc"
 )
 
+var redisArgs = flag.String("redis-args", "", "for the servers of the graceful failover, such as --min-replicas-to-write 1")
+
 // endpoint is a managed service's one address. Its connections stay with the server that they were made to.
 type endpoint struct {
 	addr    string
 	backend atomic.Pointer[testproc.Redis]
+	resp2   atomic.Bool // new connections are refused RESP3
 }
 
 func newEndpoint(t *testing.T, backend *testproc.Redis) *endpoint {
@@ -42,7 +49,14 @@ func (e *endpoint) forward(front net.Conn) {
 	if err != nil {
 		return
 	}
-	go func() { _, _ = io.Copy(back, front); _ = back.Close() }()
+	go func() {
+		if first := make([]byte, 4096); e.resp2.Load() { // Redis itself answers NOPROTO to a version that it lacks
+			n, _ := front.Read(first)
+			_, _ = back.Write(bytes.Replace(first[:n], []byte("HELLO\r\n$1\r\n3"), []byte("HELLO\r\n$1\r\n9"), 1))
+		}
+		_, _ = io.Copy(back, front)
+		_ = back.Close()
+	}()
 	_, _ = io.Copy(front, back)
 }
 
@@ -94,6 +108,58 @@ func TestTimeoutsFollowAFailoverThatOnlyTheRequestsConnectionHasNoticed(t *testi
 	hooks.await(t, s, 1)
 }
 
+func TestOverRESP2TimeoutsComeAndAFailoverIsFollowed(t *testing.T) {
+	for name, c := range map[string]struct {
+		args              []string
+		resp2, resp2Later bool
+	}{
+		"NOPROTO":                  {nil, true, true},
+		"NOPROTO after a failover": {nil, false, true},
+		"no HELLO":                 {[]string{"--rename-command", "HELLO", ""}, false, false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			testproc.Slow(t)
+			primary, hooks := testproc.StartRedis(t, c.args...), newTally(t)
+			replica, address := testproc.StartReplica(t, primary, c.args...), newEndpoint(t, primary)
+			address.resp2.Store(c.resp2)
+			s := serve(t, "--config", hooks.config(t, "redis://"+address.addr, 1))
+			expireOver(t, s, "before", 10, time.Millisecond, time.Millisecond)
+			hooks.await(t, s, 10)
+			expireOver(t, s, "after", 10, time.Second, time.Millisecond)
+
+			address.resp2.Store(c.resp2Later)
+			address.backend.Store(replica)
+			if primary.Do(t, "failover"); c.resp2 != c.resp2Later {
+				replica.Await(t, "MASTER MODE enabled", 1)
+				primary.Kill()
+			}
+			hooks.await(t, s, 20)
+			want(t, 200, "PUT", s.URL+"/object/k", "1")
+		})
+	}
+}
+
+func TestSentinelsAndClustersCanBeReachedOverRESP2(t *testing.T) {
+	testproc.Slow(t)
+	behindProxy := func(server *testproc.Redis) string {
+		address := newEndpoint(t, server)
+		address.resp2.Store(true)
+		return address.addr
+	}
+	node := testproc.StartClusterNode(t)
+	nodeAddr := behindProxy(node)
+	node.Do(t, "config", "set", "cluster-announce-ip", "127.0.0.1", "cluster-announce-port", testproc.Port(nodeAddr))
+	node.Do(t, "cluster", "addslotsrange", "0", "16383")
+	sentinel := testproc.StartSentinel(t, behindProxy(testproc.StartRedis(t)))
+	node.Await(t, "Cluster state changed: ok", 1)
+	for _, url := range []string{"redis+cluster://" + nodeAddr, "redis+sentinel://" + behindProxy(sentinel) + "/main"} {
+		hooks := newTally(t)
+		s := serve(t, "--config", hooks.config(t, url, 2))
+		expireOver(t, s, "k", 10, time.Millisecond, time.Millisecond)
+		hooks.await(t, s, 10)
+	}
+}
+
 // startSentinels returns a URL, once three sentinels know each other and the replica.
 func startSentinels(t *testing.T, primary *testproc.Redis) (string, []*testproc.Redis) {
 	var sentinels []*testproc.Redis
@@ -125,7 +191,59 @@ func TestNoTimeoutIsLostWhenSentinelsReplaceAKilledPrimary(t *testing.T) {
 	testproc.Eventually(t, func() bool { status, _ := call("PUT", s.URL+"/object/after", "1"); return status == 200 })
 	back := time.Since(killed)
 	repeated, ids := hooks.await(t, s, keys)
-	t.Logf("killed after %d webhooks, and writable after %v; none lost, %d repeated, %d of them under a new ID", atKill, back, repeated, ids-keys)
+	t.Logf("killed after %d webhooks, and writable after %v; none lost, %d repeated", atKill, back, repeated)
+	assert.Equal(t, keys, ids)
+}
+
+func TestAGracefulFailoverBySentinelsLosesNoWriteAndGivesNoTimeoutASecondID(t *testing.T) {
+	testproc.Slow(t)
+	const keys = 5000
+	primary, hooks := testproc.StartRedis(t, strings.Fields(*redisArgs)...), newTally(t)
+	replica := testproc.StartReplica(t, primary, strings.Fields(*redisArgs)...)
+	url, sentinels := startSentinels(t, primary)
+	s := serve(t, "--config", hooks.config(t, url, 1))
+	expireOver(t, s, "k", keys, 500*time.Millisecond, 4*time.Second)
+	var acknowledged, refused int
+	var slowest, refusing time.Duration
+	var writer sync.WaitGroup
+	writer.Go(func() {
+		for began := time.Now(); hooks.arrived() < keys && time.Since(began) < testproc.Patience; {
+			sent := time.Now()
+			if status, _ := call("PUT", fmt.Sprint(s.URL, "/object/written", acknowledged), "1"); status == 200 {
+				acknowledged++
+			} else {
+				refused, refusing = refused+1, refusing+time.Since(sent)
+			}
+			slowest = max(slowest, time.Since(sent))
+		}
+	})
+	testproc.Eventually(t, func() bool { return hooks.arrived() > 0 && sentinels[1].Do(t, "sentinel", "failover", "main") == "OK" })
+	s.Await(t, "the new primary is in use", 1)
+	writer.Wait()
+	repeated, ids := hooks.await(t, s, keys)
+	kept, err := strconv.Atoi(replica.Do(t, "hlen", "cacher:v1:{default/0}:items"))
+	require.NoError(t, err)
+	t.Logf("%d of %d acknowledged writes lost, %d refused in %v, the slowest took %v; %d webhooks repeated", acknowledged-kept, acknowledged, refused, refusing, slowest, repeated)
+	assert.GreaterOrEqual(t, kept, acknowledged)
+	assert.Equal(t, keys, ids)
+}
+
+func TestSentinelsThatAreSetUpAnewAreFollowedThoughOneIsDown(t *testing.T) {
+	old, next := testproc.StartRedis(t), testproc.StartRedis(t)
+	var sentinels []*testproc.Redis
+	for range 3 { // as after a failover
+		sentinels = append(sentinels, testproc.StartSentinel(t, old.Addr, "--sentinel", "config-epoch", "main", "1"))
+	}
+	s := serve(t, "--store", fmt.Sprintf("redis+sentinel://%s,%s,%s/main", sentinels[0].Addr, sentinels[1].Addr, sentinels[2].Addr))
+	sentinels[0].Kill()
+	old.Kill()
+	for _, sentinel := range sentinels[1:] {
+		sentinel.Do(t, "sentinel", "remove", "main")
+	}
+	for _, sentinel := range sentinels[1:] {
+		sentinel.Do(t, "sentinel", "monitor", "main", "127.0.0.1", testproc.Port(next.Addr), "2")
+	}
+	testproc.Eventually(t, func() bool { status, _ := call("PUT", s.URL+"/object/k", "1"); return status == 200 })
 }
 
 func TestAPrimaryThatSentinelsHaveReplacedIsLeftWhileItStillTakesWrites(t *testing.T) {

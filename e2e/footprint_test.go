@@ -48,7 +48,7 @@ func TestImportingCacherUpgradesNothing(t *testing.T) {
 	floors := map[string]string{
 		"github.com/go-chi/chi/v5":            "v5.3.1",
 		"github.com/prometheus/client_golang": "v1.23.2",
-		"golang.org/x/text":                   "v0.28.0",
+		"golang.org/x/text":                   "v0.41.0",
 	}
 	for path, version := range floors {
 		goTool("mod", "edit", "-require", path+"@"+version)

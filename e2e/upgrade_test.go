@@ -16,12 +16,10 @@ import (
 	"github.com/cacherkit/cacherkit/internal/testproc"
 )
 
-const firstRelease = "0cf4d49"
-
-// buildFirstRelease builds its cacherd from the history, with today's modules.
-func buildFirstRelease(t *testing.T) string {
-	if exec.Command("git", "cat-file", "-e", firstRelease).Run() != nil {
-		t.Skip("this is no clone with the first release in its history")
+// buildRelease builds its cacherd from the history, with today's modules.
+func buildRelease(t *testing.T, commit string) string {
+	if exec.Command("git", "cat-file", "-e", commit).Run() != nil {
+		t.Skip("this is no clone with that release in its history")
 	}
 	if version.Compare(runtime.Version(), "go1.26") < 0 {
 		t.Skip("the first release needs Go 1.26")
@@ -32,7 +30,7 @@ func buildFirstRelease(t *testing.T) string {
 		t.Logf("%s", out)
 		return err
 	}
-	require.NoError(t, sh(`git -C .. archive `+firstRelease+` | tar -x -C "$1" && cp ../go.mod ../go.sum "$1" && cd "$1" && go mod edit -go 1.26.0`))
+	require.NoError(t, sh(`git -C .. archive `+commit+` | tar -x -C "$1" && cp ../go.mod ../go.sum "$1" && cd "$1" && go mod edit -go 1.26.0`))
 	if sh(`cd "$1" && go get github.com/joho/godotenv@v1.5.1`) != nil && os.Getenv("REQUIRE_REDIS") == "" {
 		t.Skip("a module that the first release needs cannot be fetched")
 	}
@@ -40,12 +38,18 @@ func buildFirstRelease(t *testing.T) string {
 	return filepath.Join(dir, "cacherd")
 }
 
-func TestTheFirstReleaseCanShareARedisAndLeavesDataThatOpensWhole(t *testing.T) {
+func TestEachReleaseCanShareARedisAndLeavesDataThatOpensWhole(t *testing.T) {
 	testproc.Slow(t)
+	for _, commit := range []string{"0cf4d49", "50225e6"} {
+		t.Run(commit, func(t *testing.T) { shareARedis(t, buildRelease(t, commit)) })
+	}
+}
+
+func shareARedis(t *testing.T, release string) {
 	const keys = 1000
 	redis, hooks := testproc.StartRedis(t), newTally(t)
 	args := []string{"--addr", "127.0.0.1:0", "--config", hooks.config(t, redis.URL(), 2), "--enable", "all"}
-	old := testproc.StartServer(t, exec.Command(buildFirstRelease(t), args...))
+	old := testproc.StartServer(t, exec.Command(release, args...))
 	want(t, 200, "PUT", old.URL+"/object/binary?ttl=1h", "\xff\n", "Content-Type", "image/png")
 	want(t, 200, "PUT", old.URL+"/object/gone?ttl=1ms", "heard")
 	testproc.Eventually(t, func() bool { return old.Metric(t, "cacher_timeouts_total") == 1 })

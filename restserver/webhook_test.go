@@ -214,6 +214,21 @@ func TestRetryAfterIsHonoured(t *testing.T) {
 	again.reply(200, "")
 }
 
+func TestRetryAfterIsHonouredAgainPastTheTimeForRetries(t *testing.T) {
+	rec := newReceiver(t)
+	r := newRig(t, options{Hooks: rec.hooks(), Delivery: patient})
+	r.want(200, "PUT /object/a?ttl=1&on_timeout=billing", "1")
+	r.clock.Advance(sec)
+	for attempt := range 3 {
+		rec.next().answer <- response{status: 503, header: http.Header{"Retry-After": {"1800"}}}
+		testproc.Eventually(t, func() bool { all := r.deliveries("").Deliveries; return len(all) == 0 || all[0].Attempts > attempt })
+		require.Empty(t, r.deliveries("?state=failed").Deliveries)
+		r.clock.Advance(1800 * sec)
+	}
+	rec.next().reply(503, "")
+	r.awaitMetric("cacher_hook_failed{", "1")
+}
+
 func TestBothSecretsSignAndAShortOneIsWarnedOf(t *testing.T) {
 	const previous = "whsec_c2hvcnQ="
 	rec := newReceiver(t)

@@ -3,6 +3,7 @@ package dispatcher_test
 import (
 	"context"
 	"errors"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -19,7 +20,7 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-// start returns a dispatcher for a store in which the keys time out after a second.
+// start returns a dispatcher for a store in which the keys have just timed out.
 func start(t *testing.T, c dispatcher.Config, clk *clocktest.Clock, keys ...string) (*dispatcher.Dispatcher, *memstore.Store) {
 	c.Concurrency, c.Settled = 2, func(a *store.Answer) { assert.NoError(t, a.Err) }
 	d := dispatcher.New(c)
@@ -29,11 +30,12 @@ func start(t *testing.T, c dispatcher.Config, clk *clocktest.Clock, keys ...stri
 	require.NoError(t, err)
 	require.NoError(t, s.Start(nil, false))
 	t.Cleanup(func() { assert.NoError(t, d.Close(context.Background())); s.Close() })
-	d.Start(s)
 	for _, key := range keys {
 		_, err := s.Do(t.Context(), store.Op{Kind: store.Put, Key: key, TTL: time.Second})
 		require.NoError(t, err)
 	}
+	clk.Advance(time.Second)
+	d.Start(s)
 	return d, s
 }
 
@@ -46,11 +48,36 @@ func TestAdvanceWaitsForCallsRetriesAndVerdicts(t *testing.T) {
 		}
 		return store.Verdict{TTL: time.Hour}, nil
 	}}, clk, "k")
-	clk.Advance(time.Second)
+	clk.Advance(0)
 	assert.Equal(t, []int{0}, attempts)
 	clk.Advance(7 * time.Second)
 	assert.Equal(t, []int{0, 1, 2, 3}, attempts)
 	assert.True(t, s.Get("k").Found)
+}
+
+func TestWhatIsClaimedAheadIsGivenBackWhenTheCallsStall(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		clk, calls, proceed := clocktest.New(), make(chan string, 20), make(chan struct{})
+		d, s := start(t, dispatcher.Config{ClaimAhead: true, Call: func(_ context.Context, d store.Delivery) (store.Verdict, error) {
+			if calls <- d.Event.Key; d.Event.Key > "b" {
+				<-proceed
+			}
+			return store.Verdict{}, nil
+		}}, clk, strings.Split("abcdefgh", "")...)
+		synctest.Wait()
+		assert.Len(t, calls, 4)
+		time.Sleep(50 * time.Millisecond) // of the bubble's time, as below
+		claimed, _ := s.Claim(t.Context(), 9, nil)
+		assert.Empty(t, claimed, "the other four are claimed ahead")
+
+		time.Sleep(time.Second)
+		claimed, _ = s.Claim(t.Context(), 9, nil)
+		require.Len(t, claimed, 4)
+		assert.Zero(t, claimed[0].Attempts)
+		close(proceed)
+		require.NoError(t, d.Close(t.Context()))
+		assert.Len(t, calls, 4)
+	})
 }
 
 func TestCallsAreBoundedAndThoseThatCloseCutsOffStayPending(t *testing.T) {
@@ -64,7 +91,6 @@ func TestCallsAreBoundedAndThoseThatCloseCutsOffStayPending(t *testing.T) {
 			}
 			return store.Verdict{}, ctx.Err()
 		}}, clk, "a", "b", "c", "d")
-		clk.Advance(time.Second)
 		synctest.Wait()
 		assert.Len(t, calls, 2)
 		proceed <- struct{}{}

@@ -11,8 +11,8 @@ import (
 
 const (
 	firstRetry, longestRetry = time.Second, 30 * time.Second
-	// longestPause is how long a receiver may ask us to wait, even past RetryFor.
-	longestPause = time.Hour
+	// Even past RetryFor, a receiver may ask us to wait up to longestPause at a time, and longestStall in all.
+	longestPause, longestStall = time.Hour, 24 * time.Hour
 )
 
 // Refusal is an error with which a receiver has a say in the next attempt.
@@ -32,10 +32,16 @@ func retryIn(d store.Delivery, err error, retryFor time.Duration) time.Duration 
 	}
 	var refused Refusal
 	errors.As(err, &refused)
-	if left <= 0 || refused.Final || refused.Wait > max(left, longestPause) {
+	switch {
+	case refused.Final || refused.Wait > max(left, longestPause):
+		return 0
+	case left > 0:
+		return max(min(backOff(d.Failures), left), refused.Wait)
+	case refused.Wait > 0 && d.Failing < longestStall:
+		return max(backOff(d.Failures), refused.Wait)
+	default:
 		return 0
 	}
-	return max(min(backOff(d.Failures), left), refused.Wait)
 }
 
 // backOff doubles with each failure, less up to a quarter so that retries spread.

@@ -26,7 +26,9 @@ func TestWhenADeliveryIsGivenUp(t *testing.T) {
 		want    time.Duration
 	}{
 		"the last attempt is at the end": {retryFor - time.Millisecond, io.EOF, time.Millisecond},
-		"time is up":                     {retryFor, Refusal{Wait: time.Second}, 0},
+		"time is up":                     {retryFor, Refusal{}, 0},
+		"asked to wait after the end":    {retryFor + time.Hour, Refusal{Wait: time.Hour}, time.Hour},
+		"asked to wait for a day":        {24 * time.Hour, Refusal{Wait: time.Second}, 0},
 		"gone":                           {0, Refusal{Final: true}, 0},
 		"asked to wait":                  {0, Refusal{Wait: time.Minute}, time.Minute},
 		"asked to wait past the end":     {0, Refusal{Wait: time.Hour}, time.Hour},

@@ -1,11 +1,5 @@
 package events
 
-import (
-	"math"
-	"strconv"
-	"strings"
-)
-
 // Reader follows a feed. It is for one goroutine.
 type Reader struct {
 	feed  *Feed
@@ -18,40 +12,15 @@ type Reader struct {
 func (f *Feed) Reader(lastID string) *Reader {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	r := &Reader{feed: f, at: make([]ID, len(f.logs))}
-	parts := strings.SplitN(lastID, ".", len(f.logs))
-	for i := range r.at {
-		r.at[i] = ID{math.MaxUint64, 0}
-		if lastID == "" {
-			r.at[i] = f.logs[i].lastOf(f.logs[i].visible())
-		} else if len(parts) == len(r.at) {
-			if id, ok := ParseID(parts[i]); ok {
-				r.at[i] = id
-			}
-		}
+	r := &Reader{feed: f, at: f.parsePosition(lastID)}
+	for i := 0; lastID == "" && i < len(r.at); i++ {
+		r.at[i] = f.logs[i].lastOf(f.logs[i].visible())
 	}
 	return r
 }
 
-// ParseID reads "mark-seq".
-func ParseID(text string) (ID, bool) {
-	markText, seqText, _ := strings.Cut(text, "-")
-	mark, markErr := strconv.ParseUint(markText, 10, 64)
-	seq, seqErr := strconv.ParseUint(seqText, 10, 64)
-	return ID{mark, seq}, markErr == nil && seqErr == nil
-}
-
 // AppendID appends the reader's position, in the form that Feed.Reader takes.
-func (r *Reader) AppendID(dst []byte) []byte {
-	for i, id := range r.at {
-		if i > 0 {
-			dst = append(dst, '.')
-		}
-		dst = append(strconv.AppendUint(dst, id.Mark, 10), '-')
-		dst = strconv.AppendUint(dst, id.Seq, 10)
-	}
-	return dst
-}
+func (r *Reader) AppendID(dst []byte) []byte { return appendPosition(dst, r.at) }
 
 // Next returns one of three things: the next event; gap, if events were missed,
 // after which it goes on with the oldest that are left; or a channel that is

@@ -30,7 +30,8 @@ type Conn struct {
 	sentinels *sentinels // nil without them
 	link      atomic.Pointer[link]
 
-	doubt chan struct{} // a connection may be to a replica
+	resp2 atomic.Bool   // a new connection has been refused RESP3
+	doubt chan struct{} // that, or a connection may be to a replica
 	stop  context.CancelFunc
 	wg    sync.WaitGroup
 }
@@ -42,7 +43,7 @@ func Dial(ctx context.Context, config Config) (c *Conn, err error) {
 		return nil, err
 	}
 	if c.target.topology == sentinel {
-		c.sentinels = &sentinels{target: c.target, timeout: config.Timeout, clients: make([]valkey.Client, len(c.target.addrs))}
+		c.sentinels = newSentinels(c.target, config.Timeout)
 	}
 	l, err := c.firstLink(ctx)
 	if err != nil {
@@ -86,36 +87,54 @@ func (c *Conn) Close() {
 // Cluster reports whether keys are spread over several servers.
 func (c *Conn) Cluster() bool { return c.target.topology == cluster }
 
+// Servers returns how many there are, replicas included.
+func (c *Conn) Servers() int { return max(len(c.link.Load().client.Nodes()), 1) }
+
 // Watching reports whether Config.Changed is told of changes.
 func (c *Conn) Watching() bool { return c.link.Load().watching.Load() }
+
+// FailingOver reports whether sentinels are about to promote a replica. The old primary goes on taking
+// writes meanwhile, and those are lost, so they should wait.
+func (c *Conn) FailingOver() bool {
+	if c.sentinels == nil {
+		return false
+	}
+	since := c.sentinels.failover.Load()
+	return since != nil && time.Since(*since) < longestFailover
+}
 
 // Command sends one command or script.
 type Command func(context.Context, valkey.Client) valkey.ValkeyResult
 
 // Call sends a command once.
 func (c *Conn) Call(deadline time.Time, command Command) valkey.ValkeyResult {
-	return c.call(deadline, c.link.Load().client, command)
+	l := c.link.Load()
+	return c.call(deadline, l, l.client, command)
 }
 
 // Watch is Call, and asks to be told when a key that the command reads is changed.
 func (c *Conn) Watch(deadline time.Time, command Command) valkey.ValkeyResult {
 	l := c.link.Load()
 	if l.watching.Load() {
-		result := c.call(deadline, l.watcher, command)
+		result := c.call(deadline, l, l.watcher, command)
 		if !errors.Is(result.Error(), valkey.ErrNoCache) { // as from a new connection, under another ACL
 			return result
 		}
 		l.watching.Store(false)
 		c.warnOfPolling(result.Error())
 	}
-	return c.call(deadline, l.client, command)
+	return c.call(deadline, l, l.client, command)
 }
 
-func (c *Conn) call(deadline time.Time, client valkey.Client, command Command) valkey.ValkeyResult {
+func (c *Conn) call(deadline time.Time, l *link, client valkey.Client, command Command) valkey.ValkeyResult {
 	ctx, cancel := context.WithDeadline(context.Background(), deadline)
 	defer cancel()
 	result := command(ctx, client)
 	if IsReplica(result.Error()) {
+		l.refused.Store(true)
+		c.raiseDoubt()
+	} else if refusesRESP3(result.Error()) {
+		c.resp2.Store(true)
 		c.raiseDoubt()
 	}
 	return result

@@ -11,6 +11,9 @@ import (
 // lookEvery is how often sentinels are asked, and the least time between two dials.
 const lookEvery = 200 * time.Millisecond
 
+// longestFailover bounds how long writes wait for a promotion, which takes about a second unless it is stuck.
+const longestFailover = 5 * time.Second
+
 // locate returns where to connect.
 func (c *Conn) locate(ctx context.Context, demoted bool) ([]string, error) {
 	if c.sentinels == nil {
@@ -29,16 +32,22 @@ func (c *Conn) follow(ctx context.Context) {
 		if !ok {
 			return
 		}
+		announced := c.sentinels.announced()
 		err := c.relink(ctx, doubted)
 		if err == nil {
+			c.sentinels.endFailover(announced)
 			reported = ""
 		} else if ctx.Err() == nil && reported != kindOf(err) {
 			reported = kindOf(err)
 			c.config.Logger.Error("cannot find Redis's primary, and will go on trying", "error", err)
 		}
+		pause := lookEvery
+		if c.FailingOver() {
+			pause /= 8
+		}
 		select {
 		case <-ctx.Done():
-		case <-time.After(lookEvery):
+		case <-time.After(pause):
 		}
 	}
 }
@@ -68,7 +77,7 @@ func (c *Conn) relink(ctx context.Context, doubted bool) error {
 	addrs, err := c.locate(ctx, demoted)
 	if err != nil {
 		return err
-	} else if !demoted && slices.Equal(addrs, old.addrs) {
+	} else if !demoted && old.resp2 == c.resp2.Load() && slices.Equal(addrs, old.addrs) {
 		return nil
 	}
 	l, err := c.connect(ctx, addrs)
@@ -76,7 +85,9 @@ func (c *Conn) relink(ctx context.Context, doubted bool) error {
 		return err
 	}
 	c.link.Store(l)
-	c.config.Logger.Warn("Redis has failed over, and the new primary is in use", "addr", addrs[0])
+	if !slices.Equal(addrs, old.addrs) || !old.refused.Load() || time.Since(old.made) > 2*lookEvery { // or it may be the same replica again
+		c.config.Logger.Warn("Redis has failed over, and the new primary is in use", "addr", addrs[0])
+	}
 	c.config.Changed("")
 	c.wg.Go(func() { // once its calls are over
 		select {

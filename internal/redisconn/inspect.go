@@ -20,15 +20,17 @@ func (c *Conn) checkRoles(ctx context.Context, l *link) error {
 	if c.Cluster() {
 		return nil
 	}
-	err := c.checkRole(ctx, l.client, l.addrs[0])
+	err := c.checkRole(ctx, l, l.client)
 	if err == nil && l.watching.Load() {
-		err = c.checkRole(ctx, l.watcher, l.addrs[0])
+		err = c.checkRole(ctx, l, l.watcher)
 	}
 	return err
 }
 
-// checkRole uses HELLO, which no ACL denies. It lets a proxy pass that does not know the command.
-func (c *Conn) checkRole(ctx context.Context, client valkey.Client, addr string) error {
+// checkRole uses HELLO, which no ACL denies. A server or proxy that does not know the command
+// passes until it has refused a write.
+func (c *Conn) checkRole(ctx context.Context, l *link, client valkey.Client) error {
+	addr := l.addrs[0]
 	ctx, cancel := context.WithTimeout(ctx, c.config.Timeout)
 	defer cancel()
 	result := client.Do(ctx, client.B().Hello().Build())
@@ -46,7 +48,7 @@ func (c *Conn) checkRole(ctx context.Context, client valkey.Client, addr string)
 		return fmt.Errorf("the server at %s is a sentinel: use redis+sentinel:// with the master's name", addr)
 	case says("mode", "cluster"):
 		return fmt.Errorf("the server at %s %w", addr, errInCluster)
-	case says("role", "replica"):
+	case says("role", "replica"), !says("role", "master") && l.refused.Load():
 		return fmt.Errorf("the server at %s %w", addr, errReplica)
 	default:
 		return nil

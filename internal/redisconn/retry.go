@@ -24,6 +24,11 @@ func hasCode(err error, codes ...string) bool {
 // IsReplica reports whether a command was refused by a replica, as a script is at its first write.
 func IsReplica(err error) bool { return hasCode(err, "READONLY", "MASTERDOWN") }
 
+func refusesRESP3(err error) bool { return hasCode(err, "NOPROTO") }
+
+// ErrFailingOver is for a write that was held back: see Conn.FailingOver.
+var ErrFailingOver = errors.New("its sentinels are replacing the primary")
+
 // IsMoving reports whether a command was refused because its slot is on its way to another node.
 func IsMoving(err error) bool { return hasCode(err, "TRYAGAIN", "MOVED", "ASK") }
 
@@ -33,7 +38,8 @@ func Retry[T any](timeout time.Duration, try func(deadline time.Time) (T, error)
 	deadline := time.Now().Add(timeout)
 	for pause := time.Millisecond; ; pause = min(2*pause, 25*time.Millisecond) {
 		result, err := try(deadline)
-		if !IsReplica(err) && !IsMoving(err) || time.Until(deadline) < 2*pause {
+		soon := IsReplica(err) || IsMoving(err) || refusesRESP3(err) || errors.Is(err, ErrFailingOver)
+		if !soon || time.Until(deadline) < 2*pause {
 			return result, err
 		}
 		time.Sleep(pause)

@@ -6,9 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/valkey-io/valkey-go"
@@ -20,17 +22,32 @@ type sentinels struct {
 	target   target
 	timeout  time.Duration
 	clients  []valkey.Client // by address; nil until it has answered
+	told     []int64         // by address: the highest epoch that it has given for the primary
 	followed opinion
+
+	failover  atomic.Pointer[time.Time] // since when one has been under way, or nil; safe for any goroutine
+	promoting bool                      // one was, at the last look
+	listeners sync.WaitGroup
+	closing   context.Context
+	stop      context.CancelFunc
 }
 
 type opinion struct {
-	addr  string
-	epoch int64 // rises with each failover
-	err   error
+	addr      string
+	epoch     int64 // rises with each failover
+	promoting bool  // this sentinel is about to name another primary
+	err       error
 }
 
-// primary returns the address from the latest failover that any sentinel has told of. It goes back
-// to an earlier one only if all sentinels have answered, as after they were set up anew, or that server is demoted.
+func newSentinels(t target, timeout time.Duration) *sentinels {
+	s := &sentinels{target: t, timeout: timeout, clients: make([]valkey.Client, len(t.addrs)), told: make([]int64, len(t.addrs))}
+	s.closing, s.stop = context.WithCancel(context.Background())
+	return s
+}
+
+// primary returns the address from the latest failover that any sentinel has told of. It goes back to an
+// earlier one only if all sentinels have answered, if one has gone back itself, as when it is set up anew,
+// or if that server is demoted.
 func (s *sentinels) primary(ctx context.Context, demoted bool) (string, error) {
 	opinions := make([]opinion, len(s.clients))
 	var wg sync.WaitGroup
@@ -39,18 +56,28 @@ func (s *sentinels) primary(ctx context.Context, demoted bool) (string, error) {
 	}
 	wg.Wait()
 	latest, causes := opinion{epoch: -1}, []string{}
+	reset := false
+	s.promoting = false
 	for i, o := range opinions {
 		if o.err != nil {
 			causes = append(causes, fmt.Sprintf("%s: %v", s.target.addrs[i], o.err))
+			continue
 		} else if o.epoch > latest.epoch {
 			latest = o
 		}
+		reset, s.told[i], s.promoting = reset || o.epoch < s.told[i], max(s.told[i], o.epoch), s.promoting || o.promoting
+	}
+	if now := time.Now(); s.promoting {
+		s.failover.CompareAndSwap(nil, &now)
 	}
 	if latest.addr == "" {
 		return "", fmt.Errorf("no sentinel names the master %q: %s", s.target.master, strings.Join(causes, "; "))
 	}
-	if latest.epoch >= s.followed.epoch || len(causes) == 0 || demoted {
+	if latest.epoch >= s.followed.epoch || len(causes) == 0 || reset || demoted {
 		s.followed = latest
+		for i := range s.told {
+			s.told[i] = min(s.told[i], latest.epoch)
+		}
 	}
 	return s.followed.addr, nil
 }
@@ -60,6 +87,7 @@ func (s *sentinels) ask(ctx context.Context, i int) (o opinion) {
 		if s.clients[i], o.err = s.dial(s.target.addrs[i]); o.err != nil {
 			return o
 		}
+		s.listen(s.clients[i])
 	}
 	ctx, cancel := context.WithTimeout(ctx, s.patience())
 	defer cancel()
@@ -67,6 +95,10 @@ func (s *sentinels) ask(ctx context.Context, i int) (o opinion) {
 	// During a failover, the second command has the new address before the first does.
 	replies := c.DoMulti(ctx, c.B().Arbitrary("SENTINEL", "MASTER", name).Build(), c.B().SentinelGetMasterAddrByName().Master(name).Build())
 	fields, err := replies[0].AsStrMap()
+	if refusesRESP3(err) { // the next dial falls back
+		c.Close()
+		s.clients[i] = nil
+	}
 	if err != nil {
 		return opinion{err: err}
 	}
@@ -76,7 +108,45 @@ func (s *sentinels) ask(ctx context.Context, i int) (o opinion) {
 	}
 	o.epoch, _ = strconv.ParseInt(fields["config-epoch"], 10, 64)
 	o.addr = net.JoinHostPort(addr[0], addr[1])
+	o.promoting = slices.Contains([]string{"wait_start", "select_slave", "send_slaveof_noone", "wait_promotion"}, fields["failover-state"])
 	return o
+}
+
+// listen hears of a failover as it starts. The next look could come after the replica has been detached.
+func (s *sentinels) listen(c valkey.Client) {
+	heard := func(m valkey.PubSubMessage) {
+		if now := time.Now(); strings.HasPrefix(m.Message, "master "+s.target.master+" ") {
+			s.failover.Store(&now)
+		}
+	}
+	s.listeners.Go(func() {
+		for {
+			err := c.Receive(s.closing, c.B().Subscribe().Channel("+try-failover").Build(), heard)
+			if _, refused := valkey.IsValkeyErr(err); refused || errors.Is(err, valkey.ErrClosing) {
+				return
+			}
+			select {
+			case <-s.closing.Done():
+				return
+			case <-time.After(lookEvery):
+			}
+		}
+	})
+}
+
+// announced returns the failover that is known before a look. It does nothing on nil, nor do endFailover and close.
+func (s *sentinels) announced() *time.Time {
+	if s == nil {
+		return nil
+	}
+	return s.failover.Load()
+}
+
+// endFailover follows a look whose result is in use.
+func (s *sentinels) endFailover(announced *time.Time) {
+	if s != nil && !s.promoting {
+		s.failover.CompareAndSwap(announced, nil)
+	}
 }
 
 // patience is short, so that a sentinel which hangs does not hold up a failover.
@@ -92,7 +162,7 @@ func (s *sentinels) dial(addr string) (client valkey.Client, err error) {
 		}
 	}
 	for _, login := range tries {
-		t := target{topology: single, tls: s.target.tls, credentials: login}
+		t := target{topology: single, addrs: s.target.addrs, tls: s.target.tls, credentials: login}
 		if client, err = newClient(t.clientOption([]string{addr}, s.patience())); !refusesLogin(err) {
 			break
 		}
@@ -100,11 +170,12 @@ func (s *sentinels) dial(addr string) (client valkey.Client, err error) {
 	return client, err
 }
 
-// close does nothing on nil.
 func (s *sentinels) close() {
 	if s == nil {
 		return
 	}
+	s.stop()
+	defer s.listeners.Wait()
 	for _, client := range s.clients {
 		if client != nil {
 			client.Close()

@@ -5,7 +5,6 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
-	"github.com/valkey-io/valkey-go"
 
 	"github.com/cacherkit/cacherkit/internal/testproc"
 )
@@ -13,7 +12,7 @@ import (
 func TestASentinelThatMissedAFailoverDoesNotLeadBackWhileOthersAreSilent(t *testing.T) {
 	old, current := testproc.StartRedis(t), testproc.StartRedis(t)
 	stale, informed := testproc.StartSentinel(t, old.Addr), testproc.StartSentinel(t, current.Addr, "--sentinel", "config-epoch", "main", "1")
-	s := &sentinels{target: target{addrs: []string{stale.Addr, informed.Addr}, master: "main"}, timeout: testproc.Patience, clients: make([]valkey.Client, 2)}
+	s := newSentinels(target{addrs: []string{stale.Addr, informed.Addr}, master: "main"}, testproc.Patience)
 	defer s.close()
 	primary := func(demoted bool) string {
 		addr, err := s.primary(t.Context(), demoted)

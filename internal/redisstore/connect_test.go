@@ -48,11 +48,39 @@ func TestTheWrongKindOfServerIsRefusedByName(t *testing.T) {
 	}
 }
 
-func TestSentinelWithTLSAndPasswords(t *testing.T) {
-	cert, key := testproc.Certificate(t)
-	withTLS := func(addr string) []string {
+func tlsArgs(cert, key string) func(addr string) []string {
+	return func(addr string) []string {
 		return []string{"--tls-port", testproc.Port(addr), "--tls-cert-file", cert, "--tls-key-file", key, "--tls-ca-cert-file", cert, "--tls-replication", "yes"}
 	}
+}
+
+func TestAServerThatIsAnnouncedByItsAddressIsVerifiedByTheURLsName(t *testing.T) {
+	for name, valid := range map[string]bool{"localhost": true, "elsewhere.test": false} {
+		cert, key := testproc.Certificate(t, name)
+		withTLS, node, primary, sentinel := tlsArgs(cert, key), testproc.FreeAddr(t), testproc.FreeAddr(t), testproc.FreeAddr(t)
+		cluster := testproc.StartRedis(t, append(withTLS(node), "--cluster-enabled", "yes", "--tls-cluster", "yes",
+			"--cluster-port", testproc.Port(testproc.FreeAddr(t)), "--cluster-announce-ip", "127.0.0.1", "--cluster-announce-port", testproc.Port(node))...)
+		cluster.Do(t, "cluster", "addslotsrange", "0", "16383")
+		testproc.StartRedis(t, withTLS(primary)...)
+		testproc.StartSentinel(t, primary, withTLS(sentinel)...)
+		if valid {
+			cluster.Await(t, "Cluster state changed: ok", 1)
+		}
+		for _, url := range []string{"rediss+cluster://localhost:" + testproc.Port(node), "rediss+sentinel://localhost:" + testproc.Port(sentinel) + "/main"} {
+			s, err := try(t, store.Config{}, redisstore.Options{URL: fmt.Sprintf("%s?ca=%s&cert=%[2]s&key=%s", url, cert, key)})
+			if valid {
+				require.NoError(t, err)
+				require.NoError(t, do(t, s, put("a", time.Hour, ""))[0].Err)
+			} else {
+				require.ErrorContains(t, err, "certificate is valid for elsewhere.test")
+			}
+		}
+	}
+}
+
+func TestSentinelWithTLSAndPasswords(t *testing.T) {
+	cert, key := testproc.Certificate(t)
+	withTLS := tlsArgs(cert, key)
 	primary := testproc.FreeAddr(t)
 	testproc.StartRedis(t, append(withTLS(primary), "--requirepass", "same")...)
 	for password, query := range map[string]string{"same": "", "other": "&sentinel_password=other"} {

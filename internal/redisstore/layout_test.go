@@ -5,6 +5,7 @@ import (
 	"errors"
 	"flag"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -154,4 +155,31 @@ func TestRoomComesBackWhenAProcessOfLayout1HasEndedAHold(t *testing.T) {
 	results := do(t, s, put("a", time.Hour, ""), put("b", time.Hour, ""))
 	require.NoError(t, results[0].Err)
 	require.ErrorIs(t, results[1].Err, store.ErrFull)
+}
+
+func TestTheSameTimeoutHasTheSameIDWhereverItIsFiredAndNoOtherHas(t *testing.T) {
+	config := store.Config{Hooks: store.Hooks{OnTimeout: "shared"}}
+	var seen [2][]string
+	for i := range seen { // a primary, and its replica after a failover
+		clk := clocktest.New()
+		s := open(t, config, redisstore.Options{URL: testproc.StartRedis(t).URL(), TestClock: clk})
+		do(t, s, put("a", time.Second, "own"), put("b", time.Second, "own"))
+		if i == 1 {
+			do(t, s, put("unrelated", -1, ""))
+		}
+		clk.Advance(time.Second)
+		first := listed(t, s, false)[0]
+		for range 2 { // with the same version, and on a clock that stands still the same deadline
+			require.NoError(t, store.Settle(t.Context(), s, first, store.Outcome{Verdict: store.Verdict{TTL: time.Second}}))
+			do(t, s, store.Op{Kind: store.Touch, Key: "a", TTL: -1}, store.Op{Kind: store.Delete, Key: "a", If: store.Condition{Version: 1}})
+			first = listed(t, s, false)[1]
+		}
+		for _, d := range listed(t, s, false) {
+			if d.Event.Key != "unrelated" {
+				seen[i] = append(seen[i], d.ID)
+			}
+		}
+	}
+	assert.Equal(t, seen[0], seen[1])
+	assert.Len(t, slices.Compact(slices.Sorted(slices.Values(seen[0]))), 6)
 }

@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"maps"
-	"math/rand/v2"
 	"slices"
 	"strconv"
 	"strings"
@@ -24,7 +23,9 @@ func (s *Store) Claim(_ context.Context, limit int, busy map[string]int, answers
 	}
 	taken := map[string]int{}
 	maps.Copy(taken, busy)
-	first := rand.N(len(s.shards))
+	// The shards take turns at being asked first. Within a turn, answers and claims are for the same one.
+	const turn = 50 * time.Millisecond
+	first := int(time.Now().UnixNano() / int64(turn) % int64(len(s.shards)))
 	for i := range s.shards {
 		sh := s.shards[(first+i)%len(s.shards)]
 		for rest := byShard[sh]; len(rest) > 0 || sh.hasDue(limit, taken); {

@@ -50,6 +50,10 @@ func (s *Store) pollAndReport(sh *shard) (wait time.Duration) {
 
 // poll does one step, and reads the reply of poll.lua.
 func (s *Store) poll(sh *shard, script *script) (more bool, wait time.Duration, err error) {
+	if script == sh.scripts.catchUp {
+		s.catchingUp <- struct{}{}
+		defer func() { <-s.catchingUp }()
+	}
 	reply, err := s.run(sh, script, micros(idlePoll))
 	if err != nil {
 		sh.noteDue("")

@@ -28,8 +28,9 @@ const (
 
 type script struct {
 	*valkey.Lua
-	keys  []string
-	wakes bool // it may give the poll something to do
+	keys   []string
+	writes bool
+	wakes  bool // it may give the poll something to do
 }
 
 type scripts struct {
@@ -65,7 +66,7 @@ local ITEM_OVERHEAD, EVENT_OVERHEAD, STEP, REAP_STEP, STEP_BYTES, BATCH_BYTES, N
 			source += luaSource(name)
 		}
 		source += "local reply = (function()\n" + luaSource(names[len(names)-1]) + "end)()\n" + ending + "\nreturn reply"
-		return &script{Lua: valkey.NewLuaScript(source), keys: keys}
+		return &script{Lua: valkey.NewLuaScript(source), keys: keys, writes: ending != ""}
 	}
 	reading := func(names ...string) *script { return join("", append([]string{"counters", "items"}, names...)...) }
 	changing := func(names ...string) *script {
@@ -116,6 +117,9 @@ func (s *Store) testTime() string {
 
 // runOnce sends the script in full only after NOSCRIPT, which a restart or a failover causes.
 func (s *Store) runOnce(deadline time.Time, sh *shard, script *script, argv []string) ([]string, error) {
+	if script.writes && s.conn.FailingOver() {
+		return nil, classify(redisconn.ErrFailingOver)
+	}
 	call := s.conn.Call
 	if script == sh.scripts.poll {
 		call = s.conn.Watch

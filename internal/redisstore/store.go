@@ -48,6 +48,8 @@ type Store struct {
 	conn   *redisconn.Conn
 	shards []*shard
 	closed atomic.Bool
+	// catchingUp lets one shard per server work off a backlog at a time, or other scripts would queue behind them all.
+	catchingUp chan struct{}
 
 	feed          *events.Feed
 	mirroring     atomic.Bool               // someone has subscribed
@@ -93,6 +95,7 @@ func New(ctx context.Context, config store.Config, opts Options) (*Store, error)
 	if err != nil {
 		return nil, err
 	}
+	s.catchingUp = make(chan struct{}, s.conn.Servers())
 	if err = s.checkPermissions(); err == nil {
 		err = s.checkSettings()
 	}

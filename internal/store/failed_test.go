@@ -122,6 +122,46 @@ func TestPastTheirOwnBoundTheOldestFailedDeliveriesGo(t *testing.T) {
 	}
 }
 
+func TestADeliveryThatIsGivenBackIsDueAgainWithNoAttemptCounted(t *testing.T) {
+	conform(t, store.Config{}, func(t *testing.T, r *rig) {
+		r.must(hooked("a", sec))
+		first := r.claim()[0]
+		require.NoError(t, store.Settle(t.Context(), r, first, store.Outcome{Unsent: true}))
+		again := r.claim()[0]
+		assert.Equal(t, first.ID, again.ID)
+		assert.Zero(t, again.Attempts)
+		assert.False(t, again.Final)
+	})
+}
+
+func TestOneClaimRecordsAnswersOfEveryKindAndTakesTheEarliestThatAreLeft(t *testing.T) {
+	conform(t, store.Config{Hooks: store.Hooks{OnTimeout: "shared"}}, func(t *testing.T, r *rig) {
+		r.must(put("gone", "1", 1), put("renewed", "1", 2), put("failing", "1", 3), put("beaten", "1", 4), hooked("twice", 5*time.Microsecond))
+		for i, key := range []string{"z", "y", "x"} {
+			r.must(put(key, "1", time.Duration(i+1)*time.Millisecond))
+		}
+		r.clock.Advance(sec)
+		claimed, err := r.Claim(t.Context(), 5, nil)
+		require.NoError(t, err)
+		require.Len(t, claimed, 6)
+		r.must(put("beaten", "2", forever))
+		var answers []*store.Answer
+		for _, d := range claimed {
+			outcome := map[string]store.Outcome{"renewed": {Verdict: store.Verdict{TTL: forever}}, "failing": {Failure: "down", RetryIn: time.Hour}}[d.Event.Key]
+			answers = append(answers, &store.Answer{Delivery: d, Outcome: outcome})
+			if outcome.RetryIn == 0 { // as if its lease had ended
+				answers = append(answers, &store.Answer{Delivery: d})
+			}
+		}
+		next, err := r.Claim(t.Context(), 2, nil, answers...)
+		require.NoError(t, err)
+		assert.Equal(t, []string{"z", "y"}, []string{next[0].Event.Key, next[1].Event.Key})
+		assert.Equal(t, "beaten=2 renewed=1", r.items())
+		assert.Equal(t, "shared failing=1 1 down, shared z=1 0, shared y=1 0, shared x=1 0", r.listed(false))
+		assert.Equal(t, store.Cost("beatenrenewedzyx", text("11111"))+4*store.Cost("", text("")), r.info().Bytes)
+	})
+}
+
 func TestOnRedisALowerBoundCutsNoFailedDeliveries(t *testing.T) {
 	redis := testproc.StartRedis(t)
 	for _, bound := range []int{3, 1} {

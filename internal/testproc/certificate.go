@@ -16,14 +16,17 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// Certificate writes a self-signed certificate for 127.0.0.1 and its key, and
-// returns their paths.
-func Certificate(t testing.TB) (cert, key string) {
+// Certificate writes a self-signed certificate and its key, and returns their paths. It is
+// for the names if there are any, and otherwise for 127.0.0.1.
+func Certificate(t testing.TB, names ...string) (cert, key string) {
 	private, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	require.NoError(t, err)
 	template := &x509.Certificate{
 		Subject: pkix.Name{CommonName: "test"}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)},
 		NotBefore: time.Now().Add(-time.Hour), NotAfter: time.Now().Add(time.Hour), IsCA: true, BasicConstraintsValid: true,
+	}
+	if len(names) > 0 {
+		template.IPAddresses, template.DNSNames = nil, names
 	}
 	certDER, err := x509.CreateCertificate(rand.Reader, template, template, &private.PublicKey, private)
 	require.NoError(t, err)

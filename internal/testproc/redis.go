@@ -71,9 +71,9 @@ func StartCluster(t testing.TB) []*Redis {
 }
 
 // StartReplica returns a replica that is in sync.
-func StartReplica(t testing.TB, primary *Redis) *Redis {
+func StartReplica(t testing.TB, primary *Redis, args ...string) *Redis {
 	primary.Do(t, "config", "set", "repl-diskless-sync-delay", "0")
-	r := StartRedis(t, "--replicaof", "127.0.0.1", Port(primary.Addr), "--repl-diskless-sync-delay", "0")
+	r := StartRedis(t, append([]string{"--replicaof", "127.0.0.1", Port(primary.Addr), "--repl-diskless-sync-delay", "0"}, args...)...)
 	Eventually(t, func() bool { return strings.Contains(primary.Do(t, "info", "replication"), "state=online") })
 	return r
 }

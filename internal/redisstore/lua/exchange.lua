@@ -5,8 +5,8 @@
 -- how many of those it has already; the IDs of the attempts that succeeded with no verdict; and then five entries
 -- for each other attempt. The reply has the reports of verdicts.lua, the webhooks that have more due, and the deliveries.
 
-finish(ARGV[5])
 for i = 6, #ARGV, 5 do settle(ARGV[i], ARGV[i + 1], ARGV[i + 2], ARGV[i + 3], ARGV[i + 4]) end
+finish(ARGV[5]) -- last, so that it cannot displace a verdict
 
 local busy = {}
 for hook, n in string.gmatch(ARGV[4], '(%S+) (%S+)') do busy[hook] = n end

@@ -17,8 +17,7 @@ saveCounters()
 
 local wake, hooksDue = now + ARGV[2], ''
 for hook, due in queues() do
-  wake = math.min(wake, due)
-  if due <= now then hooksDue = hooksDue .. ' ' .. hook end
+  if due <= now then hooksDue = hooksDue .. ' ' .. hook else wake = math.min(wake, due) end -- a claim prompts the next poll
 end
 wake = math.min(wake, tonumber(redis.call('ZRANGE', DEADLINES, 0, 0, 'WITHSCORES')[2]) or wake)
 
