@@ -38,7 +38,8 @@ type Journal struct {
 	tail      atomic.Pointer[segment] // where the next entry goes
 	committed atomic.Uint64
 	failure   atomic.Pointer[error] // the same pointer for as long as the same failure lasts
-	refused   int64                 // what Reserve last found no room for, or 0 if the log has grown since
+	refused   int64                 // what Reserve last found no room for, or 0 if there has been room since
+	cramped   bool                  // that has been logged, and no file has grown since
 	room      *room
 	compactor compactor
 
@@ -85,6 +86,8 @@ func (j *Journal) Reserve(n, growth int64) (compacting <-chan struct{}, err erro
 	if err = j.makeRoom(n, growth); err == nil {
 		if tail.allocated.Load() > allocated {
 			j.noteRoom()
+		} else if growth > 0 {
+			j.refused = 0
 		}
 		return nil, nil
 	}
@@ -95,10 +98,10 @@ func (j *Journal) Reserve(n, growth int64) (compacting <-chan struct{}, err erro
 		compacting = j.compacting()
 	}
 	if compacting == nil {
-		if j.refused == 0 {
+		if !j.cramped {
 			j.config.Logger.Error("the journal cannot grow, so writes are refused", "error", err)
 		}
-		j.refused = max(n, growth, 1)
+		j.refused, j.cramped = max(n, growth, 1), true
 	}
 	return compacting, err
 }
@@ -124,10 +127,10 @@ func (j *Journal) makeRoom(n, growth int64) error {
 }
 
 func (j *Journal) noteRoom() {
-	if j.refused > 0 {
-		j.refused = 0
+	if j.cramped {
 		j.config.Logger.Info("the journal has room again")
 	}
+	j.refused, j.cramped = 0, false
 }
 
 // IsFull reports whether an error is for want of disk space.

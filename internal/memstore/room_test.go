@@ -57,6 +57,8 @@ func TestAVolumeThatIsFullOfItemsDeliversThemAllAndTakesAsManyAgain(t *testing.T
 		first := r.fill("a")
 		assert.Greater(t, first, volume/4/150)
 		r.deliverAll(first)
+		r.must(put("again", "", time.Hour))
+		assert.True(t, r.JournalStatus().Up)
 		second := r.fill("b")
 		assert.Greater(t, second, first*3/4, "old events give way")
 
