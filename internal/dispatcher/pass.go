@@ -127,7 +127,7 @@ func (p *pass) work(l *lane, d store.Delivery) {
 		answer := p.call(d)
 		p.mu.Lock()
 		p.answers, l.quick = append(p.answers, answer), time.Since(began) < quickCall
-		if more = len(l.ahead) > 0 && !p.closed.Load(); more {
+		if more = len(l.ahead) > 0 && time.Since(l.ahead[0].at) <= patience && !p.closed.Load(); more {
 			d, l.ahead = l.ahead[0].Delivery, l.ahead[1:]
 		} else {
 			l.workers--

@@ -15,6 +15,7 @@ import (
 const (
 	maxListed     = 4
 	compactPrefix = "~"
+	maxSeq        = 1 << 48        // that a client may claim, so that a difference fits the bitWriter
 	unknownMark   = math.MaxUint64 // of a position that is in no log, and so gives a gap
 )
 
@@ -48,7 +49,7 @@ func (f *Feed) parsePosition(text string) []ID {
 	}
 	parts := strings.SplitN(text, ".", len(at))
 	for i := range at {
-		if id, ok := ParseID(parts[min(i, len(parts)-1)]); ok && len(parts) == len(at) {
+		if id, ok := ParseID(parts[min(i, len(parts)-1)]); ok && len(parts) == len(at) && id.Seq < maxSeq {
 			at[i] = id
 		} else {
 			at[i] = ID{Mark: unknownMark}
@@ -120,7 +121,7 @@ func (l *log) idOf(seq uint64) ID {
 	} else if seq == l.before.Seq && (seq == 0 || l.before.Mark != 0) { // Mirror does not know the mark before its first event
 		return l.before
 	}
-	return ID{unknownMark, seq}
+	return ID{unknownMark, seq % maxSeq}
 }
 
 type bitWriter struct {

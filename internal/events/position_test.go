@@ -49,7 +49,11 @@ func TestACompactIDThatIsNotOfThisHistoryGivesAGap(t *testing.T) {
 	id := string(f.Reader(listed).AppendID(nil))
 	failedOver, _ := sharded(8, 10, 5, 2000)
 	fewer, _ := sharded(5, 10, 5, 1000)
-	for _, r := range []*events.Reader{failedOver.Reader(id), fewer.Reader(id), f.Reader(id[:len(id)-2]), f.Reader("~"), f.Reader("~_____________w")} {
+	for _, r := range []*events.Reader{
+		failedOver.Reader(id), fewer.Reader(id), f.Reader(id[:len(id)-2]), f.Reader("~"), f.Reader("~_____________w"),
+		f.Reader("1-0.1-0.1-0.1-9223372036854775808.1-0.1-0.1-0.1-0"),
+	} {
+		assert.Less(t, len(r.AppendID(nil)), 100)
 		assert.Contains(t, rest(r), "gap")
 	}
 

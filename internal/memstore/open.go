@@ -126,7 +126,7 @@ func (s *Store) Start(from *state.Snapshot, amended bool) error {
 	if s.found != nil && s.found.Whole() && !amended {
 		s.journal, err = s.found.Continue(s.checkpoint)
 	}
-	if s.journal != nil && !s.journal.Fits(saved+deliveriesSize(table.Overdue())) {
+	if s.journal != nil && !s.journal.Fits(saved+s.overdueSize(table)) {
 		s.state.Postpone(table)
 	}
 	s.transactLocked(exclusive, func() { s.closing.Go(s.state.Resume(table, from, grace).Close) })

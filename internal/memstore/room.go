@@ -3,7 +3,6 @@ package memstore
 import (
 	"time"
 
-	"github.com/cacherkit/cacherkit/internal/budget"
 	"github.com/cacherkit/cacherkit/internal/events"
 	"github.com/cacherkit/cacherkit/internal/memstore/codec"
 	"github.com/cacherkit/cacherkit/internal/memstore/object"
@@ -97,16 +96,28 @@ func (s *Store) run(due object.Entry, fn func()) {
 func (s *Store) tryToRun(due object.Entry, fn func()) (wait <-chan struct{}) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.closed { // the item stays overdue in the journal
-		return nil
-	} else if s.journal != nil && due.Value != nil && due.Value.Hooks().OnTimeout+s.config.Hooks.OnTimeout != "" {
-		growth := deliveriesSize(state.SizeOf(due))
-		if !s.makeRoom(growth+s.journal.Headroom()/2) && s.state.DeliveryBytes() > 0 {
-			return s.settled
-		}
+	if s.journal != nil && due.Value != nil && !s.closed && s.mustWait(due) {
+		return s.settled
 	}
+	s.stalled = false
 	s.transactLocked(shared, fn)
 	return nil
+}
+
+// mustWait lets timeouts through one at a time when there is little room. That takes more only as
+// their deliveries fail for good, and stops before those leave no room for a checkpoint.
+func (s *Store) mustWait(due object.Entry) bool {
+	growth := s.deliveriesSize(due)
+	if growth == 0 || s.makeRoom(growth+s.journal.Headroom()/2) {
+		return false
+	}
+	pending, failed := s.state.Counts()
+	stalled := pending == 0 && failed > 0 && !s.makeRoom(min(growth, s.journal.Headroom()/4))
+	if stalled && !s.stalled {
+		s.config.Logger.Error("TIMEOUTS WAIT: the disk is full, and failed deliveries take the room; free some, or retry or discard those", "failed", failed)
+	}
+	s.stalled = stalled
+	return pending > 0 || stalled
 }
 
 // makeRoom reports whether the live data can grow by that much. It needs mu, as does checkpointSize.
@@ -132,5 +143,20 @@ func tableSize(t *state.Table) int64 {
 	return t.Size().Cost - t.Size().Items*(store.ItemOverhead-codec.RecordBytes) + t.HookBytes()
 }
 
-// deliveriesSize is about what these items take once they have timed out, as an event and two deliveries each.
-func deliveriesSize(items budget.Size) int64 { return 3*items.Cost - items.Items*store.ItemOverhead }
+// deliveriesSize is about what an item's timeout adds, as State.DeliveryBytes counts it. Its event only takes its place.
+func (s *Store) deliveriesSize(e object.Entry) (size int64) {
+	for _, hook := range [...]string{e.Value.Hooks().OnTimeout, s.config.Hooks.OnTimeout} {
+		if hook != "" {
+			size += state.SizeOf(e).Cost - store.ItemOverhead + events.Overhead + int64(len(e.Key))
+		}
+	}
+	return size
+}
+
+// overdueSize is about what the overdue items of a new table take once they have timed out.
+func (s *Store) overdueSize(t *state.Table) (size int64) {
+	for _, e := range t.Overdue() {
+		size += state.SizeOf(e).Cost - store.ItemOverhead + codec.RecordBytes + s.deliveriesSize(e)
+	}
+	return size
+}

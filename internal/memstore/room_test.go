@@ -36,17 +36,17 @@ func (r *rig) fill(prefix string) (n int) {
 	}
 }
 
-// deliverAll lets a second pass, and answers until that many timeouts have come.
+// deliverAll lets time pass, and answers until that many timeouts have come.
 func (r *rig) deliverAll(n int) {
-	go r.clock.Advance(time.Second) // it waits while timeouts do
 	for idle := 0; n > 0; idle++ {
+		go r.clock.Advance(time.Second) // it waits while timeouts do
 		synctest.Wait()
 		claimed, _ := r.Claim(r.t.Context(), 5, nil)
 		for _, d := range claimed {
 			require.NoError(r.t, store.Settle(r.t.Context(), r, d, store.Outcome{}))
 			n, idle = n-1, 0
 		}
-		require.Less(r.t, idle, 3, "%d timeouts are left", n)
+		require.Less(r.t, idle, 5, "%d timeouts are left", n)
 	}
 	synctest.Wait()
 }
@@ -69,6 +69,33 @@ func TestAVolumeThatIsFullOfItemsDeliversThemAllAndTakesAsManyAgain(t *testing.T
 		next.deliverAll(second)
 		assert.Greater(t, next.fill("c"), first*3/4)
 		next.Close()
+	})
+}
+
+func TestFailedDeliveriesStopTimeoutsOnlyOnceTheyTakeTheLastRoomAndSayIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := onSmallVolume(t, simdisk.New(1), clocktest.New())
+		defer r.Close()
+		left := r.fill("a")
+		go r.clock.Advance(time.Second)
+		var failed []string
+		for more := true; more; {
+			synctest.Wait()
+			claimed, _ := r.Claim(t.Context(), 1, nil)
+			if more = len(claimed) > 0; more {
+				failed = append(failed, claimed[0].ID)
+				require.NoError(t, store.Settle(t.Context(), r, claimed[0], store.Outcome{Failure: "gone"}))
+			}
+		}
+		info, err := r.Info(t.Context())
+		require.NoError(t, err)
+		assert.Greater(t, len(failed), 1)
+		assert.True(t, info.Stalled)
+		for _, id := range failed {
+			_, err := r.Retry(t.Context(), id)
+			require.NoError(t, err)
+		}
+		r.deliverAll(left)
 	})
 }
 

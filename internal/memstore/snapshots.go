@@ -101,9 +101,9 @@ func (s *Store) Restore(from *state.Snapshot) error {
 	if s.journal != nil {
 		need.log, items = need.log+tableSize(table), slices.Values(slices.Collect(inWriteOrder(table)))
 		s.transact(func() {
-			old, live := s.state.Table().Size(), s.state.Table().Stats()
-			overdue := old.Minus(budget.Size{Items: int64(live.Len), Cost: live.Cost}).Plus(table.Overdue())
-			need.live = max(tableSize(table)+deliveriesSize(overdue)-tableSize(s.state.Table()), 0)
+			old := s.state.Table()
+			deliveries := 2 * (old.Size().Cost - old.Stats().Cost) // of its overdue items, at most
+			need.live = max(tableSize(table)+s.overdueSize(table)+deliveries-tableSize(old), 0)
 		})
 		s.journal.MakeWay(need.log)
 	}

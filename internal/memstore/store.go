@@ -37,7 +37,8 @@ type Store struct {
 	mu      sync.Mutex // guards the fields below
 	state   *state.State
 	frozen  bool
-	closed  bool
+	closed  bool          // no change is recorded any more, so an item that falls due stays in the journal
+	stalled bool          // a timeout waits for room that no pending delivery will free
 	settled chan struct{} // closed and replaced when deliveries have ended
 	changes uint64
 	relax   *clock.Timer // for the event buffer, after a burst
@@ -68,7 +69,7 @@ func (s *Store) Flush(context.Context) error { return s.Restore(&state.Snapshot{
 // Info implements store.Store.
 func (s *Store) Info(ctx context.Context) (info store.Info, _ error) {
 	s.state.Table().Len() // counts off a mass expiry before writers have to wait for it
-	s.awaitBriefly(ctx, s.transact(func() { info = s.state.Info() }))
+	s.awaitBriefly(ctx, s.transact(func() { info = s.state.Info(); info.Stalled = s.stalled }))
 	return info, nil
 }
 

@@ -60,6 +60,7 @@ func (s *Store) transactLocked(how isolation, fn func()) (seen uint64) {
 func (s *Store) record(c state.Change) {
 	s.changes++
 	switch {
+	case s.closed:
 	case s.journal != nil && c.Kind == state.Published:
 		s.log.entry.Add(c, s.feed.Stage(c.Event))
 		s.log.events++

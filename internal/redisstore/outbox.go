@@ -8,13 +8,14 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/cacherkit/cacherkit/internal/store"
 )
 
 // Claim implements store.Outbox. It takes one script for each shard that has an answer to record or a
-// delivery to give. A shard that fails does not hold up the others.
+// delivery to give.
 func (s *Store) Claim(_ context.Context, limit int, busy map[string]int, answers ...*store.Answer) (claimed []store.Delivery, err error) {
 	byShard := map[*shard][]*store.Answer{}
 	for _, a := range answers {
@@ -26,17 +27,25 @@ func (s *Store) Claim(_ context.Context, limit int, busy map[string]int, answers
 	// The shards take turns at being asked first. Within a turn, answers and claims are for the same one.
 	const turn = 50 * time.Millisecond
 	first := int(time.Now().UnixNano() / int64(turn) % int64(len(s.shards)))
+	// After a failure nothing more is claimed, and the other answers go side by side, since more shards may hang.
+	var wg sync.WaitGroup
+	defer wg.Wait()
 	for i := range s.shards {
 		sh := s.shards[(first+i)%len(s.shards)]
-		for rest := byShard[sh]; len(rest) > 0 || sh.hasDue(limit, taken); {
+		rest := byShard[sh]
+		for err == nil && (len(rest) > 0 || sh.hasDue(limit, taken)) {
 			var some []store.Delivery
-			var shardErr error
-			if some, rest, shardErr = s.exchange(sh, limit, taken, rest); shardErr != nil {
-				err = shardErr
-			}
+			some, rest, err = s.exchange(sh, limit, taken, rest)
 			for _, d := range some {
 				claimed, taken[d.Hook] = append(claimed, d), taken[d.Hook]+1
 			}
+		}
+		if len(rest) > 0 {
+			wg.Go(func() {
+				for len(rest) > 0 {
+					_, rest, _ = s.exchange(sh, 0, nil, rest) // the answers get any error
+				}
+			})
 		}
 	}
 	return claimed, err

@@ -9,7 +9,7 @@ import (
 	"github.com/valkey-io/valkey-go"
 )
 
-var commandCall = regexp.MustCompile(`redis\.p?call\('(\w+)'`)
+var commandCall = regexp.MustCompile(`(?:redis\.p?call|callWith)\('(\w+)'`)
 
 // checkPermissions refuses an ACL under which a script would fail halfway, which Redis does not undo.
 func (s *Store) checkPermissions() error {

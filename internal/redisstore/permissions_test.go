@@ -27,3 +27,10 @@ func TestTheManualsACLHasNothingToSpareAndTheStartNamesWhatIsMissing(t *testing.
 	}
 	assert.ErrorContains(t, start(strings.Fields("on >password ~* +@read +@write +@scripting +@connection")), "denies TIME:")
 }
+
+func TestAnACLThatDeniesACommandOfTheBatchesIsRefused(t *testing.T) {
+	redis := testproc.StartRedis(t)
+	redis.Do(t, "acl", "setuser", "default", "-hmget")
+	_, err := try(t, store.Config{}, redisstore.Options{URL: redis.URL()})
+	require.ErrorContains(t, err, "denies HMGET")
+}

@@ -65,7 +65,7 @@ type Info struct {
 	Bytes                       int64 // those that are reserved included
 	Pending, Failed             int   // deliveries
 	Timeouts, Kickouts, Dropped uint64
-	Stalled                     bool // it answers, but its last look for timeouts failed
+	Stalled                     bool // it answers, but cannot time items out
 }
 
 // The errors of one operation.

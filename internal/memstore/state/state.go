@@ -96,14 +96,19 @@ func (s *State) Table() *Table { return s.table.Load() }
 // Info returns the figures.
 func (s *State) Info() store.Info {
 	stats := s.Table().Stats()
-	info := store.Info{
+	pending, failed := s.Counts()
+	return store.Info{
 		Items: stats.Len, Expiring: stats.Expiring, Bytes: stats.Cost + s.reserved.Cost,
-		Timeouts: s.timeouts, Kickouts: s.kickouts, Dropped: s.dropped,
+		Pending: pending, Failed: failed, Timeouts: s.timeouts, Kickouts: s.kickouts, Dropped: s.dropped,
 	}
+}
+
+// Counts returns how many deliveries there are.
+func (s *State) Counts() (pending, failed int) {
 	for _, q := range s.outbox.queues {
-		info.Pending, info.Failed = info.Pending+q.pending.count, info.Failed+q.failed.count
+		pending, failed = pending+q.pending.count, failed+q.failed.count
 	}
-	return info
+	return pending, failed
 }
 
 // DeliveryBytes is roughly what the deliveries and holds take when they are saved.

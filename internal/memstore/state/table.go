@@ -110,13 +110,8 @@ func (t *Table) count(e object.Entry, sign int64) {
 	t.hookBytes += sign * e.Value.Hooks().Len()
 }
 
-// Overdue is the size of the items that will time out as a new table is installed.
-func (t *Table) Overdue() (size budget.Size) {
-	for _, e := range t.overdue {
-		size = size.Plus(SizeOf(e))
-	}
-	return size
-}
+// Overdue returns the items that will time out as a new table is installed.
+func (t *Table) Overdue() []object.Entry { return t.overdue }
 
 // Discard closes a table that was not installed.
 func (t *Table) Discard() {
