@@ -2,6 +2,7 @@ package journal_test
 
 import (
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -85,11 +86,14 @@ func TestACheckpointCommitsTheEntriesThatTheLogHasNoRoomFor(t *testing.T) {
 		synctest.Wait()
 		disk.SetCapacity(disk.Used())
 		survivors := map[uint64]bool{}
+		var mu sync.Mutex // guards survivors, as the writer and the compaction both call
 		disk.Before = func(simdisk.Call) error {
+			mu.Lock()
+			defer mu.Unlock()
 			for range 5 {
-				n := countOn(t, disk.PowerLoss())
+				committed, n := c.Committed(), countOn(t, disk.PowerLoss())
 				survivors[n] = true
-				assert.True(t, n > 3 || c.Committed() == 3)
+				assert.True(t, n > 3 || committed == 3)
 			}
 			return nil
 		}
