@@ -13,7 +13,8 @@ const module = "github.com/cacherkit/cacherkit/"
 
 func TestImportsRunOneWay(t *testing.T) {
 	for pkg, forbidden := range map[string]string{
-		"cacher":                         `^net\b|redis|valkey|prometheus|clocktest|restserver|testify`,
+		"cacher":                         `^net\b|redis|valkey|prometheus|clocktest|restserver|testify|durable|store$`,
+		"durable":                        `^net/http$|go-chi|prometheus|restserver|clocktest|testify`,
 		"policies":                       `^(time|sync)$|github`,
 		"cacher/internal/eviction":       `clock|cacherkit/cacher$|restserver`,
 		"cacher/internal/timeline":       `clock|cacherkit/(cacher|policies)$`,

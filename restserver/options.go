@@ -91,6 +91,9 @@ type Namespace struct {
 	// Shards spreads a namespace in Redis over that many hash tags. Limits,
 	// order and atomicity then hold per shard. Default: 1.
 	Shards int
+	// Durable makes it the cache of this name that Go programs keep in Redis with the package
+	// durable. They get its timeouts. It cannot go with Strategy, OnTimeout or OnKickout.
+	Durable bool
 
 	// NodeURL, if set, is the server that holds this namespace. Requests are
 	// forwarded there, and the other fields are that server's business.

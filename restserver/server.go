@@ -99,6 +99,9 @@ func (o *resolved) configOf(name string) namespaces.Config {
 		},
 		Hooks: webhook.Config{Endpoints: o.endpoints, Concurrency: d.Concurrency, Timeout: d.Timeout, RetryFor: d.RetryFor, KeepFor: d.KeepFor},
 	}
+	if ns.Durable {
+		c.Store.Hooks.OnTimeout = store.Callback
+	}
 	if ns.inRedis() {
 		c.Redis = redisstore.Options{URL: ns.Store, Prefix: o.Redis.Prefix, Shards: ns.Shards, Timeout: o.Redis.Timeout}
 	}

@@ -12,6 +12,8 @@ import (
 
 	"github.com/cacherkit/cacherkit/cacher"
 	"github.com/cacherkit/cacherkit/internal/redisconn"
+	"github.com/cacherkit/cacherkit/internal/store"
+	"github.com/cacherkit/cacherkit/policies"
 	"github.com/cacherkit/cacherkit/restserver/internal/defaults"
 	"github.com/cacherkit/cacherkit/restserver/internal/handlers"
 	"github.com/cacherkit/cacherkit/restserver/internal/webhook"
@@ -51,7 +53,7 @@ func (o Options) resolve() (r *resolved, err error) {
 		return nil, err
 	}
 	for name, hook := range o.Hooks {
-		if err = handlers.CheckName("webhook", name); err != nil {
+		if err = store.CheckName("webhook", name); err != nil {
 			return nil, err
 		}
 		if r.endpoints[name], err = webhook.NewEndpoint(webhook.Settings(hook)); err != nil {
@@ -125,7 +127,7 @@ func (o *Options) served(commands handlers.Commands) (map[string]Namespace, erro
 	all, folded := map[string]Namespace{defaults.Namespace: o.Default}, map[string]string{}
 	for _, name := range slices.Sorted(maps.Keys(o.Namespaces)) {
 		lower := strings.ToLower(name)
-		if err := handlers.CheckName("namespace", name); err != nil {
+		if err := store.CheckName("namespace", name); err != nil {
 			return nil, err
 		} else if _, isCommand := commands[lower]; isCommand || slices.Contains(handlers.ReservedNames, lower) {
 			return nil, fmt.Errorf("namespace %q: the name is reserved, as it would shadow a route", name)
@@ -186,10 +188,14 @@ func (o *Options) checkNamespace(ns *Namespace) error {
 		o.checkHook(ns.OnKickout),
 	}
 	switch {
+	case ns.Durable && !ns.inRedis():
+		errs = append(errs, errors.New("a durable cache can be shared only in Redis"))
+	case ns.Durable && (ns.Strategy != policies.NoAdd || ns.OnTimeout+ns.OnKickout != ""):
+		errs = append(errs, errors.New("a durable cache has no eviction policy, and no webhook for all items"))
 	case ns.Shards > 1 && !ns.inRedis():
 		errs = append(errs, errors.New("shards need the Redis store"))
-	case ns.Shards > 256:
-		errs = append(errs, fmt.Errorf("%d shards are more than the most, 256", ns.Shards))
+	case ns.Shards > store.MaxShards:
+		errs = append(errs, fmt.Errorf("%d shards are more than the most, %d", ns.Shards, store.MaxShards))
 	case len(o.Extensions) > 0 && ns.inRedis():
 		errs = append(errs, errors.New("the Redis store cannot do extensions"))
 	case ns.inRedis():

@@ -11,7 +11,8 @@ import (
 	"time"
 )
 
-var errHeld = errors.New("another server is using it")
+// ErrHeld is wrapped by the error for a directory that someone else has.
+var ErrHeld = errors.New("another server is using it")
 
 const fileName = ".lock"
 
@@ -21,7 +22,7 @@ func Held(dir string) bool {
 	if lock != nil {
 		_ = lock.Close()
 	}
-	return errors.Is(err, errHeld)
+	return errors.Is(err, ErrHeld)
 }
 
 // Acquire waits for the lock, in real time since its holder is another process. Where the file
@@ -34,7 +35,7 @@ func Acquire(dir string, timeout time.Duration, log *slog.Logger) (io.Closer, er
 		case errors.Is(err, errors.ErrUnsupported):
 			log.Warn("the directory cannot be locked: see that only one server uses it", "dir", dir, "error", err)
 			return cmp.Or[io.Closer](lock, io.NopCloser(nil)), nil
-		case !errors.Is(err, errHeld):
+		case !errors.Is(err, ErrHeld):
 			return lock, err
 		case time.Now().After(deadline):
 			return nil, fmt.Errorf("%w, and has not let go of its lock in %v: stop that one, or give each its own directory", err, timeout)

@@ -21,7 +21,7 @@ func try(dir string, network bool) (io.Closer, error) {
 	}
 	own = cmp.Or[io.Closer](own, io.NopCloser(nil))
 	shared, err := flock(os.OpenFile(filepath.Join(dir, fileName), os.O_RDWR|os.O_CREATE, 0o600))
-	if err != nil && !errors.Is(err, errHeld) { // as on a volume that is read-only, or has no lock service
+	if err != nil && !errors.Is(err, ErrHeld) { // as on a volume that is read-only, or has no lock service
 		return own, fmt.Errorf("%w across hosts: %w", errors.ErrUnsupported, err)
 	} else if err != nil {
 		_ = own.Close()
@@ -43,7 +43,7 @@ func flock(file *os.File, err error) (io.Closer, error) {
 	}
 	_ = file.Close()
 	if errors.Is(err, syscall.EWOULDBLOCK) || errors.Is(err, syscall.EINTR) {
-		return nil, errHeld
+		return nil, ErrHeld
 	}
 	return nil, fmt.Errorf("%w: %w", errors.ErrUnsupported, err)
 }

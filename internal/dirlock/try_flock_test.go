@@ -17,13 +17,13 @@ func TestOnANetworkTheLockExcludesAnotherHostAndAnEarlierRelease(t *testing.T) {
 		lock, err := try(dir, true)
 		require.NoError(t, err)
 		_, err = flock(os.Open(path))
-		require.ErrorIs(t, err, errHeld)
+		require.ErrorIs(t, err, ErrHeld)
 		require.NoError(t, lock.Close())
 
 		other, err := flock(os.Open(path))
 		require.NoError(t, err)
 		_, err = try(dir, true)
-		require.ErrorIs(t, err, errHeld)
+		require.ErrorIs(t, err, ErrHeld)
 		require.NoError(t, other.Close())
 	}
 	require.False(t, Held(dir))

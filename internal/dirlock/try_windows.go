@@ -18,7 +18,7 @@ func try(dir string, _ bool) (io.Closer, error) {
 	}
 	handle, err := syscall.CreateFile(name, syscall.GENERIC_WRITE, 0, nil, syscall.OPEN_ALWAYS, deleteOnClose, 0)
 	if errors.Is(err, sharingViolation) {
-		return nil, errHeld
+		return nil, ErrHeld
 	} else if err != nil {
 		return nil, err
 	}

@@ -26,6 +26,9 @@ type Config struct {
 	// ClaimAhead is for a store that is a round trip away. While a hook's calls are quick, it has up to twice
 	// Concurrency claimed besides, so that none waits for the store, and that gets them in larger batches.
 	ClaimAhead bool
+	// Lease, if set, is how long the store lets a claim last. The claim of a call is then extended for as long
+	// as that runs. If it is lost, or may have been, the call's context ends with the cause store.ErrLost.
+	Lease time.Duration
 	// Clock, if set, starts the calls from a timer. A fake clock's Advance then waits for them.
 	Clock clock.Clock
 }
@@ -35,13 +38,15 @@ type Dispatcher struct {
 	config  Config
 	calls   context.Context // ends when Close runs out of time
 	abort   context.CancelFunc
-	closed  atomic.Bool // set under mu
+	closed  atomic.Bool  // set under mu
+	calling atomic.Int64 // calls that are running
 	woken   chan struct{}
 	running sync.WaitGroup
 
 	mu      sync.Mutex   // guards the fields below, and is held to add a pass to running
 	outbox  store.Outbox // nil until Start
 	passing bool
+	timer   *clock.Timer // that last started a pass, or is about to
 }
 
 // New returns a dispatcher whose Wake a store can be given before Start.
@@ -68,9 +73,20 @@ func (d *Dispatcher) Wake() {
 		return
 	}
 	if d.passing = true; d.config.Clock != nil {
-		d.config.Clock.AfterFunc(0, d.pass)
+		d.timer = d.config.Clock.AfterFunc(0, d.pass)
 	} else {
 		go d.pass()
+	}
+}
+
+// Hurry does at once what waits for Config.Clock. It is for a caller that holds a fake clock up, and
+// cannot go on until deliveries have ended.
+func (d *Dispatcher) Hurry() {
+	d.mu.Lock()
+	timer := d.timer
+	d.mu.Unlock()
+	if timer != nil && timer.Stop() {
+		d.pass()
 	}
 }
 
@@ -86,16 +102,19 @@ func (d *Dispatcher) Close(ctx context.Context) error {
 	go func() { d.running.Wait(); close(idle) }()
 	select {
 	case <-idle:
-		return nil
 	case <-ctx.Done():
-		return ctx.Err()
+		if d.calling.Load() > 0 {
+			return ctx.Err()
+		}
+		<-idle // for the last answers to be recorded
 	}
+	return nil
 }
 
 func (d *Dispatcher) pass() {
 	if d.beginPass() {
 		defer d.running.Done()
-		(&pass{Dispatcher: d, answered: make(chan struct{}, 1), lanes: map[string]*lane{}}).run()
+		(&pass{Dispatcher: d, answered: make(chan struct{}, 1), lanes: map[string]*lane{}, leases: map[*claim]*lease{}}).run()
 	}
 }
 

@@ -1,6 +1,7 @@
 package dispatcher
 
 import (
+	"errors"
 	"runtime"
 	"slices"
 	"sync"
@@ -24,19 +25,20 @@ type pass struct {
 
 	mu      sync.Mutex // guards the fields below, and the lanes
 	lanes   map[string]*lane
+	leases  map[*claim]*lease // of the running calls, under Config.Lease
 	answers []*store.Answer
 }
 
 // lane is the work for one hook.
 type lane struct {
 	workers int
-	ahead   []claim // for the workers to go on with
+	ahead   []*claim // for the workers to go on with
 	quick   bool
 }
 
 type claim struct {
 	store.Delivery
-	at time.Time
+	asked, got time.Time // before and after the call to the store
 }
 
 func (p *pass) run() {
@@ -47,9 +49,11 @@ func (p *pass) run() {
 			limit = 0
 		}
 		busy, answers := p.collect(limit)
+		extensions, asked := p.dueForExtension(), time.Now()
 		// A store that fails says so itself, and calls Wake when it is back.
-		claimed, _ := p.outbox.Claim(p.calls, limit, busy, answers...)
-		p.hand(claimed)
+		claimed, _ := p.outbox.Claim(p.calls, limit, busy, slices.Concat(extensions, answers)...)
+		p.extended(asked)
+		p.hand(claimed, asked)
 		for _, a := range answers {
 			if !a.Unsent {
 				p.config.Settled(a)
@@ -73,6 +77,8 @@ func (p *pass) await() {
 	var late <-chan time.Time
 	if _, ahead := p.load(); ahead > 0 {
 		late = time.After(turnEvery)
+	} else if p.config.Lease > 0 {
+		late = time.After(p.config.Lease / 10)
 	}
 	for gathering := true; gathering; {
 		select {
@@ -93,18 +99,18 @@ func (p *pass) collect(limit int) (busy map[string]int, answers []*store.Answer)
 	defer p.mu.Unlock()
 	busy, answers, p.answers = map[string]int{}, p.answers, nil
 	for hook, l := range p.lanes {
-		for ; len(l.ahead) > 0 && (limit == 0 || time.Since(l.ahead[0].at) > patience); l.ahead, l.quick = l.ahead[1:], false {
-			answers = append(answers, &store.Answer{Delivery: l.ahead[0].Delivery, Outcome: store.Outcome{Unsent: true}})
+		for ; len(l.ahead) > 0 && (limit == 0 || time.Since(l.ahead[0].got) > patience); l.ahead, l.quick = l.ahead[1:], false {
+			answers = append(answers, l.ahead[0].answer(store.Outcome{Unsent: true}))
 		}
 		if busy[hook] = l.workers + len(l.ahead); l.quick && p.config.ClaimAhead {
 			busy[hook] -= 2 * limit
 		}
 	}
-	return busy, slices.DeleteFunc(answers, func(a *store.Answer) bool { return a.Err != nil })
+	return busy, answers
 }
 
 // hand gives the deliveries to new workers, and those beyond the bound to the ones that are running.
-func (p *pass) hand(claimed []store.Delivery) {
+func (p *pass) hand(claimed []store.Delivery, asked time.Time) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	now := time.Now()
@@ -114,39 +120,73 @@ func (p *pass) hand(claimed []store.Delivery) {
 		}
 		if l := p.lanes[d.Hook]; l.workers < p.config.Concurrency {
 			l.workers++
-			go p.work(l, d)
+			go p.work(l, &claim{d, asked, now})
 		} else {
-			l.ahead = append(l.ahead, claim{d, now})
+			l.ahead = append(l.ahead, &claim{d, asked, now})
 		}
 	}
 }
 
-func (p *pass) work(l *lane, d store.Delivery) {
-	for more := true; more; {
+var errExited = errors.New("the call ended its goroutine")
+
+func (p *pass) work(l *lane, c *claim) {
+	defer func() {
+		if c != nil { // the call did not return, as after t.Fatal
+			go p.work(l, p.next(l, p.failed(c, errExited), false))
+		}
+	}()
+	for c != nil {
 		began := time.Now()
-		answer := p.call(d)
-		p.mu.Lock()
-		p.answers, l.quick = append(p.answers, answer), time.Since(began) < quickCall
-		if more = len(l.ahead) > 0 && time.Since(l.ahead[0].at) <= patience && !p.closed.Load(); more {
-			d, l.ahead = l.ahead[0].Delivery, l.ahead[1:]
-		} else {
-			l.workers--
-		}
-		if !more || len(l.ahead) <= p.config.Concurrency/2 {
-			signal(p.answered)
-		}
-		p.mu.Unlock()
+		answer := p.call(c)
+		c = p.next(l, answer, time.Since(began) < quickCall)
 	}
 }
 
-// call makes one attempt. The answer has an Err if Close cut that off.
-func (p *pass) call(d store.Delivery) *store.Answer {
-	verdict, err := p.config.Call(p.calls, d)
-	if err == nil {
-		return &store.Answer{Delivery: d, Outcome: store.Outcome{Verdict: verdict}}
+// next takes a worker's answer, and returns the claim for it to go on with, or nil if it is to end.
+func (p *pass) next(l *lane, answer *store.Answer, quick bool) (c *claim) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.answers, l.quick = append(p.answers, answer), quick
+	if len(l.ahead) > 0 && time.Since(l.ahead[0].got) <= patience && !p.closed.Load() {
+		c, l.ahead = l.ahead[0], l.ahead[1:]
+	} else {
+		l.workers--
 	}
-	failed := store.Outcome{Failure: err.Error(), RetryIn: retryIn(d, err, p.config.RetryFor)}
-	return &store.Answer{Delivery: d, Outcome: failed, Err: p.calls.Err()}
+	if c == nil || len(l.ahead) <= p.config.Concurrency/2 {
+		signal(p.answered)
+	}
+	return c
+}
+
+// call makes one attempt, unless the dispatcher is closed.
+func (p *pass) call(c *claim) *store.Answer {
+	p.calling.Add(1)
+	defer p.calling.Add(-1)
+	if p.closed.Load() {
+		return c.answer(store.Outcome{Unsent: true})
+	}
+	ctx := p.calls
+	if p.config.Lease > 0 {
+		ctx = p.beginLease(c)
+		defer p.endLease(c)
+	}
+	verdict, err := p.config.Call(ctx, c.Delivery)
+	if err != nil {
+		return p.failed(c, err)
+	}
+	return c.answer(store.Outcome{Verdict: verdict})
+}
+
+// failed does not count an attempt that Close has cut off.
+func (p *pass) failed(c *claim, err error) *store.Answer {
+	if p.calls.Err() != nil {
+		return c.answer(store.Outcome{Unsent: true})
+	}
+	return c.answer(store.Outcome{Failure: err.Error(), RetryIn: retryIn(c.Delivery, err, p.config.RetryFor)})
+}
+
+func (c *claim) answer(o store.Outcome) *store.Answer {
+	return &store.Answer{Delivery: c.Delivery, Outcome: o}
 }
 
 func signal(c chan<- struct{}) {

@@ -28,6 +28,8 @@ type Config struct {
 	Options
 	Clock  clock.Clock // nil for real time
 	Logger *slog.Logger
+	// Waiting, if set, is called without a lock before a timeout waits for deliveries to free room on disk.
+	Waiting func()
 }
 
 // Options is how a store starts, and keeps its journal.

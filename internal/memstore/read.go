@@ -13,12 +13,15 @@ import (
 // journal is failing, it answers as of the last commit.
 
 // Get is Do for one read. It does not wait for a restore or a flush, but answers as of before it.
-func (s *Store) Get(key string) store.Result {
+func (s *Store) Get(key string) store.Result { return s.get(context.Background(), key) }
+
+// get also answers as of the last commit if ctx ends.
+func (s *Store) get(ctx context.Context, key string) store.Result {
 	s.gate.RLock()
 	r, seen := s.state.Get(key), s.lastChangeTo(key)
 	restoring := seen > 0 && s.log.flushed > s.journal.Committed() // which can take seconds
 	s.gate.RUnlock()
-	if !restoring && s.await(seen) == nil {
+	if seen == 0 || !restoring && s.journal.Wait(ctx, seen) == nil {
 		return r
 	}
 	s.gate.RLock()
@@ -27,9 +30,9 @@ func (s *Store) Get(key string) store.Result {
 }
 
 // read is Do for reads alone.
-func (s *Store) read(ops []store.Op, results []store.Result) {
+func (s *Store) read(ctx context.Context, ops []store.Op, results []store.Result) {
 	if len(ops) == 1 {
-		results[0] = s.Get(ops[0].Key)
+		results[0] = s.get(ctx, ops[0].Key)
 		return
 	}
 	var seen uint64

@@ -25,7 +25,7 @@ func (r room) plus(op *store.Op) room {
 	switch op.Kind {
 	case store.Get:
 		return r
-	case store.Touch, store.Delete:
+	case store.Touch, store.Delete, store.Cancel:
 		return room{r.log + size, r.live + op.Hooks.Len()}
 	default:
 		return room{r.log + size, r.live + size}
@@ -85,6 +85,9 @@ func (s *Store) wakeTimeouts() {
 // run is the state's Config.Run.
 func (s *Store) run(due object.Entry, fn func()) {
 	for wait := s.tryToRun(due, fn); wait != nil; wait = s.tryToRun(due, fn) {
+		if s.config.Waiting != nil {
+			s.config.Waiting()
+		}
 		select {
 		case <-wait:
 		case <-time.After(time.Second): // real time, as it is for room that another program frees
@@ -112,6 +115,8 @@ func (s *Store) mustWait(due object.Entry) bool {
 		return false
 	}
 	pending, failed := s.state.Counts()
+	failing := s.state.Failing() // those are never given up, so they may be pending for ever
+	pending, failed = pending-failing, failed+failing
 	stalled := pending == 0 && failed > 0 && !s.makeRoom(min(growth, s.journal.Headroom()/4))
 	if stalled && !s.stalled {
 		s.config.Logger.Error("TIMEOUTS WAIT: the disk is full, and failed deliveries take the room; free some, or retry or discard those", "failed", failed)

@@ -122,7 +122,7 @@ func (s *Store) Restore(from *state.Snapshot) error {
 		return err
 	}
 	defer s.transact(func() {}) // closes the old table
-	return s.awaitWrite(entry)
+	return s.awaitWrite(context.Background(), entry)
 }
 
 // eventsStay is how long the event buffer waits for a subscriber to come, or to read on, after a burst.

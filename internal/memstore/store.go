@@ -9,6 +9,7 @@ import (
 	"context"
 	"io"
 	"sync"
+	"time"
 
 	"github.com/benbjohnson/clock"
 
@@ -46,17 +47,17 @@ type Store struct {
 }
 
 // Do implements store.Store.
-func (s *Store) Do(_ context.Context, ops ...store.Op) ([]store.Result, error) {
+func (s *Store) Do(ctx context.Context, ops ...store.Op) ([]store.Result, error) {
 	results := make([]store.Result, len(ops))
 	var need room
 	for i := range ops {
 		need = need.plus(&ops[i])
 	}
 	if need.log == 0 {
-		s.read(ops, results)
+		s.read(ctx, ops, results)
 		return results, nil
 	}
-	return results, s.write(need, isolation(len(ops) > 1), func() {
+	return results, s.write(ctx, need, isolation(len(ops) > 1), func() {
 		for i, op := range ops {
 			results[i] = s.state.Do(op)
 		}
@@ -113,7 +114,7 @@ func (s *Store) settle(answers []*store.Answer) {
 	err := s.admit(room{}, func() {
 		s.transactLocked(shared, func() {
 			for _, a := range answers {
-				s.state.Settle(a.ID, a.Outcome)
+				s.state.Settle(a.ID, s.withRoom(a))
 			}
 		})
 		s.wakeTimeouts()
@@ -123,9 +124,21 @@ func (s *Store) settle(answers []*store.Answer) {
 	}
 }
 
+// withRoom returns the answer's outcome, or a failure if the disk has no room for the value in it. It needs mu.
+func (s *Store) withRoom(a *store.Answer) store.Outcome {
+	if v := a.Verdict.Value; v != nil {
+		const retryIn = 5 * time.Second
+		if _, err := s.reserve(room{}.plus(&store.Op{Kind: store.Put, Key: a.Event.Key, Value: *v})); err != nil {
+			s.config.NoRoom(a.Hook, a.ID)
+			return store.Outcome{RetryIn: retryIn, Failure: err.Error()}
+		}
+	}
+	return a.Outcome
+}
+
 // Retry implements store.Outbox.
 func (s *Store) Retry(_ context.Context, ids ...string) (found int, err error) {
-	err = s.write(room{log: int64(len(ids)) * operationBytes}, shared, func() {
+	err = s.write(context.Background(), room{log: int64(len(ids)) * operationBytes}, shared, func() {
 		for _, id := range ids {
 			if s.state.Retry(id) {
 				found++
@@ -137,7 +150,7 @@ func (s *Store) Retry(_ context.Context, ids ...string) (found int, err error) {
 
 // Discard implements store.Outbox.
 func (s *Store) Discard(_ context.Context, id string) (found bool, err error) {
-	err = s.write(room{log: operationBytes}, shared, func() { found = s.state.Discard(id) })
+	err = s.write(context.Background(), room{log: operationBytes}, shared, func() { found = s.state.Discard(id) })
 	return found, err
 }
 

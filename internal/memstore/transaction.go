@@ -28,12 +28,12 @@ const shared, exclusive isolation = false, true
 
 // write runs fn as a transaction for a client, and returns once that is committed. Without room
 // on disk it is refused, and nothing has changed.
-func (s *Store) write(need room, how isolation, fn func()) error {
+func (s *Store) write(ctx context.Context, need room, how isolation, fn func()) error {
 	var entry uint64
 	if err := s.admit(need, func() { entry = s.transactLocked(how, fn) }); err != nil {
 		return err
 	}
-	return s.awaitWrite(entry)
+	return s.awaitWrite(ctx, entry)
 }
 
 // transact runs fn under mu, and makes its changes one entry of the journal. It returns the
@@ -98,11 +98,18 @@ func (s *Store) await(entry uint64) error {
 	return refusal(s.journal.Wait(context.Background(), entry))
 }
 
-func (s *Store) awaitWrite(entry uint64) error {
-	if s.await(entry) != nil {
+func (s *Store) awaitWrite(ctx context.Context, entry uint64) error {
+	if s.journal == nil {
+		return nil
+	}
+	switch err := s.journal.Wait(ctx, entry); {
+	case err == nil:
+		return nil
+	case ctx.Err() != nil:
+		return ctx.Err()
+	default:
 		return errInDoubt
 	}
-	return nil
 }
 
 // awaitBriefly is for answers that must come even if the disk hangs.
@@ -157,7 +164,7 @@ func (s *Store) Transact(fn func(Tx)) error {
 	if err != nil || tx.failing != nil {
 		return err
 	}
-	return s.awaitWrite(entry)
+	return s.awaitWrite(context.Background(), entry)
 }
 
 // Do runs one operation.

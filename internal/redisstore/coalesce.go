@@ -32,16 +32,16 @@ type waiter struct {
 
 var waiters = sync.Pool{New: func() any { return &waiter{done: make(chan struct{}, 1), timer: time.NewTimer(time.Hour)} }}
 
-func (c *coalescer) do(deadline time.Time, op store.Op) (store.Result, error) {
+func (c *coalescer) do(ctx context.Context, deadline time.Time, op store.Op) (store.Result, error) {
 	for {
-		result, err := c.try(deadline, op)
+		result, err := c.try(ctx, deadline, op)
 		if !errors.Is(result.Err, store.ErrBatchSize) { // which the others caused
 			return result, err
 		}
 	}
 }
 
-func (c *coalescer) try(deadline time.Time, op store.Op) (store.Result, error) {
+func (c *coalescer) try(ctx context.Context, deadline time.Time, op store.Op) (store.Result, error) {
 	w := waiters.Get().(*waiter)
 	w.op = op
 	w.timer.Reset(time.Until(deadline))
@@ -56,6 +56,9 @@ func (c *coalescer) try(deadline time.Time, op store.Op) (store.Result, error) {
 	case <-w.timer.C:
 		c.withdraw(w)
 		return store.Result{}, classify(context.DeadlineExceeded)
+	case <-ctx.Done():
+		c.withdraw(w)
+		return store.Result{}, ctx.Err()
 	}
 }
 

@@ -3,6 +3,7 @@ package redisstore
 import (
 	"fmt"
 	"hash/crc32"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -40,11 +41,18 @@ func (s *Store) checkSettings() error {
 	c := s.config
 	ours := []string{
 		"layout", layout, "shards", strconv.Itoa(len(s.shards)), "strategy", c.Strategy.String(),
-		"slots", strconv.Itoa(c.Slots), "maxBytes", strconv.FormatInt(c.MaxBytes, 10),
 		"onTimeout", c.Hooks.OnTimeout, "onKickout", c.Hooks.OnKickout,
+	}
+	// Go programs evict nothing, so each may have limits of its own, and a deploy may change them.
+	if c.Hooks.OnTimeout != store.Callback {
+		ours = append(ours, "slots", strconv.Itoa(c.Slots), "maxBytes", strconv.FormatInt(c.MaxBytes, 10))
 	}
 	first := s.shards[0]
 	stored, err := s.run(first, first.scripts.settings, ours...)
+	if i := slices.Index(ours, "onTimeout"); err == nil && (stored[i/2] == store.Callback) != (ours[i+1] == store.Callback) {
+		return fmt.Errorf("the package durable and a plain cacherd cannot share the name %q in Redis: "+
+			"give each its own, or see \"The console\" in docs/durable.md", c.Name)
+	}
 	for i, theirs := range stored {
 		name, value := ours[2*i], ours[2*i+1]
 		if theirs == value {
@@ -70,6 +78,16 @@ func parseRecord(key, record string) (store.Item, error) {
 	}
 	value := store.Value{Data: []byte(record), ETag: strings.Clone(header[2]), ContentType: strings.Clone(header[3])}
 	return store.Item{Key: key, Value: value, Deadline: parseTime(header[0])}, nil
+}
+
+// ttlIn returns the TTL of a record that parseRecord has passed.
+func ttlIn(record string) time.Duration {
+	_, rest, _ := strings.Cut(record, "\n")
+	ttl, _, _ := strings.Cut(rest, "\n")
+	if ttl == "" {
+		return cacher.Forever
+	}
+	return time.Duration(min(number(ttl), int64(cacher.Forever/time.Microsecond))) * time.Microsecond
 }
 
 func parseTime(micros string) time.Time {

@@ -16,7 +16,7 @@ import (
 )
 
 var (
-	kinds    = [...]string{store.Get: "get", store.Put: "put", store.Delete: "delete", store.Touch: "touch", store.Incr: "incr"}
+	kinds    = [...]string{store.Get: "get", store.Put: "put", store.Delete: "delete", store.Touch: "touch", store.Incr: "incr", store.Cancel: "cancel"}
 	failures = map[string]error{
 		"full": store.ErrFull, "tooLarge": store.ErrTooLarge, "condition": store.ErrCondition, "backlog": store.ErrBacklog,
 		"notInteger": store.ErrNotInteger, "overflow": store.ErrOverflow, "batchSize": store.ErrBatchSize,
@@ -24,19 +24,22 @@ var (
 )
 
 // Do implements store.Store. A batch is atomic within each shard.
-func (s *Store) Do(_ context.Context, ops ...store.Op) ([]store.Result, error) {
-	// A Delete goes alone, since only then does it return the data.
-	if len(ops) == 1 && ops[0].Kind != store.Delete {
-		sh := s.shardOf(ops[0].Key)
+func (s *Store) Do(ctx context.Context, ops ...store.Op) ([]store.Result, error) {
+	if len(ops) == 1 {
+		op, sh := ops[0], s.shardOf(ops[0].Key)
 		c := &sh.writes
-		switch ops[0].Kind {
+		switch op.Kind {
+		case store.Put:
+			op.Value = store.Item{Value: op.Value}.Tagged().Value
+		case store.Delete, store.Cancel:
+			c, op.KeepDeadline = &sh.removals, true // which asks do.lua for the data
 		case store.Get:
 			c = &sh.reads
 		case store.Touch:
 			c = &sh.touches
 		default:
 		}
-		r, err := redisconn.Retry(s.opts.Timeout, func(deadline time.Time) (store.Result, error) { return c.do(deadline, ops[0]) })
+		r, err := redisconn.Retry(s.opts.Timeout, func(deadline time.Time) (store.Result, error) { return c.do(ctx, deadline, op) })
 		return []store.Result{r}, err
 	}
 
@@ -99,6 +102,8 @@ func appendOp(args []string, op store.Op) []string {
 	ttl, data := micros(op.TTL), valkey.BinaryString(op.Value.Data)
 	if op.Kind == store.Touch && op.TTL == 0 {
 		ttl = "own"
+	} else if !op.Until.IsZero() { // rounded up, as in micros
+		ttl = "@" + strconv.FormatInt(max(op.Until.Add(time.Microsecond-1).UnixMicro(), 0), 10)
 	} else if op.Kind == store.Incr {
 		op.KeepDeadline, op.Value.ContentType, data = true, store.JSON, strconv.FormatInt(op.Delta, 10)
 	}

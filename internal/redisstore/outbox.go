@@ -74,11 +74,10 @@ func (s *Store) exchange(sh *shard, limit int, taken map[string]int, answers []*
 	for bytes := int64(0); n < min(len(answers), reapStep) && bytes <= stepBytes; n++ {
 		a := answers[n]
 		if bytes += a.Event.Size(); a.Outcome == (store.Outcome{}) {
-			finished = append(finished, a.ID)
-		} else if a.Unsent {
-			args = append(args, a.ID, "unsent", "", "", "")
+			finished = append(finished, a.ID, cmp.Or(a.Lease, "-"))
 		} else {
-			args = append(args, a.ID, micros(a.RetryIn), a.Failure, micros(a.Verdict.TTL), flag(a.Verdict.Keep))
+			args = appendAnswer(args, a)
+			bytes += int64(len(args[len(args)-1]))
 		}
 	}
 	args[3] = strings.Join(finished, " ")
@@ -90,10 +89,28 @@ func (s *Store) exchange(sh *shard, limit int, taken map[string]int, answers []*
 		}
 		return nil, nil, err
 	}
-	s.report(reply[0])
+	s.report(reply[0], answers[:n]...)
 	sh.noteDue(reply[1])
-	claimed, err = deliveriesOf(reply[2:])
+	claimed, err = deliveriesOf(reply[3:])
+	for i := 0; s.config.Program && i < len(claimed); i++ {
+		claimed[i].Lease = reply[2]
+	}
 	return claimed, answers[n:], err
+}
+
+// appendAnswer appends the arguments of settle in verdicts.lua.
+func appendAnswer(args []string, a *store.Answer) []string {
+	retryIn := micros(a.RetryIn)
+	if a.Unsent {
+		retryIn = "unsent"
+	} else if a.Running {
+		retryIn = "running"
+	}
+	var v store.Value
+	if a.Verdict.Value != nil {
+		v = store.NewValue(a.Verdict.Value.Data, a.Verdict.Value.ContentType)
+	}
+	return append(args, a.ID, a.Lease, retryIn, a.Failure, micros(a.Verdict.TTL), flag(a.Verdict.Keep), v.ETag, v.ContentType, string(v.Data))
 }
 
 // deliveriesOf reads what describe.lua writes.
@@ -102,7 +119,7 @@ func deliveriesOf(reply []string) (deliveries []store.Delivery, err error) {
 		names, past := strings.Split(f[3], " "), strings.SplitN(cmp.Or(f[2], "0 0 0 "), " ", 4)
 		e, recordErr := eventOf(names[2], f[0], f[1])
 		deliveries, err = append(deliveries, store.Delivery{
-			ID: names[0], Hook: names[1], Event: e, Final: len(names) > 3,
+			ID: names[0], Hook: names[1], Event: e, TTL: ttlIn(f[1]), Final: len(names) > 3,
 			Failures: int(number(past[0])), Failing: time.Duration(number(past[1])) * time.Microsecond, Attempts: int(number(past[2])), Error: past[3],
 		}), cmp.Or(err, recordErr)
 	}
@@ -110,12 +127,19 @@ func deliveriesOf(reply []string) (deliveries []store.Delivery, err error) {
 }
 
 // report reads the reports of verdicts.lua.
-func (s *Store) report(reports string) {
+func (s *Store) report(reports string, answers ...*store.Answer) {
 	for f := range slices.Chunk(strings.Fields(reports), 3) {
-		if f[0] == "dropped" {
+		switch f[0] {
+		case "dropped":
 			s.config.Dropped(f[1], f[2])
-		} else {
+		case "noRoom":
 			s.config.NoRoom(f[1], f[2])
+		case "lost":
+			for _, a := range answers {
+				if a.ID == f[2] && a.Lease == f[1] {
+					a.Err = store.ErrLost
+				}
+			}
 		}
 	}
 }

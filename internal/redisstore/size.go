@@ -1,5 +1,7 @@
 package redisstore
 
+import "github.com/cacherkit/cacherkit/internal/store"
+
 // This file warns of shards that a cluster could not move. It moves a key in one piece, and
 // neither node serves anyone meanwhile.
 
@@ -13,7 +15,7 @@ const (
 const sizeAdvice = "The number of shards cannot change under stored data: see \"Sizing shards\" in docs/scaling.md"
 
 func (s *Store) warnOfLimits() {
-	if s.conn.Cluster() && s.config.MaxBytes/int64(len(s.shards)) > unmovable {
+	if s.conn.Cluster() && s.config.MaxBytes != store.Unlimited && s.config.MaxBytes/int64(len(s.shards)) > unmovable {
 		s.opts.Logger.Warn("the limits let a shard grow too large for the cluster to move. "+sizeAdvice,
 			"shards", len(s.shards), "advised", (s.config.MaxBytes-1)/slowToMove+1)
 	}

@@ -39,8 +39,7 @@ type Options struct {
 	TestClock clock.Clock
 }
 
-// Store implements store.Store. It ignores a caller's cancellation: a client that has only closed its
-// side of the connection still waits for its answer.
+// Store implements store.Store. Only a single operation heeds its context; Options.Timeout bounds the rest.
 type Store struct {
 	config store.Config
 	opts   Options
@@ -57,11 +56,11 @@ type Store struct {
 }
 
 type shard struct {
-	index                  int
-	keys                   []string
-	scripts                scripts
-	reads, writes, touches coalescer                // apart, since maxmemory fails only the writes
-	hooksDue               atomic.Pointer[[]string] // the webhooks that had a delivery due at the last poll or claim
+	index                            int
+	keys                             []string
+	scripts                          scripts
+	reads, writes, touches, removals coalescer                // apart, since maxmemory fails only the writes
+	hooksDue                         atomic.Pointer[[]string] // the webhooks that had a delivery due at the last poll or claim
 
 	poller        *poller     // the fields after it are its own
 	failing       atomic.Bool // Info reads it too
@@ -93,7 +92,7 @@ func New(ctx context.Context, config store.Config, opts Options) (*Store, error)
 	var err error
 	s.conn, err = redisconn.Dial(ctx, redisconn.Config{URL: opts.URL, Timeout: opts.Timeout, Logger: opts.Logger, Changed: s.waker()})
 	if err != nil {
-		return nil, err
+		return nil, unreachable{err}
 	}
 	s.catchingUp = make(chan struct{}, s.conn.Servers())
 	if err = s.checkPermissions(); err == nil {
@@ -111,11 +110,16 @@ func New(ctx context.Context, config store.Config, opts Options) (*Store, error)
 	return s, nil
 }
 
+// unreachable is store.ErrUnavailable in the words of its cause.
+type unreachable struct{ error }
+
+func (e unreachable) Unwrap() []error { return []error{store.ErrUnavailable, e.error} }
+
 func (s *Store) newShard(i, n int) *shard {
 	sh := &shard{index: i, keys: keysOf(s.opts.Prefix, s.config.Name, i), mirrored: "0-0"}
 	sh.scripts = newScripts(s.config, sh.keys, i, n)
 	sh.poller = &poller{clock: s.clock, interval: s.config.Interval, poll: func() time.Duration { return s.pollAndReport(sh) }}
-	for _, c := range []*coalescer{&sh.reads, &sh.writes, &sh.touches} {
+	for _, c := range []*coalescer{&sh.reads, &sh.writes, &sh.touches, &sh.removals} {
 		c.send = func(ops []store.Op) ([]store.Result, error) { return s.send(time.Now().Add(s.opts.Timeout), sh, ops) }
 	}
 	return sh
@@ -210,6 +214,8 @@ func (s *Store) Info(_ context.Context) (store.Info, error) {
 		info.Kickouts += uint64(number(reply[5]))
 		info.Failed += int(number(reply[6]))
 		info.Dropped += uint64(number(reply[7]))
+		info.Overdue += int(number(reply[8]))
+		info.Failing += int(number(reply[9]))
 	}
 	return info, nil
 }

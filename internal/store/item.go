@@ -12,6 +12,8 @@ import (
 const (
 	JSON = "application/json"
 	Text = "text/plain; charset=utf-8"
+	// Binary is for bytes that are not text.
+	Binary = "application/octet-stream"
 )
 
 // Value is what is stored. Its Data must not be modified.
@@ -32,6 +34,10 @@ func NewValue(data []byte, contentType string) Value {
 	etag := hex.AppendEncode(append(sum[len(sum):], '"'), sum[:10])
 	return Value{data, contentType, string(append(etag, '"'))}
 }
+
+// Callback is the hook that stands for a Go program's timeout callback. No webhook can have this
+// name. Outbox says how the two differ.
+const Callback = "@go"
 
 // Hooks names webhooks; "" is none.
 type Hooks struct{ OnTimeout, OnKickout string }

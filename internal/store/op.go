@@ -21,6 +21,9 @@ const (
 	// Incr adds Delta to an integer, and stores the sum as Put does with
 	// KeepDeadline. A missing key counts as 0.
 	Incr
+	// Cancel is Delete, and also withdraws a held item's delivery to the Callback unless
+	// that is claimed. Such an item counts as found.
+	Cancel
 )
 
 // Op is one operation on one key.
@@ -29,7 +32,9 @@ type Op struct {
 	Key   string
 	Value Value
 	// TTL may be cacher.Forever. A negative one makes the item overdue at once.
-	TTL   time.Duration
+	TTL time.Duration
+	// Until, if set, is a Put's deadline. The time left until then takes the place of TTL.
+	Until time.Time
 	Hooks Hooks
 	// KeepDeadline lets a live item keep its deadline, its TTL, and the hooks
 	// that are not named.
@@ -60,8 +65,8 @@ func (c Condition) Holds(item Item) bool {
 type Result struct {
 	Err   error // one of this package's errors; then nothing has changed
 	Found bool  // the key had a live item beforehand
-	// Item is the item as Get or Delete found it, or as a write left it. Touch
-	// need not return the data, nor need Delete in a batch.
+	// Item is the item as Get, Delete or Cancel found it, or as a write left it. Touch
+	// need not return the data, nor need a removal in a batch.
 	Item Item
 	Now  time.Time // by the store's clock
 }

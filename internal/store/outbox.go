@@ -14,6 +14,9 @@ import (
 // sight until the verdicts are in, those of failed deliveries included. Only a write to
 // its own key, or a flush, ends the hold and so beats them. Under NoAdd its room is
 // reserved until it is decided or an attempt fails.
+//
+// A delivery to the Callback is never given up, so its item keeps that room through failed attempts.
+// Its Renew or Keep waits for no webhook. Its answer counts only from whoever has the latest claim.
 type Outbox interface {
 	// Claim first records the answers. Then it leases deliveries that are due: for each webhook at
 	// most limit less busy[name], which may be negative. Each of those must come back as an answer.
@@ -49,6 +52,8 @@ type Delivery struct {
 	ID       string // the same in every attempt
 	Hook     string
 	Event    *events.Event
+	TTL      time.Duration // the item's own
+	Lease    string        // tells this claim on a delivery to the Callback from those of other processes
 	Final    bool          // a verdict would be ignored
 	Attempts int           // all that have ended
 	Error    string        // of the last of them
@@ -56,7 +61,7 @@ type Delivery struct {
 	Failing  time.Duration // since the first of them
 }
 
-// Answer is an attempt that has ended.
+// Answer is an attempt that has ended, or is Running.
 type Answer struct {
 	Delivery
 	Outcome
@@ -80,13 +85,20 @@ type Outcome struct {
 	Failure string
 	// Unsent gives back a delivery for which no attempt was made.
 	Unsent bool
+	// Running starts the claim's lease again, and changes nothing else.
+	Running bool
 }
+
+// ErrLost is the error of an answer whose claim has ended.
+var ErrLost = errors.New("the claim on the timeout was lost")
 
 // Verdict brings a held item back for TTL, unless that is 0.
 type Verdict struct {
 	TTL time.Duration `json:"ttl"`
 	// Keep leaves the item's own TTL as it was, and yields to a renewal.
 	Keep bool `json:"keep,omitzero"`
+	// Value, which only the Callback may give, takes the place of the item's.
+	Value *Value `json:"-"`
 }
 
 // Renews reports whether the verdict is a renewal.

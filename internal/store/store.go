@@ -1,5 +1,5 @@
-// Package store is the one interface behind the three HTTP dialects. Expiry,
-// capacity and atomicity are written once per implementation of it.
+// Package store is the one interface behind the three HTTP dialects and the package durable.
+// Expiry, capacity and atomicity are written once per implementation of it.
 package store
 
 import (
@@ -15,7 +15,8 @@ import (
 // Store holds one namespace.
 type Store interface {
 	// Do runs the operations in order, as one atomic step, and returns a result
-	// for each. An operation that fails does not undo or stop the others.
+	// for each. An operation that fails does not undo or stop the others. If ctx
+	// ends first, they may yet take effect.
 	Do(ctx context.Context, ops ...Op) ([]Result, error)
 	// Random returns the key of a live item, or "" if there is none.
 	Random(ctx context.Context) (string, error)
@@ -44,6 +45,10 @@ type Config struct {
 	Strategy policies.Strategy
 	Interval time.Duration // between looks for items that are due
 	Hooks    Hooks         // called for every item, after its own
+	// Program is set in a Go program, whose Claim takes deliveries to the Callback and no
+	// others. Otherwise it takes all but those. A program's limits refuse writes, but no verdict
+	// and nothing that it loads: items that wait for room could otherwise wait for each other.
+	Program bool
 
 	Events events.Limits
 	// MaxPending and MaxPendingBytes bound each webhook's deliveries. At the
@@ -53,17 +58,22 @@ type Config struct {
 	MaxPendingBytes int64
 
 	// Dropped is told of a failed delivery that goes for those bounds, and NoRoom of one
-	// that has failed because its verdict found no room. Neither may call the store.
+	// whose verdict found no room. Neither may call the store.
 	Dropped, NoRoom func(hook, id string)
 	// Due is called when Claim may have something new. It must not block, or call the store.
 	Due func()
 }
 
+// Unlimited is a MaxBytes or MaxPendingBytes that no store reaches, and that Lua can count to.
+const Unlimited = 1 << 50
+
 // Info is a store's figures.
 type Info struct {
 	Items, Expiring             int
+	Overdue                     int   // items that are about to time out
 	Bytes                       int64 // those that are reserved included
 	Pending, Failed             int   // deliveries
+	Failing                     int   // deliveries to the Callback that have failed an attempt
 	Timeouts, Kickouts, Dropped uint64
 	Stalled                     bool // it answers, but cannot time items out
 }

@@ -49,7 +49,7 @@ const (
 )
 
 // CommonTypes take no room. The journal's format has their indexes.
-var CommonTypes = [...]string{store.JSON, store.Text, "application/octet-stream", "text/plain", "application/x-www-form-urlencoded"}
+var CommonTypes = [...]string{store.JSON, store.Text, store.Binary, "text/plain", "application/x-www-form-urlencoded"}
 
 // Packs reports whether an object would be packed.
 func Packs(key string, v store.Value) bool {

@@ -23,6 +23,8 @@ type delivery struct {
 	firstFailure time.Time
 }
 
+func (d *delivery) claimed() bool { return !d.ready && d.timer == nil && !d.Failed }
+
 func (d *delivery) stopTimer() {
 	if d.timer != nil {
 		d.timer.Stop()
@@ -104,6 +106,9 @@ func (s *State) giveUp(d *delivery) {
 // Claim takes deliveries that are due, as store.Outbox has it.
 func (s *State) Claim(limit int, busy map[string]int) (claimed []store.Delivery) {
 	for hook, q := range s.outbox.queues {
+		if (hook == store.Callback) != s.config.Program {
+			continue
+		}
 		for free := limit - busy[hook]; free > 0 && len(q.ready) > 0; q.ready[0], q.ready = nil, q.ready[1:] {
 			if d := q.ready[0]; d.ready {
 				d.ready, claimed, free = false, append(claimed, s.describe(d)), free-1
@@ -114,7 +119,10 @@ func (s *State) Claim(limit int, busy map[string]int) (claimed []store.Delivery)
 }
 
 func (s *State) describe(d *delivery) store.Delivery {
-	c := store.Delivery{ID: d.ID, Hook: d.Hook, Event: d.event, Final: s.holdOf(d) == nil, Attempts: d.Attempts, Error: d.Error, Failures: d.failures}
+	c := store.Delivery{
+		ID: d.ID, Hook: d.Hook, Event: d.event, TTL: d.Item.Value.TTL(), Final: s.holdOf(d) == nil,
+		Attempts: d.Attempts, Error: d.Error, Failures: d.failures,
+	}
 	if d.failures > 0 {
 		c.Failing = s.clock.Since(d.firstFailure)
 	}

@@ -16,6 +16,7 @@ type outbox struct {
 type queue struct {
 	pending, failed list
 	ready           []*delivery // some may no longer be
+	attempted       int         // of them all, those that have had an attempt
 }
 
 // list is deliveries in the order of their seq. A removal leaves a hole, so that a page can be
@@ -52,11 +53,19 @@ func (o *outbox) add(d *delivery) {
 	l, size := o.listOf(d), d.event.Size()
 	o.all[d.ID], d.seq, o.bytes = d, o.added, o.bytes+size+int64(len(d.Item.Key))
 	l.slots, l.count, l.bytes = append(l.slots, slot{d.seq, d}), l.count+1, l.bytes+size
+	o.queues[d.Hook].attempted += min(d.Attempts, 1)
+}
+
+func (o *outbox) countAttempt(d *delivery) {
+	if d.Attempts++; d.Attempts == 1 {
+		o.queues[d.Hook].attempted++
+	}
 }
 
 func (o *outbox) remove(d *delivery) {
 	l, size := o.listOf(d), d.event.Size()
 	delete(o.all, d.ID)
+	o.queues[d.Hook].attempted -= min(d.Attempts, 1)
 	d.ready, o.bytes = false, o.bytes-size-int64(len(d.Item.Key))
 	l.slots[l.find(d.seq)].delivery, l.count, l.bytes = nil, l.count-1, l.bytes-size
 	for len(l.slots) > 0 && l.slots[0].delivery == nil {

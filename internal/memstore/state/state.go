@@ -98,8 +98,9 @@ func (s *State) Info() store.Info {
 	stats := s.Table().Stats()
 	pending, failed := s.Counts()
 	return store.Info{
-		Items: stats.Len, Expiring: stats.Expiring, Bytes: stats.Cost + s.reserved.Cost,
-		Pending: pending, Failed: failed, Timeouts: s.timeouts, Kickouts: s.kickouts, Dropped: s.dropped,
+		Items: stats.Len, Expiring: stats.Expiring, Overdue: int(s.Table().used.Items) - stats.Len, Bytes: stats.Cost + s.reserved.Cost,
+		Pending: pending, Failed: failed, Failing: s.Failing(),
+		Timeouts: s.timeouts, Kickouts: s.kickouts, Dropped: s.dropped,
 	}
 }
 
@@ -110,6 +111,9 @@ func (s *State) Counts() (pending, failed int) {
 	}
 	return pending, failed
 }
+
+// Failing returns how many deliveries to the Callback have failed an attempt.
+func (s *State) Failing() int { return cmp.Or(s.outbox.queues[store.Callback], &queue{}).attempted }
 
 // DeliveryBytes is roughly what the deliveries and holds take when they are saved.
 func (s *State) DeliveryBytes() int64 { return s.outbox.bytes }

@@ -37,8 +37,12 @@ type departure struct {
 // Discard. It fails with store.ErrFull if they do not all fit. grace is for Resume. It is safe at any time.
 func (s *State) NewTable(from *Snapshot, grace time.Duration) (t *Table, err error) {
 	t = &Table{id: rand.Uint32(), installed: make(chan struct{})}
+	slots, maxBytes := s.config.Slots, s.config.MaxBytes
+	if s.config.Program { // makeRoom alone keeps its limits
+		slots, maxBytes = 0, store.Unlimited
+	}
 	t.Cache, err = cacher.New(cacher.Options[string, *object.Object]{
-		Max: s.config.Slots, MaxCost: s.config.MaxBytes, MaxStrategy: s.config.Strategy,
+		Max: slots, MaxCost: maxBytes, MaxStrategy: s.config.Strategy,
 		Cost:     func(key string, o *object.Object) int64 { return store.Cost(key, o.Value()) },
 		Interval: s.config.Interval, Clock: s.config.Clock,
 		OnRemove: t.noteRemoval,
@@ -82,7 +86,7 @@ func byDeadline(a, b object.Entry) int { return a.Deadline.Compare(b.Deadline) }
 // load reports whether the item fits, in place of any that the table has for its key.
 func (s *State) load(t *Table, e object.Entry) bool {
 	used := t.used.Plus(SizeOf(e))
-	if !s.Within(used) {
+	if !s.config.Program && !s.Within(used) {
 		if old, _ := t.Peek(e.Key); !s.Within(used.Minus(SizeOf(old))) {
 			return false
 		}
@@ -129,6 +133,20 @@ func (t *Table) noteRemoval(e object.Entry, why cacher.Reason) {
 		t.left = append(t.left, departure{events.Kickout, e})
 	default:
 	}
+}
+
+// swap stores e for ttl from now, or fails with errOverdue if the key's live value is no longer old.
+func (t *Table) swap(old *object.Object, e object.Entry, ttl time.Duration, action cacher.Action) error {
+	stored, err := t.Compute(e.Key, ttl, func(current *object.Object, _ bool) (*object.Object, cacher.Action) {
+		if current != old {
+			return nil, cacher.Skip
+		}
+		return e.Value, action
+	})
+	if err == nil && stored != e.Value {
+		return errOverdue
+	}
+	return err
 }
 
 // exact returns an entry that was just stored with the cache's own deadline, unless it is overdue already.

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/cacherkit/cacherkit/cacher"
 	"github.com/cacherkit/cacherkit/internal/events"
 	"github.com/cacherkit/cacherkit/internal/memstore/object"
 	"github.com/cacherkit/cacherkit/internal/store"
@@ -71,13 +70,17 @@ func EventOf(eventType string, e object.Entry) *events.Event {
 // Settle records how an attempt ended, unless the delivery has been discarded meanwhile.
 func (s *State) Settle(id string, o store.Outcome) {
 	d := s.outbox.all[id]
-	if d == nil || d.Failed {
+	if d == nil || d.Failed || o.Running {
 		return
 	} else if o.Unsent {
 		s.schedule(d)
 		return
 	}
-	d.Attempts, d.Error = d.Attempts+1, o.Failure
+	if d.Hook == store.Callback && o.Verdict.TTL != 0 && s.holdOf(d) != nil {
+		_ = s.bringBack(d.Item, o.Verdict) // a program's verdict is never refused
+	}
+	s.outbox.countAttempt(d)
+	d.Error = o.Failure
 	h := s.holdOf(d)
 	if o.RetryIn > 0 {
 		if d.failures++; d.failures == 1 {
@@ -94,7 +97,7 @@ func (s *State) Settle(id string, o store.Outcome) {
 		}
 		s.answered(d, o.Verdict)
 	}
-	if h != nil && h.Verdict.TTL == 0 && (o.RetryIn > 0 || o.Failure != "") {
+	if h != nil && d.Hook != store.Callback && h.Verdict.TTL == 0 && (o.RetryIn > 0 || o.Failure != "") {
 		s.release(h) // a dead receiver must not fill the cache with items that nobody wants
 	}
 	s.recordHold(d.Item.Key)
@@ -128,11 +131,7 @@ func (s *State) conclude(h *hold, d *delivery, decided bool) {
 		s.endHoldIfIdle(d)
 		return
 	}
-	item, ownTTL := object.Item(d.Item), v.TTL
-	if item.Deadline = deadlineOf(v.TTL, s.clock.Now()); v.Keep {
-		ownTTL = max(d.Item.Value.TTL(), 1)
-	}
-	if _, err := s.store(object.New(item, ownTTL, d.Item.Value.Hooks()), object.Entry{}, v.TTL, cacher.Store); err == nil {
+	if s.bringBack(d.Item, v) == nil {
 		return
 	}
 	author := h.Author
@@ -140,6 +139,23 @@ func (s *State) conclude(h *hold, d *delivery, decided bool) {
 	s.release(h)
 	s.giveUp(&delivery{Delivery: Delivery{Label: author, Type: d.Type, Item: d.Item, Error: store.NoRoom}, event: d.event})
 	s.config.NoRoom(author.Hook, author.ID)
+}
+
+// bringBack stores a held item as a verdict says, which ends its hold.
+func (s *State) bringBack(held object.Entry, v store.Verdict) error {
+	item, ownTTL, now := object.Item(held), v.TTL, s.clock.Now()
+	if item.Deadline = deadlineOf(v.TTL, now); v.Keep {
+		ownTTL = max(held.Value.TTL(), 1)
+	}
+	if v.Value != nil {
+		item.Value, item.Version = *v.Value, versionAfter(s.lastVersion, now)
+	}
+	e := object.New(item, ownTTL, held.Value.Hooks())
+	if !s.config.Program && s.makeRoom(e, object.Entry{}) != nil {
+		return store.ErrFull
+	}
+	_, err := s.store(e, object.Entry{}, func(t *Table) error { return t.Set(e.Key, e.Value, v.TTL) })
+	return err
 }
 
 // hold is an item that is out of sight until its webhooks have answered.

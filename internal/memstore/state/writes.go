@@ -3,6 +3,7 @@ package state
 import (
 	"cmp"
 	"errors"
+	"slices"
 	"strconv"
 	"time"
 
@@ -48,6 +49,8 @@ func (s *State) Do(op store.Op) store.Result {
 		switch {
 		case op.Kind == store.Delete:
 			r.Err = s.delete(op, old, r.Item)
+		case op.Kind == store.Cancel:
+			r.Err = s.cancel(op, old, &r)
 		case !op.If.Holds(r.Item):
 			r.Err = store.ErrCondition
 		case op.Kind != store.Touch:
@@ -85,6 +88,19 @@ func (s *State) delete(op store.Op, old object.Entry, item store.Item) error {
 	return nil
 }
 
+func (s *State) cancel(op store.Op, old object.Entry, r *store.Result) error {
+	if old.Value == nil {
+		s.expire(op.Key)
+	}
+	if h := s.holds[op.Key]; h != nil {
+		if i := slices.IndexFunc(h.deliveries, func(d *delivery) bool { return d.Hook == store.Callback && !d.claimed() }); i >= 0 {
+			s.forget(h.deliveries[i])
+			r.Found, r.Item = true, object.Item(h.item)
+		}
+	}
+	return s.delete(op, old, r.Item)
+}
+
 func (s *State) touch(op store.Op, old object.Entry, r *store.Result) error {
 	ttl, hooks, e := cmp.Or(op.TTL, old.Value.TTL()), op.Hooks.Over(old.Value.Hooks()), old
 	e.Deadline = deadlineOf(ttl, r.Now)
@@ -110,7 +126,9 @@ func (s *State) put(op store.Op, old object.Entry, r *store.Result) (err error) 
 	}
 	item := store.Item{Key: op.Key, Value: op.Value, Deadline: deadlineOf(op.TTL, r.Now), Version: versionAfter(s.lastVersion, r.Now)}
 	action := cacher.Store
-	if op.KeepDeadline && r.Found {
+	if !op.Until.IsZero() {
+		item.Deadline, op.TTL = op.Until, max(op.Until.Sub(r.Now), 1)
+	} else if op.KeepDeadline && r.Found {
 		item.Deadline, op.TTL, op.Hooks, action = old.Deadline, old.Value.TTL(), op.Hooks.Over(old.Value.Hooks()), cacher.StoreKeepDeadline
 	}
 	if store.Cost(op.Key, op.Value) > s.config.MaxBytes {
@@ -123,7 +141,16 @@ func (s *State) put(op store.Op, old object.Entry, r *store.Result) (err error) 
 	if !r.Found {
 		s.expire(op.Key) // so that its timeout comes before any kickout
 	}
-	if e, err = s.store(e, old, op.TTL, action); err != nil {
+	if err := s.makeRoom(e, old); err != nil {
+		return err
+	}
+	e, err = s.store(e, old, func(t *Table) error {
+		if !op.Until.IsZero() {
+			return t.SetUntil(e.Key, e.Value, op.Until)
+		}
+		return t.swap(old.Value, e, op.TTL, action)
+	})
+	if err != nil {
 		return err
 	}
 	r.Item, r.Item.Deadline = item, e.Deadline
@@ -133,23 +160,15 @@ func (s *State) put(op store.Op, old object.Entry, r *store.Result) (err error) 
 	return nil
 }
 
-// store puts e in place of the live item old, if any, for ttl from now. It returns e as the cache has it.
-func (s *State) store(e, old object.Entry, ttl time.Duration, action cacher.Action) (object.Entry, error) {
+// store puts e in place of the live item old, if any, through write. It returns e as the cache has it.
+func (s *State) store(e, old object.Entry, write func(*Table) error) (object.Entry, error) {
 	t := s.Table()
-	if err := s.makeRoom(e, old); err != nil {
-		return e, err
-	}
-	stored, err := t.Compute(e.Key, ttl, func(current *object.Object, _ bool) (*object.Object, cacher.Action) {
-		if current != old.Value {
-			return nil, cacher.Skip
-		}
-		return e.Value, action
-	})
+	err := write(t)
 	s.collect(t)
-	if err != nil {
+	if errors.Is(err, errOverdue) {
+		return e, err
+	} else if err != nil {
 		return e, store.ErrFull
-	} else if stored != e.Value {
-		return e, errOverdue
 	}
 	t.count(e, 1)
 	s.lastVersion, e = max(s.lastVersion, e.Value.Version), t.exact(e)

@@ -4,16 +4,18 @@
 -- place and then an ID.
 local function place(hook, n) return string.format(n < 2e9 and '%s %017d ' or '%s %017.0f ', hook, n) end
 
--- queues yields each webhook that has deliveries, and when the first of them is due.
+-- queues yields each hook that has deliveries for this process, and when the first of them is due.
 local function queues()
   local from, left = '-', STEP
-  return function()
+  local function nextQueue()
     local first = left > 0 and redis.call('ZRANGEBYLEX', QUEUE, from, '+', 'LIMIT', 0, 1)[1]
     if not first then return nil end
     local hook, due = string.match(first, '^([^ ]*) (%d+)')
     from, left = '(' .. hook .. '!', left - 1 -- past the space that ends the name
+    if (hook == CALLBACK) ~= PROGRAM then return nextQueue() end
     return hook, tonumber(due)
   end
+  return nextQueue
 end
 
 local function enqueue(id, delivery, due)
@@ -36,6 +38,17 @@ end
 
 -- account adds deliveries to a webhook's figures, and returns those.
 local function account(state, hook, count, bytes) return add(state .. ':' .. hook, count), add(state .. 'Bytes:' .. hook, bytes) end
+
+local function tally(state, d, sign) return account(state, d.hook, sign, sign * eventSize(d.key, d.record)) end
+
+-- unfile takes a pending delivery out.
+local function unfile(id, d)
+  redis.call('ZREM', QUEUE, d.place) -- first, as in forget
+  redis.call('HDEL', DELIVERIES, id)
+  if d.listed then redis.call('ZREM', LISTING, d.listed) end
+  tally('pending', d, -1)
+  if d.hook == CALLBACK and d.failures > 0 then add('failing', -1) end
+end
 
 -- idOf is the same for the same timeout of the same value, also if a failover has it fired twice. Only
 -- a renewed item can have had that version and deadline before, on a clock that stood still or went back.
@@ -60,11 +73,12 @@ local function expel(kind, items)
   forget(keys, bytes)
   add(kind .. 's', #items)
 
-  local places, listing, deliveries, n, counts, sizes = {}, {}, {}, 0, {}, {}
+  local places, listing, deliveries, n, counts, sizes, callbacks = {}, {}, {}, 0, {}, {}, {}
   local function file(i, item, event, hook, own)
     local id = idOf(kind, item, hook, versions[i], renewed[i])
     local due = kind == 'timeout' and item.deadline or digits(now) -- so the earliest is delivered first
     local member, listed = hook .. (#due == 16 and ' 0' .. due .. ' ' or place('', due + 0)) .. id, nextListed('pending', hook, id)
+    if hook == CALLBACK then callbacks[i] = id end
     n = n + 2
     places[n - 1], places[n], listing[n - 1], listing[n] = '0', member, '0', listed
     deliveries[n - 1], deliveries[n] = id, newDelivery(member, event, item.key, listed, hook, kind, own, item.record)
@@ -77,7 +91,7 @@ local function expel(kind, items)
     if shared ~= '' and shared ~= own then file(i, item, event, shared, false) end
     if kind == 'timeout' and n > before then
       local h, size = #held + 1, cost(item)
-      held[h], holds[2 * h - 1], holds[2 * h] = item.key, item.key, newHold(event, (n - before) / 2, versions[i])
+      held[h], holds[2 * h - 1], holds[2 * h] = item.key, item.key, newHold(event, (n - before) / 2, versions[i], callbacks[i])
       reserved[2 * h - 1], reserved[2 * h], reservedBytes = item.key, digits(size), reservedBytes + size
     end
   end

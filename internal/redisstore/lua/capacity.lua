@@ -46,10 +46,11 @@ end
 -- store puts item in the place of old, which is live or nil. It returns why not, if it
 -- cannot. An item that has a version is being renewed; any other is given one.
 local function store(item, data, old, admitted)
-  if cost(item) > MAX_BYTES then return 'tooLarge' end
   local more = cost(item) - (old and cost(old) or 0)
-  local failure = makeRoom(item, not old, more, admitted)
-  if failure then return failure end
+  if not (PROGRAM and admitted) then -- a program's verdict is never refused
+    local failure = cost(item) > MAX_BYTES and 'tooLarge' or makeRoom(item, not old, more, admitted)
+    if failure then return failure end
+  end
   local place = nextSeq(now)
   redis.call('ZADD', WRITES, item.version and place .. '.5' or place, item.key)
   if item.version then redis.call('HSET', RENEWED, item.key, item.version) else item.version = place end

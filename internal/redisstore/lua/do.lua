@@ -31,7 +31,8 @@ end
 local read = 0
 
 local function run(kind, key, ttl, keep, match, noneMatch, ifVersion, etag, contentType, onTimeout, onKickout, data)
-  if kind == 'get' and read > BATCH_BYTES then return 'batchSize' end
+  local removes = kind == 'delete' or kind == 'cancel' -- then keep asks for the data
+  if (kind == 'get' or removes and keep == '1') and read > BATCH_BYTES then return 'batchSize' end
   local held = load(key)
   local old = live(held) and held or nil
   if kind == 'get' then
@@ -40,18 +41,24 @@ local function run(kind, key, ttl, keep, match, noneMatch, ifVersion, etag, cont
     read = read + old.size
     return nil, old, version(key), old.record
   end
-  if kind == 'delete' and held and not old then expel('timeout', {held}) end
-  local hold = kind == 'delete' and not old and loadFrom(HOLDS, key)
-  local current = hold and hold.version or old and (ifVersion ~= '' or kind == 'touch' or kind == 'delete') and version(key)
+  if removes and held and not old then expel('timeout', {held}) end
+  local hold = removes and not old and loadFrom(HOLDS, key)
+  local current = hold and hold.version or old and (ifVersion ~= '' or kind == 'touch' or removes) and version(key)
   if match ~= '' and not listed(match, old and old.etag) or noneMatch ~= '' and listed(noneMatch, old and old.etag)
     or ifVersion ~= '' and ifVersion ~= current then
     return 'condition', old
   end
 
-  if kind == 'delete' then
-    if not old then return endHold(key) end
-    forget({key}, cost(old))
-    return nil, old, current, #ARGV == 13 and old.record or header(old)
+  if removes then
+    local waiting = kind == 'cancel' and hold and hold.callback and loadFrom(DELIVERIES, hold.callback)
+    if old then forget({key}, cost(old)) else endHold(key) end
+    if waiting and not waiting.leased then
+      unfile(hold.callback, waiting)
+      old = parse(key, waiting.record)
+    end
+    if not old then return end
+    read = read + (keep == '1' and old.size or 0)
+    return nil, old, current, keep == '1' and old.record or header(old)
   end
 
   local item = {key = key, deadline = '', ttl = ttl, etag = etag, type = contentType, onTimeout = onTimeout, onKickout = onKickout, size = #data, header = ''}
@@ -76,6 +83,9 @@ local function run(kind, key, ttl, keep, match, noneMatch, ifVersion, etag, cont
   if old and keep == '1' then
     inherit(item, old)
     item.ttl, item.deadline = old.ttl, old.deadline
+  elseif string.byte(ttl) == 64 then -- '@' and a deadline
+    item.deadline = string.sub(ttl, 2)
+    item.ttl = digits(math.max(item.deadline - now, 0))
   else
     item.deadline = after(ttl)
   end

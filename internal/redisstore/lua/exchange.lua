@@ -2,16 +2,16 @@
 -- simply falls due again.
 --
 -- ARGV has the lease in microseconds; the most deliveries per webhook; the webhooks' names, each with
--- how many of those it has already; the IDs of the attempts that succeeded with no verdict; and then five entries
--- for each other attempt. The reply has the reports of verdicts.lua, the webhooks that have more due, and the deliveries.
+-- how many of those it has already; the attempts that succeeded with no verdict; and then nine entries for each
+-- other attempt. The reply has the reports of verdicts.lua, the webhooks that have more due, the lease, and the deliveries.
 
-for i = 6, #ARGV, 5 do settle(ARGV[i], ARGV[i + 1], ARGV[i + 2], ARGV[i + 3], ARGV[i + 4]) end
+for i = 6, #ARGV, 9 do settle(unpack(ARGV, i, i + 8)) end
 finish(ARGV[5]) -- last, so that it cannot displace a verdict
 
 local busy = {}
 for hook, n in string.gmatch(ARGV[4], '(%S+) (%S+)') do busy[hook] = n end
 
-local reply, keys, events, bytes = {reports, ''}, {}, {}, 0
+local reply, keys, events, bytes = {reports, '', leaseIn(place('', now + ARGV[2]))}, {}, {}, 0
 
 -- lease takes up to that many of a webhook's deliveries, and says whether it has left any that are due.
 local function lease(hook, free)
@@ -27,7 +27,7 @@ local function lease(hook, free)
       keys[n], events[n], packed = key, event, leasedAt(packed, moved)
     else
       local d = cmsgpack.unpack(packed)
-      d.place, d.leased = moved, true
+      d.place, d.leased, d.lease = moved, true, nil
       describe(reply, id, hook, d.type, d.key, d.record, pastOf(d))
       keys[n], events[n], packed = d.key, d.event, cmsgpack.pack(d)
     end
@@ -43,6 +43,6 @@ for hook, due in queues() do
   if due <= now and lease(hook, math.min(math.max(ARGV[3] - (busy[hook] or 0), 0), REAP_STEP - #keys)) then reply[2] = reply[2] .. ' ' .. hook end
 end
 for i, hold in ipairs(callWith('HMGET', HOLDS, keys)) do
-  if not isHoldFor(hold, events[i]) then markFinal(reply, 2 + i * DELIVERY_FIELDS) end
+  if not isHoldFor(hold, events[i]) then markFinal(reply, 3 + i * DELIVERY_FIELDS) end
 end
 return reply

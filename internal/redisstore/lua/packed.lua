@@ -31,9 +31,10 @@ local function leasedAt(packed, place)
   return LEASED .. STRING[#place] .. place .. string.sub(packed, #LEASED + #STRING[#place] + #place + 1)
 end
 
-local function newHold(event, waiting, itemVersion)
-  return NEW .. '\4\167waiting' .. (waiting == 1 and '\1' or '\2') .. '\165event' .. STRING[#event] .. event
-    .. '\163ttl\161\48\167version' .. STRING[#itemVersion] .. itemVersion
+-- newHold takes the ID of the item's delivery to the callback, or nil.
+local function newHold(event, waiting, itemVersion, callback)
+  return NEW .. (callback and '\5' or '\4') .. '\167waiting' .. (waiting == 1 and '\1' or '\2') .. '\165event' .. STRING[#event] .. event
+    .. '\163ttl\161\48\167version' .. STRING[#itemVersion] .. itemVersion .. (callback and '\168callback' .. STRING[#callback] .. callback or '')
 end
 
 -- isHoldFor takes any hold, or false.

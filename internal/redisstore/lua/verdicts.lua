@@ -1,19 +1,11 @@
 -- What becomes of a delivery and its item. A delivery's attempts are its failures, which
 -- set the wait before the next, and those that came earlier.
 
--- reports has 'dropped' or 'noRoom', a webhook and an ID for each delivery that has met that end.
+-- reports has 'dropped' or 'noRoom', a webhook and an ID for each delivery that has met that end, and
+-- 'lost', a lease and an ID for each answer that did not count.
 local reports = ''
 
 local function report(kind, hook, id) reports = reports .. ' ' .. kind .. ' ' .. hook .. ' ' .. id end
-
-local function tally(state, d, sign) return account(state, d.hook, sign, sign * eventSize(d.key, d.record)) end
-
-local function unfile(id, d)
-  redis.call('ZREM', QUEUE, d.place) -- first, as in forget
-  redis.call('HDEL', DELIVERIES, id)
-  if d.listed then redis.call('ZREM', LISTING, d.listed) end
-  tally('pending', d, -1)
-end
 
 local function adjustHold(d, waiting, failed)
   local hold = holdOf(d)
@@ -50,6 +42,20 @@ local function giveUp(id, d)
   end
 end
 
+-- bringBack stores a held item as a verdict says, which ends its hold, or returns why it cannot.
+-- The last three are for a new value.
+local function bringBack(d, itemVersion, ttl, keep, etag, contentType, data)
+  local item = parse(d.key, d.record)
+  if etag and etag ~= '' then
+    item.etag, item.type, item.size = etag, contentType, #data
+  else
+    item.version, data = itemVersion, dataOf(item)
+  end
+  item.deadline = after(ttl)
+  if keep == '' then item.ttl = ttl end
+  return store(item, data, nil, true)
+end
+
 -- conclude carries out the verdict if it is decided. It also does so rather than keep a wanted
 -- item out of sight for a failing webhook, unless that is at its bound.
 local function conclude(id, d, hold, decided)
@@ -57,10 +63,7 @@ local function conclude(id, d, hold, decided)
     if decided then release({d.key}) end
     return saveHold(d.key, hold)
   end
-  local item = parse(d.key, d.record)
-  item.deadline, item.version = after(hold.ttl), hold.version
-  if hold.keep == '' then item.ttl = hold.ttl end
-  if not store(item, dataOf(item), nil, true) then return end
+  if not bringBack(d, hold.version, hold.ttl, hold.keep) then return end
 
   local author = hold.author or {id = id .. 'r', hook = d.hook} -- layout 1 does not say
   hold.ttl, hold.author = '0', nil
@@ -86,13 +89,27 @@ local function answered(id, d, ttl, keep)
   conclude(id, d, hold, hold.waiting == 0 or d.own and renews)
 end
 
--- settle records how an attempt ended. Only the first answer to a delivery counts.
-local function settle(id, retryIn, failure, ttl, keep)
+-- A claim is known by the time at which its lease first ended, as the delivery's place has that.
+local function leaseIn(member) return string.match(member, ' (%d+) ') end
+
+-- settle records how an attempt ended. Only the first answer to a webhook's delivery counts, and to the
+-- callback's only that of the latest claim.
+local function settle(id, lease, retryIn, failure, ttl, keep, ...)
   local d = loadFrom(DELIVERIES, id)
-  if not d then return end
-  if retryIn == 'unsent' then
+  if not d and retryIn ~= 'running' then return end
+  if not d or d.hook == CALLBACK and not (d.leased and (d.lease or leaseIn(d.place)) == lease) then return report('lost', lease, id) end
+  if retryIn == 'running' then
+    d.lease = lease
+    return enqueue(id, d, now + ARGV[2])
+  elseif retryIn == 'unsent' then
     d.leased = nil
     return enqueue(id, d, d.type == 'timeout' and tonumber(string.match(d.record, '^%d+')) or now)
+  end
+  if d.hook == CALLBACK then
+    redis.call('ZREM', QUEUE, d.place) -- first, as in forget
+    local hold = ttl ~= '0' and holdOf(d)
+    if hold then bringBack(d, hold.version, ttl, keep, ...) end
+    if d.failures == 0 then add('failing', 1) end -- which unfile takes back
   end
   d.failures, d.error, d.leased = d.failures + 1, failure, nil
   if retryIn ~= '0' then
@@ -108,23 +125,23 @@ local function settle(id, retryIn, failure, ttl, keep)
     if failure ~= '' then giveUp(id, d) end
     answered(id, d, ttl, keep)
   end
-  local hold = (retryIn ~= '0' or failure ~= '') and holdOf(d)
+  local hold = (retryIn ~= '0' or failure ~= '') and d.hook ~= CALLBACK and holdOf(d)
   if hold and hold.ttl == '0' then release({d.key}) end -- a dead receiver must not fill the cache with items that nobody wants
 end
 
--- finish is settle for attempts that have succeeded with no verdict, given their IDs with spaces between. It does
--- the usual ones together: those that are new, and all that their item was held for.
+-- finish is settle for attempts that have succeeded with no verdict, given the ID and lease of each, with
+-- spaces between. It does the usual ones together: those that are new, and all that their item was held for.
 local function finish(list)
   local ids, places, listing, keys, events, others, seen, counts, sizes = {}, {}, {}, {}, {}, {}, {}, {}, {}
-  for id in string.gmatch(list, '%S+') do
+  for id, lease in string.gmatch(list, '(%S+) (%S+)') do
     local packed, n = not seen[id] and redis.call('HGET', DELIVERIES, id), #ids + 1
-    if packed and isNew(packed) then
-      local hook, start, _
-      places[n], events[n], keys[n], listing[n], hook, _, start = fieldsOf(packed)
-      ids[n], seen[id] = id, true
+    local member, event, key, listed, hook, _, start
+    if packed and isNew(packed) then member, event, key, listed, hook, _, start = fieldsOf(packed) end
+    if member and (hook ~= CALLBACK or string.find(member, lease, 1, true)) then
+      ids[n], places[n], events[n], keys[n], listing[n], seen[id] = id, member, event, key, listed, true
       counts[hook], sizes[hook] = (counts[hook] or 0) + 1, (sizes[hook] or 0) + eventSize(keys[n], '') + #packed - start + 1
     elseif packed then
-      others[#others + 1] = id
+      others[#others + 1] = {id, lease}
     end
   end
   for hook, count in pairs(counts) do account('pending', hook, -count, -sizes[hook]) end
@@ -142,6 +159,6 @@ local function finish(list)
   callWith('HDEL', HOLDS, over)
   release(over)
   for id, d in pairs(shared) do answered(id, d, '0', '') end
-  for _, id in ipairs(others) do settle(id, '0', '', '0', '') end
+  for _, other in ipairs(others) do settle(other[1], other[2], '0', '', '0', '') end
 end
 

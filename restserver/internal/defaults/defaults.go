@@ -1,11 +1,15 @@
 // Package defaults has the defaults that restserver.Options and cacherd's settings share.
 package defaults
 
-import "time"
+import (
+	"time"
+
+	"github.com/cacherkit/cacherkit/internal/store"
+)
 
 // Each is named for its field or flag.
 const (
-	Namespace = "default"
+	Namespace = store.DefaultName
 	Interval  = 10 * time.Millisecond
 	MaxBytes  = 1 << 30
 	Shards    = 1
@@ -20,7 +24,7 @@ const (
 	BackupInterval    = time.Minute
 	BackupKeep        = 5
 	BackupLockTimeout = 15 * time.Second
-	RedisPrefix       = "cacher"
+	RedisPrefix       = store.DefaultPrefix
 	RedisTimeout      = 2 * time.Second
 
 	KeyBytes    = 1 << 10

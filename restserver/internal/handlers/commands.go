@@ -8,6 +8,8 @@ import (
 	"strings"
 
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
+
+	"github.com/cacherkit/cacherkit/internal/store"
 )
 
 const commandRoute = "command"
@@ -54,7 +56,7 @@ func NewCommands(extensions map[string]Extension, enable, disable []string) (Com
 	for name, extension := range extensions {
 		lower := strings.ToLower(name)
 		c, overrides := commands[lower]
-		if err := CheckName("extension", name); err != nil {
+		if err := store.CheckName("extension", name); err != nil {
 			return nil, err
 		} else if lower == "all" || slices.Contains(ReservedNames, lower) {
 			return nil, fmt.Errorf("extension %q: the name is reserved", name)

@@ -29,9 +29,10 @@ type Namespace struct {
 	journaled bool
 }
 
-// Do runs a batch and counts its results.
+// Do runs a batch and counts its results. It ignores the request's cancellation: a client that has
+// only closed its side of the connection still waits for its answer.
 func (ns *Namespace) Do(ctx context.Context, ops ...store.Op) ([]store.Result, error) {
-	results, err := ns.Store.Do(ctx, ops...)
+	results, err := ns.Store.Do(context.WithoutCancel(ctx), ops...)
 	if err != nil {
 		ns.Metrics.Refused(err)
 		return nil, err

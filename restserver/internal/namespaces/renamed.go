@@ -9,6 +9,7 @@ import (
 
 	"github.com/cacherkit/cacherkit/internal/dirlock"
 	"github.com/cacherkit/cacherkit/internal/memstore"
+	"github.com/cacherkit/cacherkit/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/backup"
 	"github.com/cacherkit/cacherkit/restserver/internal/webhook"
 )
@@ -17,8 +18,11 @@ import (
 
 func (ns *Namespace) warnOfUnknownHooks(known map[string]webhook.Endpoint) {
 	use := ns.Memory.HooksInUse()
+	if use[store.Callback] != (memstore.HookUse{}) {
+		ns.Log.Warn("the package durable has written here, and the timeouts of its items wait for the Go program")
+	}
 	for _, name := range slices.Sorted(maps.Keys(use)) {
-		if _, configured := known[name]; !configured && use[name] != (memstore.HookUse{}) {
+		if _, configured := known[name]; !configured && name != store.Callback && use[name] != (memstore.HookUse{}) {
 			ns.Log.Warn("items or deliveries name a webhook that is not configured, so their deliveries will fail: "+
 				"configure a webhook of that name too, and then retry those that have failed",
 				"hook", name, "items", use[name].Items, "deliveries", use[name].Deliveries)

@@ -37,6 +37,7 @@ type flags struct {
 	StoreFile    string   `group:"Storage" placeholder:"FILE" help:"File that holds the store's URL."`
 	StorePrefix  string   `group:"Storage" default:"${RedisPrefix}" help:"Prefix of every key in Redis."`
 	StoreTimeout period   `group:"Storage" default:"${RedisTimeout}" help:"Timeout of a call to Redis."`
+	Durable      names    `group:"Storage" placeholder:"NAMES" help:"Caches that Go programs keep in this Redis with the package durable, to serve as namespaces."`
 	Interval     period   `group:"Storage" default:"${Interval}" help:"Period of the eviction loop."`
 
 	Enable     names  `group:"Commands" placeholder:"NAMES" help:"Commands to turn on: comma-separated, or all."`

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/cacherkit/cacherkit/internal/store"
 	"github.com/cacherkit/cacherkit/restserver"
 )
 
@@ -116,5 +117,27 @@ func (p *parsed) options() restserver.Options {
 			OnTimeout: string(n.onTimeout), OnKickout: string(n.onKickout), Store: string(cmp.Or(n.store, p.Store)), Shards: int(n.shards),
 		}
 	}
+	for _, name := range p.Durable {
+		p.addDurable(&o, name)
+	}
 	return o
+}
+
+// addDurable marks a namespace of the config file. Any other is as the flags describe the default one,
+// but has only the limits that are given, since the program may hold more than cacherd does by default.
+func (p *parsed) addDurable(o *restserver.Options, name string) {
+	ns, configured := o.Namespaces[name]
+	if !configured {
+		if ns = o.Default; p.sources["slots"] == "" {
+			ns.Slots = 0
+		}
+		if p.sources["max-bytes"] == "" {
+			ns.MaxBytes = store.Unlimited
+		}
+	}
+	if ns.Durable = true; name == store.DefaultName {
+		o.Default = ns
+	} else {
+		o.Namespaces[name] = ns
+	}
 }

@@ -1,0 +1,155 @@
+package durable
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/cacherkit/cacherkit/internal/testproc"
+)
+
+var kills = flag.Int("kills", 12, "how often the kill test kills its program")
+
+// program is what the test binary is when the kill test starts it. It appends what it does to a
+// file that all runs share, as lines of an event, a key, a value and an ID.
+func program(dir, redis, record, run string) error {
+	file, err := os.OpenFile(record, os.O_APPEND|os.O_CREATE|os.O_WRONLY, 0o600)
+	if err != nil {
+		return err
+	}
+	note := func(event, key string, value int, id string) { _, _ = fmt.Fprintln(file, event, key, value, id) }
+	ctx := context.Background()
+	c, err := Open(ctx, Options[int]{Dir: dir, Redis: redis, OnTimeout: func(_ context.Context, t Timeout[int]) (Verdict, error) {
+		note("started", t.Key, t.Value, t.ID)
+		<-time.After(rand.N(3 * time.Millisecond))
+		switch n := rand.N(20); {
+		case n == 0 && t.Attempt == 1:
+			note("failed", t.Key, t.Value, t.ID)
+			return Verdict{}, errors.New("at random")
+		case n < 4 && !t.Final:
+			note("refreshed", t.Key, t.Value, t.ID)
+			return t.Refresh(t.Value+1, rand.N(20*time.Millisecond)+1), nil
+		}
+		note("expired", t.Key, t.Value, t.ID)
+		return t.Expire(), nil
+	}})
+	if err != nil {
+		return err
+	}
+	load := func(key string) error {
+		if err := c.Set(ctx, key, 0, rand.N(10*time.Millisecond)+1); err != nil {
+			return err
+		}
+		note("set", key, 0, "-")
+		switch rand.N(3) {
+		case 0:
+			_, err := c.Touch(ctx, key, rand.N(sec)+1)
+			return err
+		case 1:
+			<-time.After(rand.N(20 * time.Millisecond))
+			note("cancelling", key, 0, "-")
+			_, cancelled, err := c.Cancel(ctx, key)
+			note(map[bool]string{true: "cancelled", false: "late"}[cancelled], key, 0, "-")
+			return err
+		}
+		return nil
+	}
+	failure := make(chan error)
+	for g := 0; g < 16 && run != "last"; g++ {
+		go func() {
+			for i := 0; ; i++ {
+				if err := load(fmt.Sprint(run, ".", g, ".", i)); err != nil {
+					failure <- err
+				}
+			}
+		}()
+	}
+	fmt.Println("running")
+	for {
+		select {
+		case err := <-failure:
+			return err
+		case <-time.After(20 * time.Millisecond):
+		}
+		if s, err := c.Stats(ctx); err != nil || run == "last" && s.Len+s.Waiting == 0 {
+			return errors.Join(err, c.Close(ctx))
+		}
+	}
+}
+
+func TestRules1To6HoldWhileProgramsAreKilled(t *testing.T) {
+	testproc.Slow(t)
+	whereItLasts(t, func(p *place) {
+		record, redis, replicas := filepath.Join(p.TempDir(), "record"), "", 1
+		if p.redis != nil {
+			redis, replicas = p.redis.URL(), 2
+		}
+		self, err := os.Executable()
+		p.ok(err)
+		start := func(run string) *testproc.Process {
+			return testproc.Start(p, exec.Command(self, "program", p.dir, redis, record, run))
+		}
+		rnd, running := rand.New(rand.NewPCG(1, 1)), make([]*testproc.Process, replicas)
+		for i := range *kills + replicas {
+			if victim := running[i%replicas]; victim != nil {
+				if i%5 != 4 { // or else it dies as it starts
+					victim.Await(p, "running", 1)
+				}
+				<-time.After(time.Duration(rnd.Int64N(int64(300*time.Millisecond))) / time.Duration(1+i%5/4*10))
+				victim.Kill()
+				require.Equal(p, -1, victim.ExitCode(p), "it ended by itself")
+			}
+			if i < *kills {
+				running[i%replicas] = start(fmt.Sprint(i))
+			}
+		}
+		require.Zero(p, start("last").ExitCode(p))
+		text, err := os.ReadFile(record)
+		p.ok(err)
+		checkRecord(p.T, string(text))
+	})
+}
+
+func checkRecord(t *testing.T, record string) {
+	count, ids := map[string]int{}, map[string]string{}
+	seen := map[string]map[string]bool{} // the events of each key
+	for line := range strings.Lines(record) {
+		f := strings.Fields(line)
+		event, key, timeout, id := f[0], f[1], f[1]+" "+f[2], f[3]
+		if seen[key] == nil {
+			seen[key] = map[string]bool{}
+		}
+		if id != "-" {
+			require.False(t, seen[key]["cancelled"], "after a true Cancel: %s", line)
+		}
+		if before, repeated := ids[timeout]; event == "started" && repeated {
+			require.Equal(t, before, id, "the ID of a repeat: %s", line)
+			count["repeated"]++
+		} else if event == "started" {
+			ids[timeout] = id
+		}
+		seen[key][event] = true
+		count[event]++
+	}
+	for key, had := range seen {
+		inDoubt := had["cancelling"] && !had["late"]
+		verdictDropped := had["late"] && had["refreshed"]
+		require.True(t, !had["set"] || had["expired"] || inDoubt || verdictDropped, "%s was lost: %v", key, had)
+	}
+	for _, event := range []string{"set", "cancelled", "late", "failed", "refreshed", "expired"} {
+		assert.Positive(t, count[event], event)
+	}
+	assert.Greater(t, count["repeated"], count["failed"]/2)
+	t.Log(count)
+}

@@ -1,0 +1,131 @@
+package durable
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"sync"
+	"time"
+
+	"github.com/cacherkit/cacherkit/internal/dispatcher"
+	"github.com/cacherkit/cacherkit/internal/events"
+	"github.com/cacherkit/cacherkit/internal/memstore"
+	"github.com/cacherkit/cacherkit/internal/redisstore"
+	"github.com/cacherkit/cacherkit/internal/snapshot"
+	"github.com/cacherkit/cacherkit/internal/store"
+)
+
+// backend is what a cache runs on, besides its options. Only tests change it.
+type backend struct {
+	memory memstore.Options
+	redis  redisstore.Options
+}
+
+func defaultBackend() backend {
+	return backend{
+		memory: memstore.Options{LockTimeout: time.Second}, // time for a process that was killed to end
+		redis:  redisstore.Options{Prefix: store.DefaultPrefix, Timeout: 2 * time.Second, Lease: 12 * time.Second},
+	}
+}
+
+// firstCallAfter lets Open's caller assign the cache to a variable that the callback uses. Should the
+// callback come first after all, it panics and is called again.
+const firstCallAfter = 10 * time.Millisecond
+
+// Open opens a cache, and starts calling back for what is due, so whatever the callback uses must
+// be ready. ctx bounds only the attempt to reach Redis. Close the cache when done.
+func Open[V any](ctx context.Context, o Options[V]) (*Cache[V], error) {
+	if err := errors.Join(o.validate(), ctx.Err()); err != nil {
+		return nil, err
+	}
+	return open(ctx, o, defaultBackend())
+}
+
+func open[V any](ctx context.Context, o Options[V], b backend) (*Cache[V], error) {
+	codec, err := snapshot.NewCodec[V]()
+	if err != nil {
+		return nil, fmt.Errorf("durable: values of this type cannot be stored: %w", err)
+	}
+	o = o.withDefaults()
+	c := &Cache[V]{options: o, codec: codec, unreadable: map[string][]string{}}
+	calls := dispatcher.Config{Call: c.call, Settled: c.settled, Concurrency: o.Workers, Clock: o.Clock}
+	config := store.Config{
+		Name: o.Name, Slots: o.Max, MaxBytes: o.MaxBytes, Hooks: callback, Program: true,
+		MaxPending: math.MaxInt32, MaxPendingBytes: store.Unlimited,
+		Due:     func() { c.dispatcher.Wake() },
+		Dropped: func(string, string) {}, // only a webhook's deliveries are, and only by cacherd
+		NoRoom: func(_, id string) {
+			o.Logger.Error("the disk has no room for the value of a Refresh, so the callback will run again", "id", id)
+		},
+	}
+	if o.Redis != "" {
+		calls.ClaimAhead, calls.Lease = true, b.redis.Lease
+	}
+	if c.dispatcher = dispatcher.New(calls); o.Redis != "" {
+		err = c.openRedis(ctx, config, b.redis)
+	} else {
+		err = c.openMemory(config, b.memory)
+	}
+	if err != nil {
+		return nil, public(err)
+	}
+	if o.OnTimeout != nil && o.Clock != nil {
+		c.dispatcher.Start(c.store)
+	} else if o.OnTimeout != nil {
+		time.AfterFunc(firstCallAfter, func() { c.dispatcher.Start(c.store) })
+	}
+	return c, nil
+}
+
+func (c *Cache[V]) openMemory(config store.Config, m memstore.Options) error {
+	o := c.options
+	config.Interval = time.Millisecond // ticks with nothing due are slept through
+	m.DataDir, m.StartGrace = o.Dir, o.StartGrace
+	m.Journal.SyncEvery, m.Journal.Salvage = o.Fsync, o.Salvage
+	s, recovered, err := memstore.Open(memstore.Config{Config: config, Options: m, Clock: o.Clock, Logger: o.Logger, Waiting: c.dispatcher.Hurry})
+	if err != nil {
+		return err
+	}
+	if err := s.Start(recovered.Snapshot, false); err != nil {
+		s.Close()
+		return err
+	}
+	c.store, c.shutdown = s, s.Shutdown
+	return nil
+}
+
+func (c *Cache[V]) openRedis(ctx context.Context, config store.Config, r redisstore.Options) error {
+	config.Interval = 10 * time.Millisecond                    // after a write, each tick costs a script
+	config.Events = events.Limits{Count: 1000, Bytes: 1 << 20} // for cacherd's console
+	o := c.options
+	r.URL, r.Shards, r.Logger, r.TestClock = o.Redis, o.Shards, o.Logger, o.Clock
+	s, err := redisstore.New(ctx, config, r)
+	if err != nil {
+		return err
+	}
+	c.store, c.shutdown = s, sync.OnceValue(func() error { s.Close(); return nil })
+	return nil
+}
+
+// Close starts no more callbacks, waits for those that are running, and closes the store. Until
+// then the cache can be used; afterwards every call fails with [cacher.ErrClosed].
+//
+// If ctx ends first, Close ends the callbacks' contexts, closes the store all the same, and returns
+// ctx's error. Timeouts that did not finish run again later. Close may be called twice, but not from a callback.
+func (c *Cache[V]) Close(ctx context.Context) error {
+	if c.closed.Load() {
+		return public(c.shutdown())
+	}
+	cutOff := c.dispatcher.Close(ctx)
+	if cutOff != nil { // a callback that heeds its context hands its timeout to another replica at once
+		moment, cancel := context.WithTimeout(context.Background(), 100*time.Millisecond)
+		defer cancel()
+		_ = c.dispatcher.Close(moment)
+	}
+	c.closed.Store(true)
+	if err := c.shutdown(); err != nil {
+		return errors.Join(cutOff, public(err))
+	}
+	return cutOff
+}

@@ -1,0 +1,133 @@
+package durable
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math/bits"
+	"runtime/debug"
+	"slices"
+	"time"
+
+	"github.com/cacherkit/cacherkit/internal/store"
+)
+
+// Timeout is what the callback is told. Its methods make the verdict.
+type Timeout[V any] struct {
+	Key      string
+	Value    V
+	Deadline time.Time
+	// Final means that the verdict will be ignored, as a write or a Cancel has come since the deadline.
+	Final bool
+	// ID is the same each time that this timeout is repeated, and no other timeout has it.
+	ID string
+	// Attempt counts from 1. An attempt that was cut off, as by a crash, is not counted, so
+	// it takes the ID to tell a repeat.
+	Attempt int
+}
+
+// Verdict is the callback's answer. The zero Verdict lets the item expire. A verdict is dropped if
+// it comes with an error, or if the key has been written or cancelled since the deadline.
+type Verdict struct {
+	kind  verdictKind
+	ttl   time.Duration
+	value any // of a Refresh: a *V, which Verdict has no type parameter for
+}
+
+type verdictKind uint8
+
+const (
+	expire verdictKind = iota
+	keep
+	renew
+)
+
+// keepFor is the default Interval of the package cacher, whose Keep asks again on every tick.
+const keepFor = time.Second
+
+// Expire lets the item go.
+func (Timeout[V]) Expire() Verdict { return Verdict{} }
+
+// Keep makes the item live for another second, and leaves its own TTL as it is.
+func (Timeout[V]) Keep() Verdict { return Verdict{kind: keep, ttl: keepFor} }
+
+// Renew gives the item a new TTL, counted from the verdict. [cacher.DefaultTTL] is the item's own.
+// Reads miss the item between its deadline and its renewal.
+func (Timeout[V]) Renew(ttl time.Duration) Verdict { return Verdict{kind: renew, ttl: ttl} }
+
+// Refresh is Renew with a new value. If that cannot be stored, the attempt has failed.
+func (Timeout[V]) Refresh(value V, ttl time.Duration) Verdict {
+	return Verdict{kind: renew, ttl: ttl, value: &value}
+}
+
+// call makes one attempt for the dispatcher, and logs its failure.
+func (c *Cache[V]) call(ctx context.Context, d store.Delivery) (_ store.Verdict, err error) {
+	err = errors.New("the callback ended its goroutine")
+	defer func() {
+		var stack []any
+		if cause := recover(); cause != nil {
+			err, stack = fmt.Errorf("panic: %v", cause), []any{"stack", string(debug.Stack())}
+		}
+		if err == nil {
+			return
+		}
+		// The text is stored with the timeout. Sprintf survives an Error method that panics, as that of a nil pointer may.
+		text := fmt.Sprintf("%.1000v", err)
+		err = errors.New(text)
+		if text != d.Error || bits.OnesCount(uint(d.Failures+1)) == 1 { // the same error ever more rarely
+			c.options.Logger.Error("a timeout has failed, and will be tried again",
+				append([]any{"key", d.Event.Key, "id", d.ID, "attempt", d.Attempts + 1, "error", text}, stack...)...)
+		}
+	}()
+	return c.ask(ctx, d)
+}
+
+func (c *Cache[V]) ask(ctx context.Context, d store.Delivery) (store.Verdict, error) {
+	e := d.Event
+	value, err := c.decode(e.Data, e.ContentType)
+	if err != nil {
+		c.noteUnreadable(d)
+		return store.Verdict{}, err
+	}
+	v, err := c.options.OnTimeout(ctx, Timeout[V]{Key: e.Key, Value: value, Deadline: e.Deadline, Final: d.Final, ID: d.ID, Attempt: d.Attempts + 1})
+	if err != nil || v.kind == expire || d.Final {
+		return store.Verdict{}, err
+	}
+	verdict := store.Verdict{TTL: max(cmp.Or(v.ttl, d.TTL), 1), Keep: v.kind == keep}
+	if v.value == nil {
+		return verdict, nil
+	}
+	fresh, ok := v.value.(*V)
+	if !ok {
+		return store.Verdict{}, fmt.Errorf("the verdict has a %T, and is from the Timeout of another cache", v.value)
+	}
+	stored, err := c.encode(*fresh)
+	verdict.Value = &stored
+	return verdict, err
+}
+
+func (c *Cache[V]) settled(a *store.Answer) {
+	if a.Err != nil && !c.closed.Load() {
+		c.options.Logger.Warn("a callback's answer was not recorded, so the timeout may run again", "key", a.Event.Key, "id", a.ID, "error", a.Err)
+	}
+}
+
+// noteUnreadable lets Cancel reach the timeout even if it is displaced. It takes mu, as does discardUnreadable.
+func (c *Cache[V]) noteUnreadable(d store.Delivery) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if key := d.Event.Key; !slices.Contains(c.unreadable[key], d.ID) {
+		c.unreadable[key] = append(c.unreadable[key], d.ID)
+	}
+}
+
+func (c *Cache[V]) discardUnreadable(ctx context.Context, key string) {
+	c.mu.Lock()
+	ids := c.unreadable[key]
+	delete(c.unreadable, key)
+	c.mu.Unlock()
+	for _, id := range ids {
+		_, _ = c.store.Discard(ctx, id) // if that fails, the next attempt notes and logs it again
+	}
+}

@@ -1,0 +1,139 @@
+package durable
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"math"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/cacherkit/cacherkit/cacher"
+)
+
+type order struct {
+	ID    string
+	Total int `json:",omitempty"`
+}
+
+func refusal[V any](t *testing.T) error {
+	_, err := Open(t.Context(), Options[V]{})
+	return err
+}
+
+func TestRule9ATypeThatWouldNotComeBackIsRefused(t *testing.T) {
+	require.ErrorContains(t, refusal[struct{ total int }](t), "field total of")
+	require.ErrorContains(t, refusal[error](t), "the interface error could not be read back")
+	require.ErrorContains(t, refusal[struct{ Done chan int }](t), "unsupported type: chan int")
+	require.ErrorContains(t, refusal[map[order]int](t), "unsupported type: map")
+}
+
+func TestRule9AValueThatWouldNotComeBackIsRefused(t *testing.T) {
+	everywhere(t, func(p *place) {
+		c := openIn(p, Options[map[string]any]{OnTimeout: func(_ context.Context, t Timeout[map[string]any]) (Verdict, error) {
+			return t.Refresh(map[string]any{"n": 1}, sec), nil
+		}})
+		for want, value := range map[string]any{"holds a int": 1, "not UTF-8": "\xff", "NaN": math.NaN()} {
+			require.ErrorContains(p, c.Set(p.ctx, "k", map[string]any{"v": value}, sec), want)
+		}
+		p.ok(c.Set(p.ctx, "k", map[string]any{"v": 1.5}, sec))
+		p.pass(sec)
+		assert.Contains(p, p.log.text(), "the value cannot be stored")
+		assert.Equal(p, "map[v:1.5]", shown(c.Cancel(p.ctx, "k")))
+	})
+}
+
+func TestRule9BytesAreStoredAsTheyAreAndShareNoMemory(t *testing.T) {
+	everywhere(t, func(p *place) {
+		c := openIn(p, Options[[]byte]{})
+		for _, text := range []string{"", "\xff\x00", strings.Repeat("\xfe", 1000)} {
+			given := []byte(text)
+			p.ok(c.Set(p.ctx, "k", given, sec))
+			for range 2 {
+				clear(given)
+				var err error
+				given, _, err = c.Get(p.ctx, "k")
+				p.ok(err)
+				assert.Equal(p, text, string(given))
+			}
+		}
+		assert.EqualValues(p, 1000+len("k")+len("application/octet-stream")+300, stats(p, c).Bytes)
+	})
+}
+
+func TestRule9WhatFitsAType(t *testing.T) {
+	p := newPlace(t, "redis")
+	raw, orders := openIn(p, Options[[]byte]{}), openIn(p, Options[order]{})
+	for stored, want := range map[string]string{
+		`{"ID":"a","Total":2}`:          "{a 2}",
+		`{"id":"a","Gone":true}`:        "{a 0}",
+		"\ufeff {\"ID\":\"a\"}\r\n":     "{a 0}",
+		`{}`:                            "{ 0}",
+		`{"Name":"x"}`:                  "has none of the stored fields",
+		`{"ID":7}`:                      "cannot unmarshal number",
+		`null`:                          "null is no durable.order",
+		``:                              "unexpected end",
+		`{"ID":"a"} {"ID":"b"}`:         "after top-level value",
+		`{"ID":"a","Total":1e30}`:       "cannot unmarshal number 1e30",
+		`{"ID":"a","Total":2,"x":[}`:    "invalid character",
+		`[{"ID":"a"}]`:                  "cannot unmarshal array",
+		`{"Total":"2","Unknown":false}`: "cannot unmarshal string",
+	} {
+		p.ok(raw.Set(p.ctx, "k", []byte(stored), sec))
+		assert.Contains(t, shown(orders.Get(p.ctx, "k")), want, stored)
+	}
+	pointers := openIn(p, Options[*order]{})
+	p.ok(pointers.Set(p.ctx, "k", nil, sec))
+	assert.Equal(t, "<nil>", shown(pointers.Get(p.ctx, "k")))
+}
+
+func TestRule9AValueThatNoLongerFitsWaits(t *testing.T) {
+	whereItLasts(t, func(p *place) {
+		before := openIn(p, Options[[]int]{})
+		for _, key := range []string{"waits", "cancelled", "displaced"} {
+			p.ok(before.Set(p.ctx, key, []int{1}, sec))
+		}
+		p.ok(before.Close(p.ctx))
+
+		var fired lines
+		c := openIn(p, Options[order]{OnTimeout: expiring[order](&fired)})
+		_, found, err := c.Get(p.ctx, "waits")
+		require.ErrorIs(p, err, ErrUnreadable)
+		assert.True(p, found)
+		_, err = c.Update(p.ctx, "waits", sec, func(order, bool) (order, cacher.Action) { panic("called") })
+		require.ErrorIs(p, err, ErrUnreadable)
+		p.pass(5 * sec)
+		assert.Contains(p, p.log.text(), "key=waits")
+		assert.Equal(p, 3, stats(p, c).Failing)
+
+		_, cancelled, err := c.Cancel(p.ctx, "cancelled")
+		require.ErrorIs(p, err, ErrUnreadable)
+		assert.True(p, cancelled)
+		p.ok(c.Set(p.ctx, "displaced", order{ID: "new"}, time.Hour))
+		assert.Equal(p, "{new 0}", shown(c.Cancel(p.ctx, "displaced")))
+		assert.Equal(p, 1, stats(p, c).Failing)
+		p.ok(c.Close(p.ctx))
+		assert.Empty(p, fired.text())
+
+		openIn(p, Options[json.RawMessage]{OnTimeout: func(_ context.Context, t Timeout[json.RawMessage]) (Verdict, error) {
+			fired.add(t.Key + "=" + string(t.Value))
+			return t.Expire(), nil
+		}})
+		p.pass(30 * sec)
+		assert.Equal(p, "waits=[1]", fired.text())
+	})
+}
+
+func TestAVerdictOfAnotherTypeIsAFailure(t *testing.T) {
+	p := newPlace(t, "memory")
+	c := openIn(p, Options[int]{OnTimeout: func(context.Context, Timeout[int]) (Verdict, error) {
+		return Timeout[error]{}.Refresh(errors.ErrUnsupported, sec), nil
+	}})
+	p.ok(c.Set(p.ctx, "k", 1, -1))
+	p.pass(0)
+	assert.Contains(t, p.log.text(), "from the Timeout of another cache")
+}
