@@ -148,7 +148,7 @@ func (c *Cache[V]) Stats(ctx context.Context) (Stats, error) {
 	info, err := c.store.Info(ctx)
 	return Stats{
 		Len: info.Items, Expiring: info.Expiring, Bytes: info.Bytes,
-		Waiting: info.Overdue + info.Pending, Failing: info.Failing, Timeouts: info.Timeouts,
+		Waiting: info.Overdue + info.Pending, Failing: info.Failing, Timeouts: info.Timeouts + uint64(info.Overdue),
 	}, c.failure(err)
 }
 

@@ -171,9 +171,9 @@ func TestRule10OpenOnAFullDisk(t *testing.T) {
 
 func TestRule10AFailingDiskIsUnavailableUntilItWorks(t *testing.T) {
 	p := newPlace(t, "memory")
-	failure := make(chan error, 1)
+	broken := make(chan struct{}, 1)
 	p.onDisk(simdisk.New(1)).Before = func(simdisk.Call) error {
-		if len(failure) > 0 {
+		if len(broken) > 0 {
 			return syscall.EIO
 		}
 		return nil
@@ -181,10 +181,10 @@ func TestRule10AFailingDiskIsUnavailableUntilItWorks(t *testing.T) {
 	var fired lines
 	c := openIn(p, Options[int]{OnTimeout: expiring[int](&fired)})
 	p.ok(c.Set(p.ctx, "a", 1, sec))
-	failure <- syscall.EIO
+	broken <- struct{}{}
 	require.ErrorIs(t, c.Set(p.ctx, "b", 2, time.Hour), ErrUnavailable)
 	require.ErrorContains(t, c.Set(p.ctx, "b", 2, time.Hour), "input/output error")
-	<-failure
+	<-broken
 	testproc.Eventually(t, func() bool { p.pass(sec); return fired.text() == "a=1" })
 	p.ok(c.Set(p.ctx, "b", 2, sec))
 }

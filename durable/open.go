@@ -81,9 +81,10 @@ func open[V any](ctx context.Context, o Options[V], b backend) (*Cache[V], error
 func (c *Cache[V]) openMemory(config store.Config, m memstore.Options) error {
 	o := c.options
 	config.Interval = time.Millisecond // ticks with nothing due are slept through
-	m.DataDir, m.StartGrace = o.Dir, o.StartGrace
+	m.DataDir, m.StartGrace, m.Waiting = o.Dir, o.StartGrace, c.dispatcher.Hurry
 	m.Journal.SyncEvery, m.Journal.Salvage = o.Fsync, o.Salvage
-	s, recovered, err := memstore.Open(memstore.Config{Config: config, Options: m, Clock: o.Clock, Logger: o.Logger, Waiting: c.dispatcher.Hurry})
+	m.Journal.Linger = 2 * time.Millisecond // nobody waits for the record of an answer
+	s, recovered, err := memstore.Open(memstore.Config{Config: config, Options: m, Clock: o.Clock, Logger: o.Logger})
 	if err != nil {
 		return err
 	}
@@ -96,8 +97,8 @@ func (c *Cache[V]) openMemory(config store.Config, m memstore.Options) error {
 }
 
 func (c *Cache[V]) openRedis(ctx context.Context, config store.Config, r redisstore.Options) error {
-	config.Interval = 10 * time.Millisecond                    // after a write, each tick costs a script
-	config.Events = events.Limits{Count: 1000, Bytes: 1 << 20} // for cacherd's console
+	config.Interval = 10 * time.Millisecond                        // after a write, each tick costs a script
+	config.Events = events.Limits{Count: 100_000, Bytes: 64 << 20} // kept only while a cacherd is there to read them
 	o := c.options
 	r.URL, r.Shards, r.Logger, r.TestClock = o.Redis, o.Shards, o.Logger, o.Clock
 	s, err := redisstore.New(ctx, config, r)

@@ -61,9 +61,11 @@ func (Timeout[V]) Refresh(value V, ttl time.Duration) Verdict {
 	return Verdict{kind: renew, ttl: ttl, value: &value}
 }
 
+var errExited = errors.New("the callback ended its goroutine")
+
 // call makes one attempt for the dispatcher, and logs its failure.
 func (c *Cache[V]) call(ctx context.Context, d store.Delivery) (_ store.Verdict, err error) {
-	err = errors.New("the callback ended its goroutine")
+	err = errExited
 	defer func() {
 		var stack []any
 		if cause := recover(); cause != nil {

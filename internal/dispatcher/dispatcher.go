@@ -114,7 +114,7 @@ func (d *Dispatcher) Close(ctx context.Context) error {
 func (d *Dispatcher) pass() {
 	if d.beginPass() {
 		defer d.running.Done()
-		(&pass{Dispatcher: d, answered: make(chan struct{}, 1), lanes: map[string]*lane{}, leases: map[*claim]*lease{}}).run()
+		(&pass{Dispatcher: d, answered: make(chan struct{}, 1), idle: make(chan *claim), lanes: map[string]*lane{}, leases: map[*claim]*lease{}}).run()
 	}
 }
 

@@ -22,6 +22,8 @@ const (
 type pass struct {
 	*Dispatcher
 	answered chan struct{}
+	// idle hands a claim to a worker that has none. A new goroutine would have to grow its stack first.
+	idle chan *claim
 
 	mu      sync.Mutex // guards the fields below, and the lanes
 	lanes   map[string]*lane
@@ -38,10 +40,12 @@ type lane struct {
 
 type claim struct {
 	store.Delivery
+	lane       *lane
 	asked, got time.Time // before and after the call to the store
 }
 
 func (p *pass) run() {
+	defer close(p.idle)
 	for working, _ := p.load(); working || !p.endPass(); working, _ = p.load() {
 		p.await()
 		limit := p.config.Concurrency
@@ -118,31 +122,39 @@ func (p *pass) hand(claimed []store.Delivery, asked time.Time) {
 		if p.lanes[d.Hook] == nil {
 			p.lanes[d.Hook] = &lane{}
 		}
-		if l := p.lanes[d.Hook]; l.workers < p.config.Concurrency {
-			l.workers++
-			go p.work(l, &claim{d, asked, now})
-		} else {
-			l.ahead = append(l.ahead, &claim{d, asked, now})
+		l := p.lanes[d.Hook]
+		c := &claim{d, l, asked, now}
+		if l.workers >= p.config.Concurrency {
+			l.ahead = append(l.ahead, c)
+			continue
+		}
+		l.workers++
+		select {
+		case p.idle <- c:
+		default:
+			go p.work(c)
 		}
 	}
 }
 
 var errExited = errors.New("the call ended its goroutine")
 
-func (p *pass) work(l *lane, c *claim) {
+func (p *pass) work(c *claim) {
 	defer func() {
 		if c != nil { // the call did not return, as after t.Fatal
-			go p.work(l, p.next(l, p.failed(c, errExited), false))
+			go p.work(p.next(c.lane, p.failed(c, errExited), false))
 		}
 	}()
 	for c != nil {
 		began := time.Now()
 		answer := p.call(c)
-		c = p.next(l, answer, time.Since(began) < quickCall)
+		if c = p.next(c.lane, answer, time.Since(began) < quickCall); c == nil {
+			c = <-p.idle
+		}
 	}
 }
 
-// next takes a worker's answer, and returns the claim for it to go on with, or nil if it is to end.
+// next takes a worker's answer, and returns the claim for it to go on with, if there is one.
 func (p *pass) next(l *lane, answer *store.Answer, quick bool) (c *claim) {
 	p.mu.Lock()
 	defer p.mu.Unlock()

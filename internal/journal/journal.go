@@ -20,6 +20,9 @@ type Config struct {
 	Dir Dir
 	// SyncEvery, if positive, commits an entry once the system has it, and syncs that much later.
 	SyncEvery time.Duration
+	// Linger is how long, in real time, a commit is put off while nobody waits for it. That saves
+	// syncs when many entries come that nobody does.
+	Linger time.Duration
 	// Salvage makes Read skip damage, which is otherwise its error.
 	Salvage bool
 	// Slack is how much garbage a small journal may have, and sets the scale of its
@@ -44,6 +47,7 @@ type Journal struct {
 	compactor compactor
 
 	wake    chan struct{}
+	wanted  chan struct{} // someone has begun to wait for a commit
 	alarm   chan struct{} // asks the writer for a sync, or for another try
 	stop    chan struct{}
 	stopped chan error
@@ -57,14 +61,15 @@ type Journal struct {
 // batch is the entries of one commit.
 type batch struct {
 	frame
-	upTo   uint64   // the number of its last entry
-	then   []func() // for when it is committed
-	next   *segment // if set, the batch ends its segment
-	trim   bool     // that segment is to lose its zeros
-	sync   bool     // it is synced even under SyncEvery
-	closed bool     // to further entries
-	placed bool     // in its segment; this is the writer's
-	done   chan struct{}
+	upTo    uint64   // the number of its last entry
+	then    []func() // for when it is committed
+	next    *segment // if set, the batch ends its segment
+	trim    bool     // that segment is to lose its zeros
+	sync    bool     // it is synced even under SyncEvery
+	closed  bool     // to further entries
+	awaited bool     // by someone, so it does not linger
+	placed  bool     // in its segment; this is the writer's
+	done    chan struct{}
 }
 
 // largeEntry is the size from which an entry is kept rather than copied.
@@ -217,6 +222,8 @@ func (j *Journal) watch(match func(*batch) bool) (<-chan struct{}, error) {
 	} else if err := j.Err(); err != nil {
 		return nil, err
 	}
+	j.queue[i].awaited = true
+	signal(j.wanted)
 	return j.queue[i].done, nil
 }
 

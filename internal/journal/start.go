@@ -107,7 +107,7 @@ func (f *Found) keepCopy(name string) error {
 
 // start takes the last segment, and the bytes of the files before it.
 func (f *Found) start(s *segment, older int64, state State) *Journal {
-	j := &Journal{config: f.config, room: f.room, wake: make(chan struct{}, 1), alarm: make(chan struct{}, 1), stop: make(chan struct{}), stopped: make(chan error)}
+	j := &Journal{config: f.config, room: f.room, wanted: make(chan struct{}, 1), wake: make(chan struct{}, 1), alarm: make(chan struct{}, 1), stop: make(chan struct{}), stopped: make(chan error)}
 	j.tail.Store(s)
 	c := &j.compactor
 	c.state, c.slack, c.stop = state, f.config.Slack, make(chan struct{})

@@ -41,6 +41,7 @@ func (w *writer) run() {
 			if w.Err() != nil {
 				continue
 			}
+			w.linger()
 			runtime.Gosched() // so that those who are about to append share this commit
 		case result := <-w.syncing:
 			err = w.endSync(result)
@@ -58,6 +59,31 @@ func (w *writer) run() {
 			w.fail(err)
 		}
 	}
+}
+
+// linger waits until someone wants a batch that is queued, or Config.Linger has passed.
+func (w *writer) linger() {
+	if w.config.Linger == 0 {
+		return
+	}
+	var late <-chan time.Time
+	for !w.awaited() {
+		if late == nil {
+			late = time.After(w.config.Linger)
+		}
+		select {
+		case <-w.wanted:
+		case <-late:
+			return
+		}
+	}
+}
+
+// awaited takes mu.
+func (w *writer) awaited() bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return len(w.queue) == 0 || slices.ContainsFunc(w.queue, func(b *batch) bool { return b.awaited })
 }
 
 // work commits the next batch, if there is one, and sees to the syncs.

@@ -28,8 +28,6 @@ type Config struct {
 	Options
 	Clock  clock.Clock // nil for real time
 	Logger *slog.Logger
-	// Waiting, if set, is called without a lock before a timeout waits for deliveries to free room on disk.
-	Waiting func()
 }
 
 // Options is how a store starts, and keeps its journal.
@@ -40,6 +38,8 @@ type Options struct {
 	Journal journal.Config
 	// StartGrace is how long after Start no loaded item is overdue.
 	StartGrace time.Duration
+	// Waiting, if set, is called without a lock before a timeout waits for deliveries to free room on disk.
+	Waiting func()
 }
 
 // JournalDir returns where a namespace has its journal. Backups use other names, so one directory can serve for both.

@@ -19,8 +19,11 @@ type coalescer struct {
 
 	mu      sync.Mutex // guards the fields below
 	queue   []*waiter
-	sending bool
+	sending int // goroutines that drain it
 }
+
+// worthAnother is how many operations go as a second batch, so that Redis need not wait for the next.
+const worthAnother = 24
 
 type waiter struct {
 	op     store.Op
@@ -67,8 +70,8 @@ func (c *coalescer) enqueue(w *waiter) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.queue = append(c.queue, w)
-	if !c.sending {
-		c.sending = true
+	if c.sending == 0 || c.sending == 1 && len(c.queue) >= worthAnother {
+		c.sending++
 		go c.drain()
 	}
 }
@@ -110,7 +113,9 @@ func (c *coalescer) take() []*waiter {
 		bytes += len(c.queue[n].op.Value.Data)
 	}
 	batch := c.queue[:n:n]
-	c.queue, c.sending = c.queue[n:], n > 0
+	if c.queue = c.queue[n:]; n == 0 {
+		c.sending--
+	}
 	if len(c.queue) == 0 {
 		c.queue = nil
 	}

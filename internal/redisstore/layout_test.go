@@ -121,6 +121,32 @@ func TestLayout11Opens(t *testing.T) {
 	}
 }
 
+func TestLayout12Opens(t *testing.T) {
+	config := store.Config{Hooks: store.Hooks{OnTimeout: store.Callback}, Program: true}
+	s, clk := golden(t, "testdata/layout1.2.json", config, func(s *redisstore.Store, clk *clocktest.Clock) {
+		do(t, s, put("running", time.Second, ""), put("failing", time.Second, ""), put("waiting", time.Second, ""))
+		clk.Advance(time.Second)
+		claimed, err := s.Claim(t.Context(), 10, nil)
+		require.NoError(t, err)
+		for _, d := range claimed {
+			outcomes := map[string]store.Outcome{"running": {Running: true}, "failing": {Failure: "down", RetryIn: time.Hour}, "waiting": {Unsent: true}}
+			require.NoError(t, store.Settle(t.Context(), s, d, outcomes[d.Event.Key]))
+		}
+	})
+	clk.Advance(2 * time.Second)
+	info, err := s.Info(t.Context())
+	require.NoError(t, err)
+	assert.Equal(t, []int{3, 1}, []int{info.Pending, info.Failing})
+	for key, want := range map[string]string{"running": "", "failing": "of failing", "waiting": "of waiting"} {
+		assert.Equal(t, want, string(do(t, s, store.Op{Kind: store.Cancel, Key: key})[0].Item.Data))
+	}
+	clk.Advance(time.Minute)
+	claimed, err := s.Claim(t.Context(), 10, nil)
+	require.NoError(t, err)
+	require.Len(t, claimed, 1)
+	assert.Equal(t, "of running", string(claimed[0].Event.Data))
+}
+
 func TestDeliveriesAreFoundInEveryShard(t *testing.T) {
 	clk := clocktest.New()
 	s := open(t, store.Config{}, redisstore.Options{URL: testproc.StartRedis(t).URL(), Shards: 5, TestClock: clk})

@@ -26,20 +26,7 @@ var (
 // Do implements store.Store. A batch is atomic within each shard.
 func (s *Store) Do(ctx context.Context, ops ...store.Op) ([]store.Result, error) {
 	if len(ops) == 1 {
-		op, sh := ops[0], s.shardOf(ops[0].Key)
-		c := &sh.writes
-		switch op.Kind {
-		case store.Put:
-			op.Value = store.Item{Value: op.Value}.Tagged().Value
-		case store.Delete, store.Cancel:
-			c, op.KeepDeadline = &sh.removals, true // which asks do.lua for the data
-		case store.Get:
-			c = &sh.reads
-		case store.Touch:
-			c = &sh.touches
-		default:
-		}
-		r, err := redisconn.Retry(s.opts.Timeout, func(deadline time.Time) (store.Result, error) { return c.do(ctx, deadline, op) })
+		r, err := s.doOne(ctx, ops[0])
 		return []store.Result{r}, err
 	}
 
@@ -66,6 +53,31 @@ func (s *Store) Do(ctx context.Context, ops ...store.Op) ([]store.Result, error)
 		}
 	}
 	return results, nil
+}
+
+// doOne sends an operation together with others that arrive meanwhile.
+func (s *Store) doOne(ctx context.Context, op store.Op) (store.Result, error) {
+	sh := s.shardOf(op.Key)
+	c := &sh.writes
+	switch op.Kind {
+	case store.Get:
+		c = &sh.reads
+	case store.Put:
+		op.Value = store.Item{Value: op.Value}.Tagged().Value
+	case store.Touch:
+		c = &sh.touches
+	case store.Delete, store.Cancel:
+		c, op.KeepDeadline = &sh.removals, true // which asks do.lua for the data
+	default:
+	}
+	return redisconn.Retry(s.opts.Timeout, func(deadline time.Time) (store.Result, error) {
+		if bulk := s.bulkFor(sh, &op); bulk != nil {
+			if r, err := bulk.do(ctx, deadline, op); !errors.Is(r.Err, errUnusual) {
+				return r, err
+			}
+		}
+		return c.do(ctx, deadline, op)
+	})
 }
 
 // send runs operations on one shard, as one script.
@@ -99,21 +111,27 @@ func (s *Store) send(deadline time.Time, sh *shard, ops []store.Op) ([]store.Res
 
 // appendOp appends the arguments of run in do.lua.
 func appendOp(args []string, op store.Op) []string {
-	ttl, data := micros(op.TTL), valkey.BinaryString(op.Value.Data)
-	if op.Kind == store.Touch && op.TTL == 0 {
-		ttl = "own"
-	} else if !op.Until.IsZero() { // rounded up, as in micros
-		ttl = "@" + strconv.FormatInt(max(op.Until.Add(time.Microsecond-1).UnixMicro(), 0), 10)
-	} else if op.Kind == store.Incr {
+	data := valkey.BinaryString(op.Value.Data)
+	if op.Kind == store.Incr {
 		op.KeepDeadline, op.Value.ContentType, data = true, store.JSON, strconv.FormatInt(op.Delta, 10)
 	}
 	version := ""
 	if op.If.Version != 0 {
 		version = strconv.FormatUint(op.If.Version, 10)
 	}
-	return append(args, kinds[op.Kind], op.Key, ttl, flag(op.KeepDeadline),
+	return append(args, kinds[op.Kind], op.Key, ttlOf(&op), flag(op.KeepDeadline),
 		strings.Join(op.If.Match, "\n"), strings.Join(op.If.NoneMatch, "\n"), version,
 		op.Value.ETag, op.Value.ContentType, op.Hooks.OnTimeout, op.Hooks.OnKickout, data)
+}
+
+// ttlOf returns "own", microseconds, or "@" and a deadline.
+func ttlOf(op *store.Op) string {
+	if op.Kind == store.Touch && op.TTL == 0 {
+		return "own"
+	} else if !op.Until.IsZero() { // rounded up, as in micros
+		return "@" + strconv.FormatInt(max(op.Until.Add(time.Microsecond-1).UnixMicro(), 0), 10)
+	}
+	return micros(op.TTL)
 }
 
 // resultOf reads one result: "1" or "0" for whether the key was live, then an

@@ -35,7 +35,7 @@ type script struct {
 
 type scripts struct {
 	get, do, poll, catchUp, shed, flush, random, page, scan, preview, info, settings *script
-	exchange, retry, discard, deliveries, index                                      *script
+	put, touch, exchange, retry, discard, deliveries, index                          *script
 }
 
 func luaSource(name string) string {
@@ -77,6 +77,8 @@ local CALLBACK, PROGRAM = %q, %t
 	all := scripts{
 		get:        join("", "get"),
 		do:         changing("capacity", "do"),
+		put:        join("saveCounters()", "counters", "items", "holds", "put"),
+		touch:      join("saveCounters()", "counters", "items", "touch"),
 		poll:       changing("poll"),
 		catchUp:    changing("poll"), // without tracking, which slows a script by a tenth
 		shed:       changing("shed"),
@@ -96,7 +98,7 @@ local CALLBACK, PROGRAM = %q, %t
 	// A script that writes must get all keys. They never all exist, so Redis does not start it while
 	// its slot is moving. Otherwise it would fail halfway, at a key that it had just emptied.
 	all.get.keys = []string{keys[itemsKey], keys[writesKey], keys[renewedKey]}
-	for _, s := range []*script{all.do, all.flush, all.random, all.exchange, all.retry, all.discard} {
+	for _, s := range []*script{all.do, all.put, all.touch, all.flush, all.random, all.exchange, all.retry, all.discard} {
 		s.wakes = true
 	}
 	return all

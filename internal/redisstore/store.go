@@ -59,7 +59,8 @@ type shard struct {
 	index                            int
 	keys                             []string
 	scripts                          scripts
-	reads, writes, touches, removals coalescer                // apart, since maxmemory fails only the writes
+	reads, writes, touches, removals coalescer // apart, since maxmemory fails only the writes
+	bulkPuts, bulkTouches            coalescer
 	hooksDue                         atomic.Pointer[[]string] // the webhooks that had a delivery due at the last poll or claim
 
 	poller        *poller     // the fields after it are its own
@@ -121,6 +122,9 @@ func (s *Store) newShard(i, n int) *shard {
 	sh.poller = &poller{clock: s.clock, interval: s.config.Interval, poll: func() time.Duration { return s.pollAndReport(sh) }}
 	for _, c := range []*coalescer{&sh.reads, &sh.writes, &sh.touches, &sh.removals} {
 		c.send = func(ops []store.Op) ([]store.Result, error) { return s.send(time.Now().Add(s.opts.Timeout), sh, ops) }
+	}
+	for _, c := range []*coalescer{&sh.bulkPuts, &sh.bulkTouches} {
+		c.send = func(ops []store.Op) ([]store.Result, error) { return s.sendBulk(sh, ops) }
 	}
 	return sh
 }

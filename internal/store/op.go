@@ -53,6 +53,9 @@ type Condition struct {
 	Version uint64
 }
 
+// IsZero reports whether the condition asks nothing.
+func (c Condition) IsZero() bool { return len(c.Match)+len(c.NoneMatch) == 0 && c.Version == 0 }
+
 // Holds tests the key's live item, or the zero Item if there is none.
 func (c Condition) Holds(item Item) bool {
 	in := func(list []string) bool {
@@ -66,7 +69,7 @@ type Result struct {
 	Err   error // one of this package's errors; then nothing has changed
 	Found bool  // the key had a live item beforehand
 	// Item is the item as Get, Delete or Cancel found it, or as a write left it. Touch
-	// need not return the data, nor need a removal in a batch.
+	// need not return the data, nor need a removal in a batch. A Program's writes need return only Err and Found.
 	Item Item
 	Now  time.Time // by the store's clock
 }

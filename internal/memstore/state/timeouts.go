@@ -1,7 +1,8 @@
 package state
 
 import (
-	"fmt"
+	"encoding/binary"
+	"encoding/hex"
 	"slices"
 
 	"github.com/cacherkit/cacherkit/internal/events"
@@ -48,17 +49,25 @@ func (s *State) depart(eventType string, e object.Entry) {
 		s.record(Change{Kind: Left, Item: e})
 	}
 	event := EventOf(eventType, e)
-	s.record(Change{Kind: Published, Item: e, Event: event})
+	if !s.config.Program { // which has no subscribers
+		s.record(Change{Kind: Published, Item: e, Event: event})
+	}
 	if eventType == events.Timeout && own+shared != "" {
 		s.beginHold(e, Hold{Held: true})
 	}
 	for i, hook := range [...]string{own, shared} {
 		if hook != "" && (i == 0 || hook != own) {
-			label := Label{ID: fmt.Sprintf("msg_%016x%c%d", e.Value.ID, eventType[0], i), Hook: hook, Own: i == 0}
+			label := Label{ID: deliveryID(e.Value.ID, eventType, i), Hook: hook, Own: i == 0}
 			s.file(&delivery{Delivery: Delivery{Label: label, Type: eventType, Item: e}, event: event})
 		}
 	}
 	s.recordHold(e.Key)
+}
+
+// deliveryID tells apart an object's events, and the two hooks of each.
+func deliveryID(object uint64, eventType string, hook int) string {
+	id := hex.AppendEncode(append(make([]byte, 0, 22), "msg_"...), binary.BigEndian.AppendUint64(make([]byte, 0, 8), object))
+	return string(append(id, eventType[0], byte('0'+hook)))
 }
 
 // EventOf returns an event about an item.

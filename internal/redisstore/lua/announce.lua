@@ -2,7 +2,8 @@
 
 -- One sorted set holds every webhook's queue, in the order of its members' text. A member is a
 -- place and then an ID.
-local function place(hook, n) return string.format(n < 2e9 and '%s %017d ' or '%s %017.0f ', hook, n) end
+local PLACE = '%s %017' .. WHOLE .. ' '
+local function place(hook, n) return string.format(PLACE, hook, n) end
 
 -- queues yields each hook that has deliveries for this process, and when the first of them is due.
 local function queues()
@@ -26,10 +27,7 @@ local function enqueue(id, delivery, due)
 end
 
 -- The listing has every delivery, by state, webhook and age.
-local function nextListed(state, hook, id)
-  local n = add('listed', 1)
-  return string.format(n < 2e9 and '%s %s %017d %s' or '%s %s %017.0f %s', state, hook, n, id)
-end
+local function nextListed(state, hook, id) return state .. ' ' .. place(hook, add('listed', 1)) .. id end
 
 local function enlist(id, delivery, state)
   delivery.listed = nextListed(state, delivery.hook, id)
@@ -61,8 +59,9 @@ local function idOf(kind, item, hook, itemVersion, renewed)
 end
 
 -- expel removes items that have timed out or are kicked out, and files their deliveries. After a
--- timeout an item is held, since its webhooks' verdicts may bring it back.
-local function expel(kind, items)
+-- timeout an item is held, since its webhooks' verdicts may bring it back. Given leaseEnd, a place,
+-- it files those to the callback as claimed. It returns their IDs.
+local function expel(kind, items, leaseEnd)
   local field, shared = 'onKickout', ON_KICKOUT
   if kind == 'timeout' then field, shared = 'onTimeout', ON_TIMEOUT end
   local keys, versions, renewed, bytes = {}, {}, {}, 0
@@ -73,15 +72,18 @@ local function expel(kind, items)
   forget(keys, bytes)
   add(kind .. 's', #items)
 
-  local places, listing, deliveries, n, counts, sizes, callbacks = {}, {}, {}, 0, {}, {}, {}
+  local places, listing, deliveries, n, counts, sizes, callbacks = {}, watched() and {}, {}, 0, {}, {}, {}
   local function file(i, item, event, hook, own)
     local id = idOf(kind, item, hook, versions[i], renewed[i])
     local due = kind == 'timeout' and item.deadline or digits(now) -- so the earliest is delivered first
-    local member, listed = hook .. (#due == 16 and ' 0' .. due .. ' ' or place('', due + 0)) .. id, nextListed('pending', hook, id)
+    local leased = hook == CALLBACK and leaseEnd
+    local member = (leased or hook .. (#due == 16 and ' 0' .. due .. ' ' or place('', due + 0))) .. id
+    local listed = listing and nextListed('pending', hook, id) or ''
     if hook == CALLBACK then callbacks[i] = id end
     n = n + 2
-    places[n - 1], places[n], listing[n - 1], listing[n] = '0', member, '0', listed
-    deliveries[n - 1], deliveries[n] = id, newDelivery(member, event, item.key, listed, hook, kind, own, item.record)
+    places[n - 1], places[n] = '0', member
+    if listing then listing[n - 1], listing[n] = '0', listed end
+    deliveries[n - 1], deliveries[n] = id, newDelivery(leased, member, event, item.key, listed, hook, kind, own, item.record)
     counts[hook], sizes[hook] = (counts[hook] or 0) + 1, (sizes[hook] or 0) + eventSize(item.key, item.record)
   end
   local held, holds, reserved, reservedBytes = {}, {}, {}, 0
@@ -97,26 +99,27 @@ local function expel(kind, items)
   end
   for hook, count in pairs(counts) do account('pending', hook, count, sizes[hook]) end
   callWith('ZADD', QUEUE, places)
-  callWith('ZADD', LISTING, listing)
+  callWith('ZADD', LISTING, listing or {})
   callWith('HSET', DELIVERIES, deliveries)
   callWith('HSET', HOLDS, holds)
   if STRATEGY == 'NO_ADD' then -- any other strategy makes room for a renewal
-    release(held) -- which a process of layout 1 may have left undone
+    if ON_TIMEOUT ~= CALLBACK then release(held) end -- which a process of layout 1 may have left undone
     callWith('HSET', RESERVED, reserved)
     add('reservedBytes', reservedBytes)
   end
+  return callbacks
 end
 
--- reap times out up to that many of the overdue items, and says if there are more.
-local function reap(most)
+-- reap times out up to that many of the overdue items. It returns whether there may be more, the
+-- items, and what expel does.
+local function reap(most, leaseEnd)
   local items, bytes = {}, 0
   for i, key in ipairs(overdue(most)) do
     items[i] = load(key)
     bytes = bytes + items[i].size
     if bytes > STEP_BYTES then break end
   end
-  if items[1] then expel('timeout', items) end
-  return #items == most or bytes > STEP_BYTES
+  return #items == most or bytes > STEP_BYTES, items, items[1] and expel('timeout', items, leaseEnd)
 end
 
 local function backlogged(hook)

@@ -7,5 +7,8 @@ if not now then
   now = time[1] * 1000000 + time[2]
 end
 
--- Concatenation would round a number to 14 digits. %d is quicker, but may have only 32 bits.
-local function digits(n) return string.format(n < 2e9 and n > -2e9 and '%d' or '%.0f', n) end
+-- Concatenation would round a number to 14 digits. %d is several times quicker than %.0f, but has
+-- only 32 bits on some machines.
+local WHOLE = string.format('%d', 2 ^ 32) == '4294967296' and 'd' or '.0f'
+local DIGITS = '%' .. WHOLE
+local function digits(n) return string.format(DIGITS, n) end

@@ -83,11 +83,8 @@ local function run(kind, key, ttl, keep, match, noneMatch, ifVersion, etag, cont
   if old and keep == '1' then
     inherit(item, old)
     item.ttl, item.deadline = old.ttl, old.deadline
-  elseif string.byte(ttl) == 64 then -- '@' and a deadline
-    item.deadline = string.sub(ttl, 2)
-    item.ttl = digits(math.max(item.deadline - now, 0))
   else
-    item.deadline = after(ttl)
+    item.deadline, item.ttl = termsOf(ttl)
   end
   if cost(item) > MAX_BYTES then return 'tooLarge', old end
   if refused(item, old) then return 'backlog', old end

@@ -26,6 +26,9 @@ end
 -- subscribers who keep up miss nothing.
 local function shed() return trim(0, 0, now / 1000 - 250) end
 
+-- Only cacherd reads the events and the listing, so a program writes them only while one is there.
+local function watched() return not PROGRAM or counter('watchedUntil') > now end
+
 local untrimmed, eventTime = 0, nil
 
 local function trimPublished()
@@ -37,6 +40,7 @@ end
 local function publish(kind, key, record, hook, cause)
   eventTime = eventTime or digits(add('eventTime', math.max(math.floor(now / 1000) - counter('eventTime'), 0))) .. '-'
   local id = eventTime .. digits(add('events', 1))
+  if not watched() then return id end
   redis.call('XADD', EVENTS, id, 'type', kind, 'key', key, 'record', record, 'hook', hook, 'error', cause)
   add('eventBytes', eventSize(key, record))
   untrimmed = untrimmed + 1

@@ -39,8 +39,20 @@ local function lease(hook, free)
   return #members > #taken
 end
 
+local function freeFor(hook) return math.min(math.max(ARGV[3] - (busy[hook] or 0), 0), REAP_STEP - #keys) end
+
+-- A program's overdue items go straight to its callback, unless they must take turns with deliveries.
+if PROGRAM then
+  local free, _, due = freeFor(CALLBACK), queues()()
+  local leaseEnd = not (due and due <= now) and place(CALLBACK, now + ARGV[2])
+  local more, items, ids = reap(free, leaseEnd)
+  if more then reply[2] = CALLBACK end
+  for i, item in ipairs(leaseEnd and items or {}) do describe(reply, ids[i], CALLBACK, 'timeout', item.key, item.record, '') end
+  if leaseEnd then return reply end
+end
+
 for hook, due in queues() do
-  if due <= now and lease(hook, math.min(math.max(ARGV[3] - (busy[hook] or 0), 0), REAP_STEP - #keys)) then reply[2] = reply[2] .. ' ' .. hook end
+  if due <= now and lease(hook, freeFor(hook)) then reply[2] = reply[2] .. ' ' .. hook end
 end
 for i, hold in ipairs(callWith('HMGET', HOLDS, keys)) do
   if not isHoldFor(hold, events[i]) then markFinal(reply, 3 + i * DELIVERY_FIELDS) end

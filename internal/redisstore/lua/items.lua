@@ -10,7 +10,7 @@ end
 -- since Lua copies and hashes each string that it makes, and most uses need only the data's size.
 local function parse(key, record)
   local deadline, ttl, etag, contentType, onTimeout, onKickout, start =
-    string.match(record, '^(%d*)\n(%d*)\n([^\n]*)\n([^\n]*)\n([^\n]*)\n([^\n]*)\n()')
+    string.match(record, '^(%d*)\n(%d*)\n(%S*)\n([^\n]*)\n(%S*)\n(%S*)\n()')
   return {
     key = key, deadline = deadline, ttl = ttl, etag = etag, type = contentType, onTimeout = onTimeout, onKickout = onKickout,
     record = record, size = #record - start + 1,
@@ -36,6 +36,13 @@ local deadlines = {[''] = ''} -- by TTL, which a batch mostly has only one of
 local function after(ttl)
   deadlines[ttl] = deadlines[ttl] or digits(now + ttl)
   return deadlines[ttl]
+end
+
+-- termsOf returns the deadline and TTL of a write, which gives a TTL or else '@' and a deadline.
+local function termsOf(given)
+  if string.byte(given) ~= 64 then return after(given), given end
+  local deadline = string.sub(given, 2)
+  return deadline, digits(math.max(deadline - now, 0))
 end
 
 -- nextSeq returns a number for the orders of writes and uses.

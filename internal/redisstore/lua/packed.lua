@@ -14,8 +14,8 @@ local function isNew(packed) return string.byte(packed) == 222 end
 
 local WAITING, LEASED = NEW .. '\10\166leased\194\165place', NEW .. '\10\166leased\195\165place'
 
-local function newDelivery(place, event, key, listed, hook, kind, own, record)
-  return WAITING .. STRING[#place] .. place .. '\165event' .. STRING[#event] .. event .. '\163key' .. STRING[#key] .. key
+local function newDelivery(leased, place, event, key, listed, hook, kind, own, record)
+  return (leased and LEASED or WAITING) .. STRING[#place] .. place .. '\165event' .. STRING[#event] .. event .. '\163key' .. STRING[#key] .. key
     .. '\166listed' .. STRING[#listed] .. listed .. '\164hook' .. STRING[#hook] .. hook .. '\164type' .. STRING[#kind] .. kind
     .. (own and '\163own\195' or '\163own\194') .. '\168failures\0\166record\219' .. struct.pack('>I4', #record) .. record
 end

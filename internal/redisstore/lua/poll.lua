@@ -4,9 +4,14 @@
 local full, failure = probe()
 if failure then return failure end
 
-local more = reap(REAP_STEP)
+local more = not PROGRAM and reap(REAP_STEP) -- a program times items out as it claims them
 trimPublished()
-more = (full and shed() or trim(EVENT_COUNT, EVENT_BYTES)) > 0 or more -- the limits may have been lowered
+more = ((full or not watched()) and shed() or trim(EVENT_COUNT, EVENT_BYTES)) > 0 or more -- the limits may have been lowered
+
+local MINUTE = 60e6
+if ON_TIMEOUT == CALLBACK and not PROGRAM and not full and counter('watchedUntil') < now + 4 * MINUTE then
+  add('watchedUntil', now + 5 * MINUTE - counter('watchedUntil')) -- which outlasts a restart of cacherd
+end
 
 if not more and counter('reservedBytes') ~= 0 then -- a process of layout 1 ends holds and leaves their room reserved
   for _, key in ipairs(redis.call('HRANDFIELD', RESERVED, 8)) do
@@ -19,7 +24,8 @@ local wake, hooksDue = now + ARGV[2], ''
 for hook, due in queues() do
   if due <= now then hooksDue = hooksDue .. ' ' .. hook else wake = math.min(wake, due) end -- a claim prompts the next poll
 end
-wake = math.min(wake, tonumber(redis.call('ZRANGE', DEADLINES, 0, 0, 'WITHSCORES')[2]) or wake)
+local first = tonumber(redis.call('ZRANGE', DEADLINES, 0, 0, 'WITHSCORES')[2]) or wake
+if PROGRAM and first <= now then hooksDue = CALLBACK else wake = math.min(wake, first) end
 
 local meta, sizes = {}, {pending = 0, failed = 0}
 local fields = redis.call('HGETALL', META)

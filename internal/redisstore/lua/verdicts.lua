@@ -138,7 +138,8 @@ local function finish(list)
     local member, event, key, listed, hook, _, start
     if packed and isNew(packed) then member, event, key, listed, hook, _, start = fieldsOf(packed) end
     if member and (hook ~= CALLBACK or string.find(member, lease, 1, true)) then
-      ids[n], places[n], events[n], keys[n], listing[n], seen[id] = id, member, event, key, listed, true
+      ids[n], places[n], events[n], keys[n], seen[id] = id, member, event, key, true
+      if listed ~= '' then listing[#listing + 1] = listed end
       counts[hook], sizes[hook] = (counts[hook] or 0) + 1, (sizes[hook] or 0) + eventSize(keys[n], '') + #packed - start + 1
     elseif packed then
       others[#others + 1] = {id, lease}
