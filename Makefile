@@ -6,7 +6,7 @@ FUZZTIME ?= 3m
 # The race detector needs a C compiler, except on macOS.
 RACE := $(shell [ "$$(go env CGO_ENABLED)" = 1 ] || [ "$$(go env GOOS)" = darwin ] && echo -race)
 
-.PHONY: build run cluster test test-386 lint fuzz kills limits soak bench bench-server dist
+.PHONY: build run cluster test test-386 lint fuzz kills limits soak bench bench-server bench-durable dist
 
 build:
 	go build -o bin/ ./restserver/cmd/...
@@ -50,6 +50,7 @@ fuzz:
 
 kills:
 	go test ./e2e -tags long -run '^TestKills$$' -count 1 -v
+	go test ./durable -run Killed -count 1 -v -kills 200
 
 limits:
 	go test ./e2e -tags long -run '^TestLimit' -count 1 -v
@@ -64,6 +65,10 @@ bench:
 # Needs wrk, redis-server and webdis. As in: make bench-server ONLY=Backup
 bench-server:
 	cd bench && go test ./server -run '^$$' -bench '$(or $(ONLY),.)' -benchtime 1x -timeout 30m
+
+# Needs redis-server.
+bench-durable:
+	cd bench && go test ./durable -run '^$$' -bench '$(or $(ONLY),.)' -benchtime 1x -timeout 30m
 
 dist:
 	rm -rf dist

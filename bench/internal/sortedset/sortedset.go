@@ -41,6 +41,11 @@ func (t Timeouts) SetUntil(ctx context.Context, key, value string, deadline time
 	return set.Run(ctx, t.Client, keys, key, value, deadline.UnixMilli()).Err()
 }
 
+// Touch moves the deadline of a value that is there.
+func (t Timeouts) Touch(ctx context.Context, key string, deadline time.Time) error {
+	return t.ZAddXX(ctx, keys[0], redis.Z{Member: key, Score: float64(deadline.UnixMilli())}).Err()
+}
+
 // Work claims up to 32 timeouts, calls the function for each and acknowledges it. It returns how many there were.
 func (t Timeouts) Work(ctx context.Context, call func(key, value string)) (int, error) {
 	now := time.Now().UnixMilli()
