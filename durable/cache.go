@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -26,11 +25,6 @@ type Cache[V any] struct {
 	shutdown   func() error // closes the store, once
 	dispatcher *dispatcher.Dispatcher
 	closed     atomic.Bool
-
-	mu sync.Mutex // guards unreadable
-	// unreadable has the IDs of the timeouts whose value did not fit V, by key. Once a write has displaced
-	// one, the store knows it by its ID alone.
-	unreadable map[string][]string
 }
 
 var (
@@ -80,16 +74,12 @@ func (c *Cache[V]) Touch(ctx context.Context, key string, ttl time.Duration) (bo
 
 // Cancel takes out the key's item, overdue or not, and returns its value. True means that its
 // callback is not running and never will, in any process. An earlier attempt may have failed, or
-// been cut off by a crash.
+// been cut off by a crash. The timeout of an earlier item, which a write has displaced, still runs.
 //
 // It reports false if there is no item, or if a process has claimed its timeout. That callback's
 // verdict is then dropped. A value that does not fit V is cancelled too: that gives true with [ErrUnreadable].
 func (c *Cache[V]) Cancel(ctx context.Context, key string) (V, bool, error) {
-	r, err := c.do(ctx, store.Op{Kind: store.Cancel, Key: key})
-	if err == nil {
-		c.discardUnreadable(ctx, key)
-	}
-	return c.found(r, err)
+	return c.found(c.do(ctx, store.Op{Kind: store.Cancel, Key: key}))
 }
 
 // Update is a read-modify-write that is atomic across processes. It gives fn the key's live value,

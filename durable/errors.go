@@ -34,6 +34,8 @@ func public(err error) error {
 		return nil
 	case errors.Is(err, store.ErrFull), errors.Is(err, store.ErrTooLarge):
 		return causedBy(cacher.ErrFull, err, store.ErrFull)
+	case errors.Is(err, store.ErrBacklog):
+		return fmt.Errorf("%w: the timeouts that wait for their callback are at twice the limit", cacher.ErrFull)
 	case errors.Is(err, store.ErrDiskFull), journal.IsFull(err):
 		return causedBy(ErrDiskFull, err, store.ErrDiskFull)
 	case errors.Is(err, store.ErrUnavailable):

@@ -72,6 +72,32 @@ func TestRule10AFullCacheRefusesWritesAndKeepsRoomForARenewal(t *testing.T) {
 	}
 }
 
+func TestRule10DisplacedTimeoutsCannotPileUp(t *testing.T) {
+	for _, o := range []Options[[]byte]{{Max: 2}, {MaxBytes: 2400}} {
+		everywhere(t, func(p *place) {
+			c := openIn(p, o)
+			for range 4 {
+				p.ok(c.Set(p.ctx, "k", make([]byte, 1000), sec))
+				p.pass(sec)
+			}
+			_, err := c.Update(p.ctx, "k", cacher.Forever, func([]byte, bool) ([]byte, cacher.Action) { return nil, cacher.Store })
+			p.ok(err)
+			err = c.Set(p.ctx, "k", nil, sec)
+			require.ErrorIs(p, err, cacher.ErrFull)
+			require.ErrorContains(p, err, "timeouts that wait")
+			assert.Equal(p, 4, stats(p, c).Waiting)
+		})
+	}
+}
+
+func TestRule10AValueMayGrowAfterAStartWithALowerMax(t *testing.T) {
+	whereItLasts(t, func(p *place) {
+		c := openIn(p, Options[int]{})
+		p.ok(errors.Join(c.Set(p.ctx, "a", 9, sec), c.Set(p.ctx, "b", 9, sec), c.Close(p.ctx)))
+		p.ok(openIn(p, Options[int]{Max: 1}).Set(p.ctx, "a", 10, sec))
+	})
+}
+
 func TestRule10ARefreshMayPassTheLimit(t *testing.T) {
 	everywhere(t, func(p *place) {
 		large := strings.Repeat("x", 1000)

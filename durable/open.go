@@ -1,6 +1,7 @@
 package durable
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -48,11 +49,12 @@ func open[V any](ctx context.Context, o Options[V], b backend) (*Cache[V], error
 		return nil, fmt.Errorf("durable: values of this type cannot be stored: %w", err)
 	}
 	o = o.withDefaults()
-	c := &Cache[V]{options: o, codec: codec, unreadable: map[string][]string{}}
+	c := &Cache[V]{options: o, codec: codec}
 	calls := dispatcher.Config{Call: c.call, Settled: c.settled, Concurrency: o.Workers, Clock: o.Clock}
 	config := store.Config{
 		Name: o.Name, Slots: o.Max, MaxBytes: o.MaxBytes, Hooks: callback, Program: true,
-		MaxPending: math.MaxInt32, MaxPendingBytes: store.Unlimited,
+		// A timeout that a write has displaced has lost its room to that write, and is bounded by these alone.
+		MaxPending: 2 * min(cmp.Or(o.Max, math.MaxInt), math.MaxInt32/2), MaxPendingBytes: min(2*o.MaxBytes, store.Unlimited),
 		Due:     func() { c.dispatcher.Wake() },
 		Dropped: func(string, string) {}, // only a webhook's deliveries are, and only by cacherd
 		NoRoom: func(_, id string) {

@@ -47,8 +47,8 @@ type Options[V any] struct {
 	// Fsync is how much a power loss may take from Dir, in return for speed. With 0, each write
 	// waits for the disk.
 	Fsync time.Duration
-	// StartGrace is how long after Open no item from Dir is overdue, so that clients who could not
-	// reach the program can touch theirs.
+	// StartGrace is how long after Open no item from Dir falls due, so that clients who could not
+	// reach the program can touch theirs. A timeout that was waiting already gets no grace.
 	StartGrace time.Duration
 	// Salvage opens a damaged Dir with what can be read, and keeps a copy of the damaged files.
 	Salvage bool

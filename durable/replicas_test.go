@@ -78,6 +78,21 @@ func TestRule6AClaimIsExtendedWhileItsCallbackRuns(t *testing.T) {
 	assert.Empty(t, p.log.text())
 }
 
+func TestRule2AnAnswerThatRedisMissesIsSentAgain(t *testing.T) {
+	p := inRealTime(t, time.Minute)
+	started, answers := make(chan context.Context, 9), make(chan error)
+	defer close(answers)
+	c := openIn(p, Options[int]{OnTimeout: blocking(started, answers)})
+	p.ok(c.Set(p.ctx, "k", 1, -1))
+	<-started
+	p.redis.Do(t, "acl", "setuser", "default", "-evalsha")
+	answers <- nil
+	testproc.Eventually(t, func() bool { return strings.Contains(p.log.text(), "NOPERM") })
+	p.redis.Do(t, "acl", "setuser", "default", "+evalsha")
+	testproc.Eventually(t, func() bool { return shown(c.Get(p.ctx, "k")) == "1" })
+	assert.Empty(t, started)
+}
+
 func TestRule6ACallbacksContextEndsWhenItsClaimMayBeLost(t *testing.T) {
 	p := inRealTime(t, 500*time.Millisecond)
 	started, answers := make(chan context.Context, 9), make(chan error)

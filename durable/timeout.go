@@ -3,11 +3,12 @@ package durable
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"math/bits"
+	"reflect"
 	"runtime/debug"
-	"slices"
 	"time"
 
 	"github.com/cacherkit/cacherkit/internal/store"
@@ -89,14 +90,16 @@ func (c *Cache[V]) ask(ctx context.Context, d store.Delivery) (store.Verdict, er
 	e := d.Event
 	value, err := c.decode(e.Data, e.ContentType)
 	if err != nil {
-		c.noteUnreadable(d)
-		return store.Verdict{}, err
+		return store.Verdict{}, unreadable[V](err)
 	}
 	v, err := c.options.OnTimeout(ctx, Timeout[V]{Key: e.Key, Value: value, Deadline: e.Deadline, Final: d.Final, ID: d.ID, Attempt: d.Attempts + 1})
 	if err != nil || v.kind == expire || d.Final {
 		return store.Verdict{}, err
 	}
 	verdict := store.Verdict{TTL: max(cmp.Or(v.ttl, d.TTL), 1), Keep: v.kind == keep}
+	if v.ttl == 0 && d.TTL <= 1 { // it was overdue when it was written, and would be called back without a pause
+		verdict.TTL, verdict.Keep = keepFor, true
+	}
 	if v.value == nil {
 		return verdict, nil
 	}
@@ -109,27 +112,16 @@ func (c *Cache[V]) ask(ctx context.Context, d store.Delivery) (store.Verdict, er
 	return verdict, err
 }
 
+// unreadable leaves out the decoder's own words, which may quote the value.
+func unreadable[V any](err error) error {
+	if mismatch := new(json.UnmarshalTypeError); errors.As(err, &mismatch) && mismatch.Field != "" {
+		return fmt.Errorf("%sits field %s does not fit %s", store.Unreadable, mismatch.Field, mismatch.Type)
+	}
+	return fmt.Errorf("%sit does not fit %s", store.Unreadable, reflect.TypeFor[V]())
+}
+
 func (c *Cache[V]) settled(a *store.Answer) {
 	if a.Err != nil && !c.closed.Load() {
 		c.options.Logger.Warn("a callback's answer was not recorded, so the timeout may run again", "key", a.Event.Key, "id", a.ID, "error", a.Err)
-	}
-}
-
-// noteUnreadable lets Cancel reach the timeout even if it is displaced. It takes mu, as does discardUnreadable.
-func (c *Cache[V]) noteUnreadable(d store.Delivery) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if key := d.Event.Key; !slices.Contains(c.unreadable[key], d.ID) {
-		c.unreadable[key] = append(c.unreadable[key], d.ID)
-	}
-}
-
-func (c *Cache[V]) discardUnreadable(ctx context.Context, key string) {
-	c.mu.Lock()
-	ids := c.unreadable[key]
-	delete(c.unreadable, key)
-	c.mu.Unlock()
-	for _, id := range ids {
-		_, _ = c.store.Discard(ctx, id) // if that fails, the next attempt notes and logs it again
 	}
 }

@@ -59,6 +59,19 @@ type nilError struct{ text string }
 
 func (e *nilError) Error() string { return e.text }
 
+func TestRenewingAnItemThatWasWrittenOverdueWaitsASecond(t *testing.T) {
+	everywhere(t, func(p *place) {
+		var fired lines
+		c := openIn(p, Options[int]{OnTimeout: func(_ context.Context, t Timeout[int]) (Verdict, error) {
+			fired.add(t.Key)
+			return t.Renew(cacher.DefaultTTL), nil
+		}})
+		p.ok(errors.Join(c.SetUntil(p.ctx, "k", 1, p.start.Add(-sec)), c.Set(p.ctx, "l", 1, -1)))
+		p.pass(1500 * time.Millisecond)
+		assert.ElementsMatch(p, []string{"k", "l", "k", "l"}, fired.take())
+	})
+}
+
 func TestRule2FailuresAreLoggedAndRetriedUnderOneID(t *testing.T) {
 	everywhere(t, func(p *place) {
 		var calls []Timeout[int]

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"math"
 	"strings"
 	"testing"
@@ -114,6 +115,8 @@ func TestRule9AValueThatNoLongerFitsWaits(t *testing.T) {
 		require.ErrorIs(p, err, ErrUnreadable)
 		assert.True(p, cancelled)
 		p.ok(c.Set(p.ctx, "displaced", order{ID: "new"}, time.Hour))
+		p.ok(c.Close(p.ctx))
+		c = openIn(p, Options[order]{}) // which has never seen that timeout fail
 		assert.Equal(p, "{new 0}", shown(c.Cancel(p.ctx, "displaced")))
 		assert.Equal(p, 1, stats(p, c).Failing)
 		p.ok(c.Close(p.ctx))
@@ -126,6 +129,56 @@ func TestRule9AValueThatNoLongerFitsWaits(t *testing.T) {
 		p.pass(30 * sec)
 		assert.Equal(p, "waits=[1]", fired.text())
 	})
+}
+
+func TestRule9CancelSparesAnUnreadableTimeoutOnceAProgramCanReadIt(t *testing.T) {
+	whereItLasts(t, func(p *place) {
+		c := openIn(p, Options[string]{})
+		p.ok(errors.Join(c.Set(p.ctx, "k", "new format", sec), c.Close(p.ctx)))
+		old := openIn(p, Options[int]{OnTimeout: expiring[int](new(lines))})
+		p.pass(sec)
+		p.ok(errors.Join(old.Set(p.ctx, "k", 1, time.Hour), old.Close(p.ctx)))
+
+		var cancels lines
+		c = openIn(p, Options[string]{OnTimeout: func(ctx context.Context, t Timeout[string]) (Verdict, error) {
+			_, cancelled, _ := c.Cancel(ctx, "k")
+			cancels.add(fmt.Sprint(cancelled))
+			return t.Expire(), errors.New("try again")
+		}})
+		p.pass(sec)
+		assert.Equal(p, "true", cancels.text(), "that of the later item")
+		assert.Equal(p, "none", shown(c.Cancel(p.ctx, "k")))
+		assert.Equal(p, 1, stats(p, c).Failing)
+	})
+}
+
+func TestRule9TheLogQuotesNoUnreadableValue(t *testing.T) {
+	type payment struct {
+		At   time.Time
+		Card int32
+	}
+	p := newPlace(t, "directory")
+	c := openIn(p, Options[[]byte]{})
+	p.ok(errors.Join(c.Set(p.ctx, "a", []byte(`{"At":"secret"}`), sec), c.Set(p.ctx, "b", []byte(`{"Card":4111111111111111}`), sec), c.Close(p.ctx)))
+	openIn(p, Options[payment]{OnTimeout: expiring[payment](new(lines))})
+	p.pass(sec)
+	log := p.log.text()
+	assert.NotRegexp(t, "secret|41111111", log)
+	assert.Contains(t, log, "it does not fit durable.payment")
+	assert.Contains(t, log, "its field Card does not fit int32")
+}
+
+func TestRule9AnInnerStructMayLoseItsOnlyStoredField(t *testing.T) {
+	type basket struct {
+		ID     string
+		Coupon struct {
+			Code string `json:",omitempty"`
+		}
+	}
+	p := newPlace(t, "directory")
+	c := openIn(p, Options[[]byte]{})
+	p.ok(errors.Join(c.Set(p.ctx, "k", []byte(`{"ID":"7","Coupon":{"Gone":false}}`), sec), c.Close(p.ctx)))
+	assert.Equal(t, "{7 {}}", shown(openIn(p, Options[basket]{}).Get(p.ctx, "k")))
 }
 
 func TestAVerdictOfAnotherTypeIsAFailure(t *testing.T) {

@@ -46,6 +46,7 @@ type claim struct {
 
 func (p *pass) run() {
 	defer close(p.idle)
+	reached := time.Now() // the store, last
 	for working, _ := p.load(); working || !p.endPass(); working, _ = p.load() {
 		p.await()
 		limit := p.config.Concurrency
@@ -55,15 +56,27 @@ func (p *pass) run() {
 		busy, answers := p.collect(limit)
 		extensions, asked := p.dueForExtension(), time.Now()
 		// A store that fails says so itself, and calls Wake when it is back.
-		claimed, _ := p.outbox.Claim(p.calls, limit, busy, slices.Concat(extensions, answers)...)
+		claimed, err := p.outbox.Claim(p.calls, limit, busy, slices.Concat(extensions, answers)...)
+		if err == nil {
+			reached = asked
+		}
 		p.extended(asked)
 		p.hand(claimed, asked)
 		for _, a := range answers {
-			if !a.Unsent {
+			if errors.Is(a.Err, store.ErrUnavailable) && time.Since(reached) < p.config.Lease && !p.closed.Load() {
+				p.resend(a) // its claim may still hold
+			} else if !a.Unsent {
 				p.config.Settled(a)
 			}
 		}
 	}
+}
+
+// resend keeps an answer for the next turn.
+func (p *pass) resend(a *store.Answer) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	a.Err, p.answers = nil, append(p.answers, a)
 }
 
 // load reports whether any call is running or has yet to be settled, and the most claims that a hook has ahead.

@@ -55,12 +55,12 @@ func newScripts(c store.Config, keys []string, i, shards int) scripts {
 	constants := fmt.Sprintf(`local STRATEGY, SLOTS, MAX_BYTES, ON_TIMEOUT, ON_KICKOUT = %q, %d, %d, %q, %q
 local EVENT_COUNT, EVENT_BYTES, MAX_PENDING, MAX_PENDING_BYTES = %d, %d, %d, %d
 local ITEM_OVERHEAD, EVENT_OVERHEAD, STEP, REAP_STEP, STEP_BYTES, BATCH_BYTES, NO_ROOM = %d, %d, %d, %d, %d, %d, %q
-local CALLBACK, PROGRAM = %q, %t
+local CALLBACK, UNREADABLE, PROGRAM = %q, %q, %t
 `,
 		c.Strategy, share(c.Slots, i, shards), share(c.MaxBytes, i, shards), c.Hooks.OnTimeout, c.Hooks.OnKickout,
 		c.Events.Count/shards, c.Events.Bytes/int64(shards), max(c.MaxPending/shards, 1), max(c.MaxPendingBytes/int64(shards), 1),
 		store.ItemOverhead, events.Overhead, step, reapStep, stepBytes, batchBytes, store.NoRoom,
-		store.Callback, c.Program)
+		store.Callback, store.Unreadable, c.Program)
 	// join makes a script of the files. The last is its body, which the ending follows.
 	join := func(ending string, names ...string) *script {
 		source := constants + luaSource("clock") + luaSource("version")

@@ -69,7 +69,7 @@ func (Codec[V]) Decode(data []byte, binary bool) (v V, err error) {
 	} else if err := r.checkRelated(t, data); err != nil {
 		return none, err
 	}
-	if r.noteFilled(reflect.ValueOf(&lenient)); r.verdict() != nil {
+	if r.noteFilled(reflect.ValueOf(&lenient)); len(r.filled) == 0 && r.verdict() != nil { // any filled struct shows that the types are related
 		return none, r.verdict()
 	}
 	return lenient, nil

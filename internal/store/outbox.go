@@ -104,5 +104,9 @@ type Verdict struct {
 // Renews reports whether the verdict is a renewal.
 func (v Verdict) Renews() bool { return v.TTL != 0 && !v.Keep }
 
+// Unreadable starts the failure of a Callback whose program cannot read the value. Cancel finds such a
+// delivery by its key even if a write has displaced it, since nothing else might ever end it.
+const Unreadable = "the program cannot read the value: "
+
 // NoRoom is the failure that is published for a verdict that finds no room.
 const NoRoom = "the verdict found no room for the item"

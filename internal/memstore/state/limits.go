@@ -42,12 +42,17 @@ func (s *State) makeRoom(e, old object.Entry) error {
 	if s.config.Strategy != policies.NoAdd || need.Items == 0 && need.Cost <= 0 {
 		return nil
 	}
-	for t, last := s.Table(), s.reserved.Items+tries; !s.Within(t.used.Plus(s.reserved).Plus(need)); s.collect(t) {
-		if s.reserved.Items >= last || !t.ExpireOne() {
+	for t, last := s.Table(), s.reserved.Items+tries; ; s.collect(t) {
+		total := t.used.Plus(s.reserved).Plus(need)
+		if need.Items == 0 { // after a start with a lower limit there may be too many
+			total.Items = 0
+		}
+		if s.Within(total) {
+			return nil
+		} else if s.reserved.Items >= last || !t.ExpireOne() {
 			return store.ErrFull
 		}
 	}
-	return nil
 }
 
 func (s *State) needsKickout(e, old object.Entry) bool {

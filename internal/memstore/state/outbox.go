@@ -3,14 +3,19 @@ package state
 import (
 	"cmp"
 	"slices"
+	"strings"
+
+	"github.com/cacherkit/cacherkit/internal/store"
 )
 
 // outbox is the deliveries, and knows no rule about them.
 type outbox struct {
 	all    map[string]*delivery // by ID
 	queues map[string]*queue    // by webhook
-	added  uint64
-	bytes  int64 // of all, each with its key once more for its hold
+	// unreadable has, by key, those whose last failure was store.Unreadable.
+	unreadable map[string][]*delivery
+	added      uint64
+	bytes      int64 // of all, each with its key once more for its hold
 }
 
 type queue struct {
@@ -54,17 +59,37 @@ func (o *outbox) add(d *delivery) {
 	o.all[d.ID], d.seq, o.bytes = d, o.added, o.bytes+size+int64(len(d.Item.Key))
 	l.slots, l.count, l.bytes = append(l.slots, slot{d.seq, d}), l.count+1, l.bytes+size
 	o.queues[d.Hook].attempted += min(d.Attempts, 1)
+	o.noteUnreadable(d)
 }
 
-func (o *outbox) countAttempt(d *delivery) {
+func (o *outbox) countAttempt(d *delivery, failure string) {
 	if d.Attempts++; d.Attempts == 1 {
 		o.queues[d.Hook].attempted++
+	}
+	o.forgetUnreadable(d)
+	d.Error = failure
+	o.noteUnreadable(d)
+}
+
+func (o *outbox) noteUnreadable(d *delivery) {
+	if key := d.Item.Key; strings.HasPrefix(d.Error, store.Unreadable) {
+		o.unreadable[key] = append(o.unreadable[key], d)
+	}
+}
+
+func (o *outbox) forgetUnreadable(d *delivery) {
+	key := d.Item.Key
+	if rest := slices.DeleteFunc(o.unreadable[key], func(other *delivery) bool { return other == d }); len(rest) > 0 {
+		o.unreadable[key] = rest
+	} else {
+		delete(o.unreadable, key)
 	}
 }
 
 func (o *outbox) remove(d *delivery) {
 	l, size := o.listOf(d), d.event.Size()
 	delete(o.all, d.ID)
+	o.forgetUnreadable(d)
 	o.queues[d.Hook].attempted -= min(d.Attempts, 1)
 	d.ready, o.bytes = false, o.bytes-size-int64(len(d.Item.Key))
 	l.slots[l.find(d.seq)].delivery, l.count, l.bytes = nil, l.count-1, l.bytes-size

@@ -75,7 +75,8 @@ const (
 
 // New returns an empty state.
 func New(c Config) (*State, error) {
-	s := &State{config: c, clock: cmp.Or(c.Clock, clock.New()), outbox: outbox{all: map[string]*delivery{}, queues: map[string]*queue{}}, holds: map[string]*hold{}}
+	s := &State{config: c, clock: cmp.Or(c.Clock, clock.New()), holds: map[string]*hold{}}
+	s.outbox = outbox{all: map[string]*delivery{}, queues: map[string]*queue{}, unreadable: map[string][]*delivery{}}
 	empty, err := s.NewTable(new(Snapshot), 0)
 	if err == nil {
 		s.install(empty)

@@ -88,8 +88,7 @@ func (s *State) Settle(id string, o store.Outcome) {
 	if d.Hook == store.Callback && o.Verdict.TTL != 0 && s.holdOf(d) != nil {
 		_ = s.bringBack(d.Item, o.Verdict) // a program's verdict is never refused
 	}
-	s.outbox.countAttempt(d)
-	d.Error = o.Failure
+	s.outbox.countAttempt(d, o.Failure)
 	h := s.holdOf(d)
 	if o.RetryIn > 0 {
 		if d.failures++; d.failures == 1 {

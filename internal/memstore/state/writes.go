@@ -98,6 +98,11 @@ func (s *State) cancel(op store.Op, old object.Entry, r *store.Result) error {
 			r.Found, r.Item = true, object.Item(h.item)
 		}
 	}
+	for _, d := range slices.Clone(s.outbox.unreadable[op.Key]) {
+		if !d.claimed() {
+			s.forget(d)
+		}
+	}
 	return s.delete(op, old, r.Item)
 }
 

@@ -39,13 +39,19 @@ local function account(state, hook, count, bytes) return add(state .. ':' .. hoo
 
 local function tally(state, d, sign) return account(state, d.hook, sign, sign * eventSize(d.key, d.record)) end
 
+-- The listing also has, by key, the deliveries whose last failure was UNREADABLE.
+local function unreadableOf(key) return 'unreadable ' .. redis.sha1hex(key) end
+
 -- unfile takes a pending delivery out.
 local function unfile(id, d)
   redis.call('ZREM', QUEUE, d.place) -- first, as in forget
   redis.call('HDEL', DELIVERIES, id)
   if d.listed then redis.call('ZREM', LISTING, d.listed) end
   tally('pending', d, -1)
-  if d.hook == CALLBACK and d.failures > 0 then add('failing', -1) end
+  if d.hook == CALLBACK and d.failures > 0 then
+    add('failing', -1)
+    redis.call('ZREM', LISTING, unreadableOf(d.key) .. ' ' .. id)
+  end
 end
 
 -- idOf is the same for the same timeout of the same value, also if a failover has it fired twice. Only

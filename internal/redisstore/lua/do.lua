@@ -28,6 +28,15 @@ local function sum(text, delta)
   return total, failure
 end
 
+local function cancelUnreadable(key)
+  local from = unreadableOf(key)
+  for _, member in ipairs(redis.call('ZRANGEBYLEX', LISTING, '[' .. from, '(' .. from .. '!')) do
+    local id = string.sub(member, #from + 2)
+    local d = loadFrom(DELIVERIES, id)
+    if not d.leased then unfile(id, d) end
+  end
+end
+
 local read = 0
 
 local function run(kind, key, ttl, keep, match, noneMatch, ifVersion, etag, contentType, onTimeout, onKickout, data)
@@ -56,6 +65,7 @@ local function run(kind, key, ttl, keep, match, noneMatch, ifVersion, etag, cont
       unfile(hold.callback, waiting)
       old = parse(key, waiting.record)
     end
+    if kind == 'cancel' and counter('failing') > 0 then cancelUnreadable(key) end
     if not old then return end
     read = read + (keep == '1' and old.size or 0)
     return nil, old, current, keep == '1' and old.record or header(old)

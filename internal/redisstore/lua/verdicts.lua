@@ -110,6 +110,11 @@ local function settle(id, lease, retryIn, failure, ttl, keep, ...)
     local hold = ttl ~= '0' and holdOf(d)
     if hold then bringBack(d, hold.version, ttl, keep, ...) end
     if d.failures == 0 then add('failing', 1) end -- which unfile takes back
+    if string.find(failure, UNREADABLE, 1, true) == 1 then
+      redis.call('ZADD', LISTING, 0, unreadableOf(d.key) .. ' ' .. id)
+    elseif d.failures > 0 then
+      redis.call('ZREM', LISTING, unreadableOf(d.key) .. ' ' .. id)
+    end
   end
   d.failures, d.error, d.leased = d.failures + 1, failure, nil
   if retryIn ~= '0' then
