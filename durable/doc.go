@@ -3,6 +3,6 @@
 // each item that times out.
 //
 // A name here means what it means in the package cacher, and the two share [cacher.DefaultTTL],
-// [cacher.Forever], [cacher.ErrFull], [cacher.ErrClosed] and [cacher.Action]. docs/durable.md has
+// [cacher.Forever], [cacher.ErrFull], [cacher.ErrClosed] and [cacher.Action]. docs/library/durable.md has
 // the rules, and the differences.
 package durable

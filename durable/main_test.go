@@ -19,7 +19,7 @@ import (
 	"github.com/cacherkit/cacherkit/internal/testproc"
 )
 
-// The tests are named for the rules of docs/durable.md. Most run in memory, in a directory and on
+// The tests are named for the rules of docs/library/durable.md. Most run in memory, in a directory and on
 // a real Redis, whose scripts are told the fake clock's time.
 
 func TestMain(m *testing.M) {

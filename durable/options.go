@@ -22,7 +22,7 @@ type Options[V any] struct {
 	// Dir is the directory to keep the cache in. It is made if need be, and serves one process at a time.
 	Dir string
 	// Redis, in place of Dir, is the URL of a Redis or Valkey that any number of processes
-	// share, such as redis://127.0.0.1:6379. docs/scaling.md has all forms.
+	// share, such as redis://127.0.0.1:6379. docs/operating/scaling.md has all forms.
 	Redis string
 	// Name tells the cache from others in the same directory or Redis. "" is "default".
 	Name string

@@ -43,7 +43,7 @@ func TestDurableRule12TheManualsCommandShowsAProgramsCache(t *testing.T) {
 	redis, hooked := testproc.StartRedis(t), make(chan string, 9)
 	receiver := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { hooked <- r.Header.Get("Webhook-Id") }))
 	defer receiver.Close()
-	page, err := os.ReadFile("../docs/durable.md")
+	page, err := os.ReadFile("../docs/library/durable.md")
 	require.NoError(t, err)
 	command := regexp.MustCompile(`(?m)^cacherd (--store .*)$`).FindSubmatch(page)
 	require.NotNil(t, command)

@@ -20,7 +20,7 @@ func TestRecipesQuoteTheExamples(t *testing.T) {
 		require.NoError(t, err)
 		source.Write(text)
 	}
-	page, err := os.ReadFile("../docs/recipes.md")
+	page, err := os.ReadFile("../docs/library/recipes.md")
 	require.NoError(t, err)
 	quotes := regexp.MustCompile("(?s)```go\n(.*?)```").FindAllStringSubmatch(string(page), -1)
 	require.NotEmpty(t, quotes)

@@ -89,7 +89,7 @@ func TestTheLeaseRecipeReleasesOnlyItsOwnLease(t *testing.T) {
 	if _, err := exec.LookPath("curl"); err != nil {
 		t.Skip("curl is not installed")
 	}
-	page, err := os.ReadFile("../docs/objects.md")
+	page, err := os.ReadFile("../docs/server/objects.md")
 	require.NoError(t, err)
 	recipe := regexp.MustCompile("(?s)```sh\n([^`]*/object/lease[^`]*)```").FindSubmatch(page)
 	require.NotNil(t, recipe)

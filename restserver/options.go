@@ -86,7 +86,7 @@ type Namespace struct {
 	OnTimeout, OnKickout string
 
 	// Store is "memory", the default, or a URL that starts with redis://, rediss://,
-	// redis+sentinel://, redis+cluster:// or unix://. docs/scaling.md has all forms.
+	// redis+sentinel://, redis+cluster:// or unix://. docs/operating/scaling.md has all forms.
 	Store string
 	// Shards spreads a namespace in Redis over that many hash tags. Limits,
 	// order and atomicity then hold per shard. Default: 1.

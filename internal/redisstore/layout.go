@@ -12,7 +12,7 @@ import (
 	"github.com/cacherkit/cacherkit/internal/store"
 )
 
-// This file and lua/ define what is stored. docs/redis-layout.md describes it, and
+// This file and lua/ define what is stored. docs/contributing/redis-layout.md describes it, and
 // any change to it needs a new version. This is the part of that before the point: it
 // rises, with a migration, only when earlier releases cannot work on the data.
 const layout = "1"
@@ -51,7 +51,7 @@ func (s *Store) checkSettings() error {
 	stored, err := s.run(first, first.scripts.settings, ours...)
 	if i := slices.Index(ours, "onTimeout"); err == nil && (stored[i/2] == store.Callback) != (ours[i+1] == store.Callback) {
 		return fmt.Errorf("the package durable and a plain cacherd cannot share the name %q in Redis: "+
-			"give each its own, or see \"The console\" in docs/durable.md", c.Name)
+			"give each its own, or see \"The console\" in docs/library/durable.md", c.Name)
 	}
 	for i, theirs := range stored {
 		name, value := ours[2*i], ours[2*i+1]

@@ -24,7 +24,7 @@ func (s *Store) checkPermissions() error {
 	check := &script{Lua: valkey.NewLuaScriptNoSha(luaSource("permissions")), keys: s.shards[0].keys}
 	denied, err := s.run(s.shards[0], check, slices.Compact(commands)...)
 	if len(denied) > 0 {
-		return fmt.Errorf("the ACL of the Redis user denies %s: see \"Permissions\" in docs/scaling.md", strings.Join(denied, ", "))
+		return fmt.Errorf("the ACL of the Redis user denies %s: see \"Permissions\" in docs/operating/scaling.md", strings.Join(denied, ", "))
 	}
 	return err
 }

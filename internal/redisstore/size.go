@@ -12,7 +12,7 @@ const (
 	slowToMove = 64 << 20
 )
 
-const sizeAdvice = "The number of shards cannot change under stored data: see \"Sizing shards\" in docs/scaling.md"
+const sizeAdvice = "The number of shards cannot change under stored data: see \"Sizing shards\" in docs/operating/scaling.md"
 
 func (s *Store) warnOfLimits() {
 	if s.conn.Cluster() && s.config.MaxBytes != store.Unlimited && s.config.MaxBytes/int64(len(s.shards)) > unmovable {

@@ -101,7 +101,7 @@ func (r *Redis) Replicated(t testing.TB) {
 // DocumentedACL returns the rules that the manual gives the user "cacher", whose password is "password".
 func DocumentedACL(t testing.TB) []string {
 	_, here, _, _ := runtime.Caller(0)
-	page, err := os.ReadFile(filepath.Join(filepath.Dir(here), "../../docs/scaling.md"))
+	page, err := os.ReadFile(filepath.Join(filepath.Dir(here), "../../docs/operating/scaling.md"))
 	require.NoError(t, err)
 	rules := regexp.MustCompile(`ACL SETUSER cacher (.*)`).FindSubmatch(page)
 	require.NotNil(t, rules)

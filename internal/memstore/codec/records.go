@@ -1,5 +1,5 @@
 // Package codec writes and reads a store's state: as the records of a journal, which
-// docs/journal.md specifies, and as a backup, which docs/backups.md does. Both are read into
+// docs/operating/journal.md specifies, and as a backup, which docs/operating/backups.md does. Both are read into
 // a state.Snapshot, and a checkpoint and a backup are written from one.
 package codec
 

@@ -167,7 +167,7 @@ func TestErrorsNameTheSettingItsSourceAndWhatIsAllowed(t *testing.T) {
 }
 
 func TestEverySettingIsInTheManual(t *testing.T) {
-	manual, err := os.ReadFile("../../../docs/settings.md")
+	manual, err := os.ReadFile("../../../docs/operating/settings.md")
 	require.NoError(t, err)
 	for _, f := range kong.Must(&flags{}, sharedDefaults()).Model.Flags {
 		if isSetting(f.Value) {
