@@ -8,8 +8,9 @@ import (
 
 // backlog is the departures that AsyncCallbacks leaves to the workers, numbered from 1.
 //
-// The workers of a pass take those that came before each claim. Otherwise a writer starts
-// a worker for them, which makes way when a pass is due.
+// The workers of a pass first take those that came before it, and those that came before each
+// claim for as long as they keep up. Otherwise a writer starts a worker for them, which makes
+// way when a pass is due.
 type backlog[K comparable, V any] struct {
 	alarm alarm // is due while there is a backlog, so that a fake clock waits for it
 
@@ -76,6 +77,11 @@ func (b *backlog[K, V]) clearAlarm(force bool) bool {
 	defer b.mu.Unlock()
 	b.alarmed = !force && b.finished < b.taken+int64(len(b.queue))
 	return !b.alarmed
+}
+
+func (b *backlog[K, V]) caughtUp() bool {
+	pushed, taken, _ := b.counts()
+	return taken == pushed
 }
 
 // finish notes that the worker is done with its departure, if it had one. It needs

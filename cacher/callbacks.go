@@ -8,14 +8,15 @@ import (
 
 // departure is a value that has left, and whose callbacks have yet to run.
 type departure[K comparable, V any] struct {
-	item    *item[K, V]
-	reason  Reason
-	unasked bool // overdue, and the loop had not reached it
+	item     *item[K, V]
+	reason   Reason
+	unasked  bool   // overdue, and the loop had not reached it
+	panicked *error // if set, nothing has left: the load of the item's key has panicked
 }
 
 // departureOf must see the item while it is still on its timeline.
 func departureOf[K comparable, V any](it *item[K, V], reason Reason) departure[K, V] {
-	return departure[K, V]{it, reason, reason == Expired && !it.Claimed()}
+	return departure[K, V]{it, reason, reason == Expired && !it.Claimed(), nil}
 }
 
 // asksFor reports whether the item has a timeout callback.
@@ -30,28 +31,37 @@ func (c *Cache[K, V]) heard(d departure[K, V]) bool {
 		d.reason == KickedOut && (c.opts.OnKickout != nil || c.hooksOf(d.item).onKickout != nil)
 }
 
-// announce runs the callbacks for d. No lock may be held.
+// announce runs the callbacks for d. No lock may be held. The later ones are deferred, so that they
+// run even if an earlier one ends the goroutine.
 func (c *Cache[K, V]) announce(d departure[K, V]) {
 	e, hooks := c.entryOf(d.item), c.hooksOf(d.item)
+	if d.panicked != nil {
+		c.report(e.Key, *d.panicked)
+		return
+	}
+	if c.opts.OnRemove != nil {
+		defer c.guard(e.Key, func() { c.opts.OnRemove(e, d.reason) })
+	}
 	if d.unasked {
 		c.ask(hooks.onTimeout, Timeout[K, V]{e.Key, e.Value, e.Deadline, true})
 	}
-	if d.reason == KickedOut {
-		for _, fn := range [...]func(Entry[K, V]){hooks.onKickout, c.opts.OnKickout} {
-			if fn != nil {
-				c.guard(e.Key, func() { fn(e) })
-			}
-		}
+	if d.reason == KickedOut && c.opts.OnKickout != nil {
+		defer c.guard(e.Key, func() { c.opts.OnKickout(e) })
 	}
-	if c.opts.OnRemove != nil {
-		c.guard(e.Key, func() { c.opts.OnRemove(e, d.reason) })
+	if d.reason == KickedOut && hooks.onKickout != nil {
+		c.guard(e.Key, func() { hooks.onKickout(e) })
 	}
 }
 
 // guard runs a user's callback, and hands its panic to the panic handler.
 func (c *Cache[K, V]) guard(key K, callback func()) {
-	err := catch(callback)
-	if err != nil && c.opts.OnPanic != nil {
+	if err := catch(callback); err != nil {
+		c.report(key, err)
+	}
+}
+
+func (c *Cache[K, V]) report(key K, err error) {
+	if c.opts.OnPanic != nil {
 		err = catch(func() { c.opts.OnPanic(key, err) })
 	}
 	if err != nil {

@@ -8,12 +8,13 @@ import (
 // change is one write to one key. From begin to end it holds the lock of the key's
 // shard, and notes the callbacks that end then runs.
 type change[K comparable, V any] struct {
-	c     *Cache[K, V]
-	key   K
-	hash  uint32
-	shard *shard[K, V]
-	old   *item[K, V] // what the key has, overdue or not
-	now   instant
+	c      *Cache[K, V]
+	key    K
+	hash   uint32
+	shard  *shard[K, V]
+	old    *item[K, V] // what the key has, overdue or not
+	now    instant
+	oldDue instant // its deadline from before now was read
 
 	crossing bool   // it holds crossShard, and so may lock other shards
 	others   uint16 // a bit for each of those that it holds
@@ -37,8 +38,20 @@ func (w *change[K, V]) begin(c *Cache[K, V], key K, hash uint32) {
 }
 
 func (w *change[K, V]) look() {
-	w.old, w.now = w.c.find(w.key, w.hash), w.c.now()
+	if w.old = w.c.find(w.key, w.hash); w.old != nil {
+		w.oldDue = w.old.Deadline()
+	}
+	w.now = w.c.now()
 	w.shard.timeline.Lapse(w.now)
+}
+
+// ttlStart returns when a TTL that the change sets begins. That is now, unless a Touch has slipped past the lock
+// since: the change comes after that one, and must not give an earlier deadline. No other can follow.
+func (w *change[K, V]) ttlStart() instant {
+	if w.old != nil && w.old.Pin() != w.oldDue {
+		return w.c.now()
+	}
+	return w.now
 }
 
 // cross takes crossShard. It reports false if it had to let go of the shard to do so.
@@ -73,8 +86,10 @@ func (w *change[K, V]) end() {
 	owed, async := w.first.item != nil, c.backlog != nil
 	if owed && async { // under the locks, to keep each key's order
 		c.backlog.push(append([]departure[K, V]{w.first}, w.rest...))
+	} else if owed && s.announcers.nestedDeeply() {
+		owed, s.announcers.handed = false, append(append(s.announcers.handed, w.first), w.rest...)
 	} else if owed {
-		s.announcing.Add(1)
+		s.announcers.count++
 	}
 	if w.crossing {
 		w.endCrossing()
@@ -83,15 +98,7 @@ func (w *change[K, V]) end() {
 	if owed && async {
 		c.dispatch()
 	} else if owed {
-		w.announce()
-	}
-}
-
-func (w *change[K, V]) announce() {
-	defer w.shard.announcing.Done()
-	w.c.announce(w.first)
-	for _, d := range w.rest {
-		w.c.announce(d)
+		c.announceAll(s, w.first, w.rest)
 	}
 }
 

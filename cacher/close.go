@@ -2,15 +2,15 @@ package cacher
 
 import "context"
 
-// Close stops the eviction loop, cancels loads, and waits for the running
-// callbacks of both, and for the backlog of [Options.AsyncCallbacks]. Afterwards
+// Close stops the eviction loop, cancels loads, and waits for them, for every
+// running callback, and for the backlog of [Options.AsyncCallbacks]. Afterwards
 // writes fail with [ErrClosed] and reads miss.
 //
 // Close fires no callbacks for the items that it drops: [Cache.Shutdown] does. It may
 // be called twice, but not from a callback.
 func (c *Cache[K, V]) Close() {
 	c.stop(nil)
-	c.running.Wait()
+	c.awaitCallbacks()
 
 	c.lockAll()
 	defer c.unlockAll()
@@ -29,15 +29,12 @@ func (c *Cache[K, V]) Shutdown(ctx context.Context) error {
 	c.stop(func() {
 		now := c.now()
 		old := c.install(empty, now)
-		c.running.Go(func() {
-			c.sendOut(old, now, nil)
-			c.awaitWriters() // so that a later Close does too
-		})
+		c.shards[0].announcers.count++
+		c.running.Go(func() { c.sendOut(old, now, nil) })
 	})
 	done := make(chan struct{})
 	go func() {
-		c.running.Wait()
-		c.awaitWriters()
+		c.awaitCallbacks()
 		close(done)
 	}()
 	select {
@@ -45,13 +42,6 @@ func (c *Cache[K, V]) Shutdown(ctx context.Context) error {
 		return nil
 	case <-ctx.Done():
 		return ctx.Err()
-	}
-}
-
-// awaitWriters waits for the callbacks that run on their goroutines. The cache must be closed.
-func (c *Cache[K, V]) awaitWriters() {
-	for _, s := range c.shards {
-		s.announcing.Wait()
 	}
 }
 

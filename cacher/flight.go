@@ -141,10 +141,10 @@ func (s *shard[K, V]) forgetFlights(key K) {
 	flights := slices.DeleteFunc(s.flights[key], func(f *flight[V]) bool {
 		return f.settled || f.waiters == 0 && (f.discarded || f.running == 0)
 	})
-	if len(flights) == 0 {
-		delete(s.flights, key)
-	} else {
+	if len(flights) > 0 {
 		s.flights[key] = flights
+	} else if delete(s.flights, key); len(s.flights) == 0 {
+		s.flights = nil // a map never shrinks
 	}
 }
 

@@ -67,14 +67,15 @@ func (c *Cache[K, V]) newItem(key K, value V, ttl time.Duration, hooks hookSet[K
 	if ttl == DefaultTTL && c.opts.TTLFunc != nil {
 		ttl = positiveOrOverdue(c.opts.TTLFunc(key, value))
 	}
-	it := c.allocate(measures{cost, never}, hooks)
-	it.Key, it.value = key, value
+	it := c.allocate(key, measures{cost, never}, hooks)
+	it.value = value
 	it.order.Init(c.hash(key))
 	it.Init(timeline.Stamp{}, cmp.Or(ttl, c.opts.TTL))
 	return it, nil
 }
 
-func (c *Cache[K, V]) allocate(m measures, hooks hookSet[K, V]) (it *item[K, V]) {
+func (c *Cache[K, V]) allocate(key K, m measures, hooks hookSet[K, V]) (it *item[K, V]) {
+	defer func() { it.Key = key }()
 	switch {
 	case hooks.empty() && c.measured:
 		return &(&measuredItem[K, V]{measures: m}).item
@@ -100,7 +101,7 @@ func (c *Cache[K, V]) withHooks(it *item[K, V], hooks hookSet[K, V]) *item[K, V]
 	if hooks.empty() {
 		return it
 	}
-	wider := c.allocate(c.measuresOf(it), hooks)
+	wider := c.allocate(it.Key, c.measuresOf(it), hooks)
 	wider.written, wider.Key, wider.value = it.written, it.Key, it.value
 	wider.order.Init(it.hash())
 	wider.Init(timeline.Stamp{}, it.TTL())

@@ -123,13 +123,19 @@ func (c *Cache[K, V]) runLoad(ctx context.Context, call loadCall[K, V], f *fligh
 	var it *item[K, V]
 	a.err = errLoadAborted
 	defer func() { c.land(call, f, a, it) }()
-	c.guard(call.key, func() {
+	panicked := catch(func() {
 		value, err := call.load(ctx, call.key)
 		if err == nil {
 			it, err = c.newItem(call.key, value, call.ttl, call.hooks)
 		}
 		a.value, a.err = value, err
 	})
+	if panicked != nil && c.backlog != nil { // a caller may hold a lock that OnPanic takes
+		c.backlog.push([]departure[K, V]{{item: c.allocate(call.key, measures{}, hookSet[K, V]{}), panicked: &panicked}})
+		c.dispatch()
+	} else if panicked != nil {
+		c.report(call.key, panicked)
+	}
 }
 
 // land ends an attempt and stores it, which is nil if the attempt failed. It takes the shard's lock.

@@ -32,8 +32,7 @@ func (c *Cache[K, V]) exchange(next contents[K, V], unseated []*item[K, V]) erro
 		c.dispatch()
 		return nil
 	}
-	c.shards[0].announcing.Add(1)
-	defer c.shards[0].announcing.Done()
+	c.shards[0].announcers.count++
 	c.unlockAll()
 	c.sendOut(old, now, unseated)
 	return nil
@@ -75,19 +74,18 @@ func (c *Cache[K, V]) departuresOf(old contents[K, V], now instant, unseated []*
 	return left, timeouts
 }
 
-// sendOut runs those callbacks, or has the workers do so. No lock may be held.
+// sendOut runs those callbacks, or has the workers do so. It is for a caller that the first shard has
+// counted among its announcers. No lock may be held.
 func (c *Cache[K, V]) sendOut(old contents[K, V], now instant, unseated []*item[K, V]) {
 	left, timeouts := c.departuresOf(old, now, unseated)
-	s := c.shards[0] // any will do for the count
+	s := c.shards[0]
 	s.mu.Lock()
 	s.timeouts += timeouts
 	s.mu.Unlock()
 	if c.backlog != nil {
 		c.backlog.push(left)
 		c.dispatch()
-		return
+		left = nil
 	}
-	for _, d := range left {
-		c.announce(d)
-	}
+	c.announceAll(s, departure[K, V]{}, left)
 }

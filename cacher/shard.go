@@ -14,10 +14,9 @@ import (
 // shard holds the items of some parts of the index. It fills five cache lines exactly, so that
 // it shares none with its neighbours.
 type shard[K comparable, V any] struct {
-	mu       sync.Mutex // guards the fields below, its parts of the index, and its items
-	kickouts uint64
-	// announcing counts the writers that are running callbacks, for Shutdown.
-	announcing sync.WaitGroup
+	mu         sync.Mutex // guards the fields below, its parts of the index, and its items
+	kickouts   uint64
+	announcers announcers[K, V]
 	orders
 
 	// What follows seldom changes, and so stays in every core's cache.

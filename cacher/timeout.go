@@ -72,18 +72,18 @@ func (c *Cache[K, V]) timeOut(cl claim[K, V]) {
 
 // ask runs the item's timeout callback and then the global one, and returns the
 // verdict that prevails. No lock may be held.
-func (c *Cache[K, V]) ask(own func(Timeout[K, V]) Verdict, t Timeout[K, V]) Verdict {
-	var first, second Verdict
-	if own != nil {
-		c.guard(t.Key, func() { first = own(t) })
-	}
+func (c *Cache[K, V]) ask(own func(Timeout[K, V]) Verdict, t Timeout[K, V]) (verdict Verdict) {
 	if c.opts.OnTimeout != nil {
-		c.guard(t.Key, func() { second = c.opts.OnTimeout(t) })
+		defer c.guard(t.Key, func() { // deferred as in announce
+			if second := c.opts.OnTimeout(t); verdict.kind < renew && second.kind != expire {
+				verdict = second
+			}
+		})
 	}
-	if first.kind >= renew || second.kind == expire {
-		return first
+	if own != nil {
+		c.guard(t.Key, func() { verdict = own(t) })
 	}
-	return second
+	return verdict
 }
 
 // interpret may call Options.Cost and Options.TTLFunc, so no lock may be held.

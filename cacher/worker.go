@@ -125,7 +125,7 @@ func (c *Cache[K, V]) step(wk *worker) (next job[K, V], more bool) {
 	if !more && wk.group != nil {
 		next.claim, more = c.takeClaim(wk.group)
 	}
-	if next.claim.item != nil {
+	if next.claim.item != nil && c.backlog != nil && c.backlog.caughtUp() {
 		wk.upTo = 0
 	}
 	if !more {

@@ -61,7 +61,7 @@ func (p *s3FIFO) Use(n *Node) { n.Hit() }
 
 func (p *s3FIFO) Remove(n *Node) {
 	p.queueOf(n).remove(n)
-	if p.small.Len()+p.main.Len() < p.ghost.len()/4 {
+	if p.small.Len()+p.main.Len() < max(p.ghost.len(), len(p.ghost.buckets)-minGhostBuckets)/4 {
 		p.ghost = ghost{} // the cache has emptied: give the memory back
 	}
 }

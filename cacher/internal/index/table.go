@@ -56,8 +56,11 @@ func New[K comparable](hash func(*Node[K]) uint32) *Table[K] {
 
 func tagOf(hash uint32) uint64 { return uint64(hash)>>11&0x7f | 0x80 }
 
-// home maps the top of the hash onto n buckets.
-func home(hash uint32, n int) int { return int(uint64(hash) * uint64(n) >> 32) }
+// home maps the hash onto n buckets, in another order for each n. Otherwise the nodes that a walk
+// has yet to remove would be neighbours still after a resize, and crowd a few buckets.
+func home(hash uint32, n int) int {
+	return int(uint64(hash*(uint32(uint64(n)*0x9e3779b97f4a7c15>>32)|1)) * uint64(n) >> 32)
+}
 
 func following(i, n int) int {
 	if i+1 == n {

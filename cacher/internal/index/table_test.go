@@ -53,3 +53,21 @@ func TestTableAgreesWithAMap(t *testing.T) {
 	}
 	require.Empty(t, held)
 }
+
+func TestRemovingMostNodesInTheOrderOfAWalkCrowdsNoBuckets(t *testing.T) {
+	const nodes = 20_000 // of one part
+	hash := func(n *Node[uint32]) uint32 { return n.Key }
+	tab, rnd := New(hash), rand.New(rand.NewPCG(1, 1))
+	for range nodes {
+		n := &Node[uint32]{rnd.Uint32() << 11}
+		tab.Insert(n, hash(n))
+	}
+	for _, n := range slices.Collect(tab.All)[:nodes*9/10] {
+		tab.Remove(n, hash(n))
+	}
+	passed, buckets := 0, tab.buckets(0)
+	for i := range buckets {
+		passed += int(buckets[i].tags.Load() / passedBy)
+	}
+	require.Less(t, passed, len(buckets)/4)
+}

@@ -74,6 +74,9 @@ func (a *array[K]) dropBack() {
 	if a.len == 0 {
 		a.first = a.base
 	}
+	if a.len == 0 && (a.base != 0 || cap(a.chunks) > 4) { // the list of chunks may have been long
+		*a = array[K]{}
+	}
 }
 
 // dropFront gives up the first slot, which must be empty.

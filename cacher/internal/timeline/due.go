@@ -83,7 +83,7 @@ func (t *Timeline) Unprepared() Instant { return t.laterFrom }
 
 // OverdueFrom returns a time before which no entry is overdue.
 func (t *Timeline) OverdueFrom() Instant {
-	_, first := t.first(soon, overdue, claimed)
+	_, first := t.first(soon, overdue, postponed, claimed)
 	return min(first.At, t.firstLater(), t.firstKeepLimit())
 }
 
@@ -92,7 +92,7 @@ func (t *Timeline) OverdueFrom() Instant {
 func (t *Timeline) FirstOverdue(now Instant) (*Entry, Stamp) {
 	t.Lapse(now)
 	for {
-		e, stamp := t.open.first(soon, overdue, claimed)
+		e, stamp := t.open.first(soon, overdue, postponed, claimed)
 		if t.correct(min(now, stamp.At)) {
 			continue
 		}
@@ -106,7 +106,7 @@ func (t *Timeline) FirstOverdue(now Instant) (*Entry, Stamp) {
 // GuardedAwaitsPass reports whether a guarded entry is overdue and not claimed. It is
 // for after FirstOverdue or AllOverdue has found no more.
 func (t *Timeline) GuardedAwaitsPass(now Instant) bool {
-	_, first := t.guarded.first(soon, overdue)
+	_, first := t.guarded.first(soon, overdue, postponed)
 	return first.At <= now
 }
 
@@ -140,7 +140,7 @@ func (t *Timeline) CountOverdue(now Instant, steps int) (int, bool) {
 	t.Lapse(now)
 	for range steps {
 		if _, more := t.mark(now); !more {
-			return t.count(overdue) + t.count(claimed), true
+			return t.count(overdue) + t.count(postponed) + t.count(claimed), true
 		}
 	}
 	return 0, false
@@ -163,9 +163,9 @@ func (t *Timeline) AllOverdue(now Instant, guardedToo bool) iter.Seq[*Entry] {
 	}
 }
 
-// marked yields the entries in claimed and overdue, and reports whether it got through.
+// marked yields the entries that are counted as overdue, and reports whether it got through.
 func (qs *exactQueues) marked(yield func(*Entry) bool) bool {
-	for _, p := range [...]place{claimed, overdue} {
+	for _, p := range [...]place{claimed, overdue, postponed} {
 		if qs.count(p) == 0 {
 			continue
 		}

@@ -75,7 +75,10 @@ func (e *Entry) Extend(from Instant, to Stamp) bool {
 	return atomic.CompareAndSwapInt64(&e.due, int64(from), int64(to.At))
 }
 
-// pin makes Extend fail until the deadline is set again, and returns the stamp.
+// Pin makes Extend fail until the deadline is set again, and returns that.
+func (e *Entry) Pin() Instant { return e.pin().At }
+
+// pin is Pin, and returns the stamp.
 func (e *Entry) pin() Stamp {
 	for {
 		due := atomic.LoadInt64(&e.due)
@@ -93,7 +96,7 @@ func (e *Entry) Overdue(now Instant) bool {
 	case nowhere, later, soon:
 		return e.Deadline() <= now && e.pin().At <= now
 	default:
-		return e.place == overdue || e.place == claimed
+		return e.place.isOverdue()
 	}
 }
 

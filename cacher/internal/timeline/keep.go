@@ -1,6 +1,7 @@
 package timeline
 
 import (
+	"maps"
 	"unsafe"
 
 	"github.com/cacherkit/cacherkit/cacher/internal/queue"
@@ -16,6 +17,7 @@ type keepLimit struct {
 type keepLimits struct {
 	byTime queue.Priority[[1]int64]
 	of     map[*Entry]*keepLimit
+	most   int // that of has held, and has room for still
 }
 
 // Keep makes a claimed entry live until that time, and claimable in the next pass.
@@ -33,7 +35,7 @@ func (t *Timeline) limitKeep(e *Entry, until Instant) {
 	}
 	t.unlimitKeep(e)
 	l := &keepLimit{entry: e}
-	t.limits.of[e] = l
+	t.limits.of[e], t.limits.most = l, max(t.limits.most, len(t.limits.of))
 	t.limits.byTime.Push([1]int64{int64(until)}, &l.node)
 }
 
@@ -44,6 +46,9 @@ func (t *Timeline) unlimitKeep(e *Entry) {
 	if l := t.limits.of[e]; l != nil {
 		t.limits.byTime.Remove(&l.node)
 		delete(t.limits.of, e)
+	}
+	if len(t.limits.of) < t.limits.most/16 { // a map never shrinks
+		t.limits.of, t.limits.most = maps.Collect(maps.All(t.limits.of)), 0
 	}
 }
 

@@ -16,7 +16,7 @@ func (t *Timeline) BeginPass() {
 
 // PassFrom returns a time before which a new pass would find nothing to claim.
 func (t *Timeline) PassFrom() Instant {
-	_, first := t.first(soon, overdue, keptEven, keptOdd)
+	_, first := t.first(soon, overdue, postponed, keptEven, keptOdd)
 	return min(first.At, t.firstLater())
 }
 
@@ -29,6 +29,10 @@ func (t *Timeline) Next(limit Stamp) (*Entry, Stamp) {
 	const steps = 32
 	t.Lapse(limit.At)
 	for range steps {
+		if e, stamp := t.first(postponed); stamp.Order <= limit.Order && e != nil { // by an earlier pass
+			t.move(e, overdue)
+			continue
+		}
 		e, stamp := t.first(soon, overdue)
 		if t.correct(min(limit.At, stamp.At)) {
 			continue
@@ -36,9 +40,7 @@ func (t *Timeline) Next(limit Stamp) (*Entry, Stamp) {
 		if limit.Before(stamp) {
 			e, stamp = nil, Through(Never)
 		} else if stamp.Order > limit.Order { // a past deadline, set during the pass
-			p := e.place
-			t.unfile(e)
-			t.file(e, p, Stamp{limit.At, stamp.Order})
+			t.move(e, postponed)
 			continue
 		}
 		if kept, s := t.first(t.recalled()); s.Before(stamp) {

@@ -10,7 +10,7 @@ import (
 
 // place names the queue that holds an entry:
 //
-//	later → soon → (overdue) → claimed → kept ⇄ reclaimed
+//	later → soon → (overdue ⇄ postponed) → claimed → kept ⇄ reclaimed
 //
 // Most deadlines that move later move again before they come up. So an entry in
 // later may be filed under an earlier time than its own, which is corrected when it
@@ -22,12 +22,15 @@ const (
 	later                  //
 	soon                   // due by the horizon
 	overdue                // due, and counted as such
+	postponed              // likewise, but set during a pass, which must not take it
 	claimed                // due, and being dealt with
 	keptEven               // due but live; one of these two is for the next pass,
 	keptOdd                // and the other for this one
 	reclaimed              // kept, and being dealt with again
 	places
 )
+
+func (p place) isOverdue() bool { return p == overdue || p == postponed || p == claimed }
 
 type (
 	exactQueue  = queue.Priority[[2]int64]
@@ -47,7 +50,7 @@ type Timeline struct {
 	limits        *keepLimits
 
 	weigh         func(*Entry) int64
-	guardedWeight int64 // of those in overdue and claimed
+	guardedWeight int64 // of those that are counted as overdue
 }
 
 // New returns an empty timeline. If exact is set it pins every entry, which makes
@@ -76,7 +79,7 @@ func (t *Timeline) queueOf(e *Entry) *exactQueue {
 }
 
 func (t *Timeline) weightOf(e *Entry) int64 {
-	if e.Guarded && (e.place == overdue || e.place == claimed) {
+	if e.Guarded && e.place.isOverdue() {
 		return t.weigh(e)
 	}
 	return 0
