@@ -2,26 +2,17 @@ package cacher
 
 import "runtime"
 
-// announcers is the writers that are running callbacks for a shard. Its lock guards them.
-type announcers[K comparable, V any] struct {
-	count int
-	// handed is callbacks that their own writers could not run. Those that are counted
-	// run them before they leave.
-	handed []departure[K, V]
-	gone   chan struct{} // closed when count is 0 again; nil while nobody waits for that
-}
-
-// nestedDeeply reports whether a writer is to hand its callbacks over: callbacks that write can
+// nestedDeeply reports whether a writer is to hand its callbacks to the announcers: callbacks that write can
 // cause each other without end. Only a crowded shard pays for the look at the stack.
-func (a *announcers[K, V]) nestedDeeply() bool {
+func (s *shard[K, V]) nestedDeeply() bool {
 	const crowd, frames = 3, 128
-	return a.count >= crowd && runtime.Callers(frames, make([]uintptr, 1)) > 0
+	return s.announcers >= crowd && runtime.Callers(frames, make([]uintptr, 1)) > 0
 }
 
 // announceAll runs the callbacks for first, which may be none, and for the rest. It is for a
 // writer that the shard has counted. No lock may be held.
 func (c *Cache[K, V]) announceAll(s *shard[K, V], first departure[K, V], rest []departure[K, V]) {
-	a, done := &s.announcers, false
+	done := false
 	defer func() {
 		if !done { // a callback ended the goroutine, so another takes its place
 			go c.announceAll(s, departure[K, V]{}, rest)
@@ -36,12 +27,12 @@ func (c *Cache[K, V]) announceAll(s *shard[K, V], first departure[K, V], rest []
 			c.announce(first)
 		}
 		s.mu.Lock()
-		if rest, a.handed = a.handed, nil; len(rest) == 0 {
-			done, a.count = true, a.count-1
+		if rest, s.handed = s.handed, nil; len(rest) == 0 {
+			done, s.announcers = true, s.announcers-1
 		}
-		if a.count == 0 && a.gone != nil {
-			close(a.gone)
-			a.gone = nil
+		if s.announcers == 0 && s.gone != nil {
+			close(s.gone)
+			s.gone = nil
 		}
 		s.mu.Unlock()
 	}
@@ -52,10 +43,10 @@ func (c *Cache[K, V]) awaitCallbacks() {
 	c.running.Wait()
 	for _, s := range c.shards {
 		s.mu.Lock()
-		if s.announcers.count > 0 && s.announcers.gone == nil {
-			s.announcers.gone = make(chan struct{})
+		if s.announcers > 0 && s.gone == nil {
+			s.gone = make(chan struct{})
 		}
-		gone := s.announcers.gone
+		gone := s.gone
 		s.mu.Unlock()
 		if gone != nil {
 			<-gone

@@ -3,6 +3,7 @@ package cacher
 import (
 	"errors"
 	"hash/maphash"
+	"reflect"
 	"sync"
 	"sync/atomic"
 
@@ -25,14 +26,15 @@ const cacheLine = 64
 type Cache[K comparable, V any] struct {
 	// Locks are taken in this order: loop.mu, crossShard, shards, backlog.mu, an alarm's.
 
-	opts     Options[K, V]
-	measured bool // items have measures
-	seed     maphash.Seed
-	shards   []*shard[K, V]
-	budget   *budget.Budget
-	reads    *striped.Outcomes
-	index    atomic.Pointer[index.Table[K]] // changed under all the shards' locks
-	closed   atomic.Bool                    // likewise, and under loop.mu
+	opts       Options[K, V]
+	measured   bool // items have measures
+	stringKeys bool // K is string, or a type defined as that
+	seed       maphash.Seed
+	shards     []*shard[K, V]
+	budget     *budget.Budget
+	reads      *striped.Outcomes
+	index      atomic.Pointer[index.Table[item[K, V]]] // changed under all the shards' locks
+	closed     atomic.Bool                             // likewise, and under loop.mu
 	timeSource
 
 	_ [cacheLine]byte // what follows changes, and must not dirty the lines above
@@ -60,12 +62,13 @@ func New[K comparable, V any](opts Options[K, V]) (*Cache[K, V], error) {
 
 func build[K comparable, V any](opts Options[K, V], shards int) *Cache[K, V] {
 	c := &Cache[K, V]{
-		opts:     opts,
-		measured: opts.Cost != nil || opts.MaxAge != Forever,
-		seed:     maphash.MakeSeed(),
-		shards:   make([]*shard[K, V], shards),
-		budget:   budget.New(opts.limit()),
-		reads:    new(striped.Outcomes),
+		opts:       opts,
+		measured:   opts.Cost != nil || opts.MaxAge != Forever,
+		stringKeys: reflect.TypeFor[K]().Kind() == reflect.String,
+		seed:       maphash.MakeSeed(),
+		shards:     make([]*shard[K, V], shards),
+		budget:     budget.New(opts.limit()),
+		reads:      new(striped.Outcomes),
 	}
 	c.startOn(opts.Clock)
 	c.loop.lastTick = origin

@@ -4,9 +4,13 @@ import (
 	"context"
 	"maps"
 	"math"
+	"runtime"
+	"slices"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
+	"weak"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -141,6 +145,62 @@ func TestGetAllocatesNothing(t *testing.T) {
 		require.NoError(t, c.Set("a", 1, time.Hour))
 		assert.Zero(t, testing.AllocsPerRun(100, func() { c.Get("a"); c.Get("b") }), s)
 	}
+}
+
+func TestAnOverwriteAllocatesOnlyItsItem(t *testing.T) {
+	for _, s := range strategies {
+		c := open(t, options{Max: 10, MaxStrategy: s})
+		assert.InDelta(t, 1, testing.AllocsPerRun(100, func() { _ = c.Set("a", 1, forever) }), 0, s)
+	}
+}
+
+func TestKeysOfEveryLengthKeepTheirValueHooksAndCost(t *testing.T) {
+	type name string
+	for _, opts := range []cacher.Options[name, int]{{}, {MaxCost: 1 << 20, Cost: func(_ name, n int) int64 { return int64(n) }}} {
+		clk, want, timedOut := clocktest.New(), map[name]int{}, map[name]int{}
+		hook := cacher.OnTimeout(func(to cacher.Timeout[name, int]) verdict { timedOut[to.Key] = to.Value; return to.Expire() })
+		opts.Clock = clk
+		c := open(t, opts)
+		for n := range 300 {
+			key := name(strings.Repeat("\x00", n))
+			want[key] = n
+			require.NoError(t, c.Set(key, n, sec))
+			require.True(t, c.Touch(key, sec, hook)) // which moves the item
+		}
+		assert.Equal(t, want, maps.Collect(c.All()))
+		assert.Equal(t, min(opts.MaxCost, 299*300/2), c.Stats().Cost)
+		clk.Advance(sec)
+		assert.Equal(t, want, timedOut)
+	}
+}
+
+func TestAKeyThatIsHandedOutKeepsNoValueAlive(t *testing.T) {
+	type value = [64]byte
+	var keys []string
+	clk := clocktest.New()
+	c := open(t, cacher.Options[string, *value]{
+		Clock:     clk,
+		OnTimeout: func(to cacher.Timeout[string, *value]) verdict { keys = append(keys, to.Key); return to.Expire() },
+		OnRemove:  func(e cacher.Entry[string, *value], _ cacher.Reason) { keys = append(keys, e.Key) },
+	})
+	v := new(value)
+	alive := weak.Make(v)
+	require.NoError(t, c.Set("k", v, sec))
+	e, _ := c.Peek("k")
+	keys = slices.AppendSeq(append(keys, e.Key), maps.Keys(maps.Collect(c.All())))
+	c.RemoveFunc(func(key string, _ *value) bool { keys = append(keys, key); return false })
+	for e := range c.Snapshot().All() {
+		keys = append(keys, e.Key)
+	}
+	for cursor := range uint64(256) {
+		if entries, _ := c.Scan(cursor); len(entries) > 0 {
+			keys = append(keys, entries[0].Key)
+		}
+	}
+	clk.Advance(sec)
+	runtime.GC()
+	assert.Nil(t, alive.Value())
+	assert.Equal(t, slices.Repeat([]string{"k"}, 7), keys)
 }
 
 func TestFirstItemOfAllIsFairlyRandom(t *testing.T) {

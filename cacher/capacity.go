@@ -22,6 +22,10 @@ func (w *change[K, V]) makeRoom(it *item[K, V]) error {
 		w.shard.rejections++
 		return fmt.Errorf("%w: the item costs %d, and MaxCost is %d", ErrFull, cost, c.opts.MaxCost)
 	}
+	if near := w.overdueHere(); near != nil && near != w.old && need.Within(c.sizeOf(near)) {
+		c.budget.Release(w.takeOut(w.shard, departureOf(near, Expired)).Minus(need))
+		return nil
+	}
 	if !w.crossing && !w.settlesAlone(need) && !w.cross() {
 		return errLookAgain
 	}
@@ -49,13 +53,19 @@ func (w *change[K, V]) makeRoom(it *item[K, V]) error {
 			w.shard.rejections++
 			return ErrFull
 		}
-		w.depart(s, victim, reason)
-		c.unlink(c.index.Load(), &s.orders, victim)
-		need = need.Minus(c.sizeOf(victim))
-		if c.budget.Take(need) {
+		if need = need.Minus(w.takeOut(s, departureOf(victim, reason))); c.budget.Take(need) {
 			return nil
 		}
 	}
+}
+
+// overdueHere returns the earliest overdue item of the change's own shard, or nil.
+func (w *change[K, V]) overdueHere() *item[K, V] {
+	if instant(w.c.overdueFrom[w.shard.id].Load()) > w.now {
+		return nil
+	}
+	e, _ := w.shard.timeline.FirstOverdue(w.now)
+	return itemOfEntry[K, V](e)
 }
 
 // settlesAlone reports whether the change needs no other shard: nothing is overdue,
@@ -129,13 +139,18 @@ func (w *change[K, V]) canFree(need budget.Size, it *item[K, V]) bool {
 		}
 		return room >= 0
 	}
+	return c.overdueCover(need, w.now) // a function of its own, since its loop would move every change to the heap
+}
+
+// overdueCover reports whether the overdue items have the room that is lacking. It needs all the shards' locks.
+func (c *Cache[K, V]) overdueCover(need budget.Size, now instant) bool {
 	free := c.budget.Free()
 	for _, s := range c.shards {
-		for e := range s.timeline.AllOverdue(w.now, false) {
+		for e := range s.timeline.AllOverdue(now, false) {
 			if need.Within(free) {
 				return true
 			}
-			if e.Deadline() <= w.now { // the loop may have claimed one that fell due since
+			if e.Deadline() <= now { // the loop may have claimed one that fell due since
 				need = need.Minus(c.sizeOf(itemOfEntry[K, V](e)))
 			}
 		}

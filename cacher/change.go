@@ -3,6 +3,8 @@ package cacher
 import (
 	"errors"
 	"math/bits"
+
+	"github.com/cacherkit/cacherkit/internal/budget"
 )
 
 // change is one write to one key. From begin to end it holds the lock of the key's
@@ -38,7 +40,7 @@ func (w *change[K, V]) begin(c *Cache[K, V], key K, hash uint32) {
 }
 
 func (w *change[K, V]) look() {
-	if w.old = w.c.find(w.key, w.hash); w.old != nil {
+	if w.old = find(w.c.index.Load(), w.key, w.hash); w.old != nil {
 		w.oldDue = w.old.Deadline()
 	}
 	w.now = w.c.now()
@@ -86,10 +88,10 @@ func (w *change[K, V]) end() {
 	owed, async := w.first.item != nil, c.backlog != nil
 	if owed && async { // under the locks, to keep each key's order
 		c.backlog.push(append([]departure[K, V]{w.first}, w.rest...))
-	} else if owed && s.announcers.nestedDeeply() {
-		owed, s.announcers.handed = false, append(append(s.announcers.handed, w.first), w.rest...)
+	} else if owed && s.nestedDeeply() {
+		owed, s.handed = false, append(append(s.handed, w.first), w.rest...)
 	} else if owed {
-		s.announcers.count++
+		s.announcers++
 	}
 	if w.crossing {
 		w.endCrossing()
@@ -115,12 +117,15 @@ func (w *change[K, V]) endCrossing() {
 	c.crossShard.Unlock()
 }
 
-// depart counts an item that is about to leave s, and notes its callbacks.
-func (w *change[K, V]) depart(s *shard[K, V], it *item[K, V], reason Reason) {
-	w.leave(s, departureOf(it, reason))
+// takeOut makes an item leave s, and returns its size, which the budget still counts.
+func (w *change[K, V]) takeOut(s *shard[K, V], d departure[K, V]) budget.Size {
+	w.depart(s, d)
+	w.c.unlink(w.c.index.Load(), &s.orders, d.item)
+	return w.c.sizeOf(d.item)
 }
 
-func (w *change[K, V]) leave(s *shard[K, V], d departure[K, V]) {
+// depart counts an item that is about to leave s, and notes its callbacks.
+func (w *change[K, V]) depart(s *shard[K, V], d departure[K, V]) {
 	if d.unasked {
 		s.timeouts++
 	} else if d.reason == KickedOut {

@@ -29,7 +29,7 @@ func (c *Cache[K, V]) Shutdown(ctx context.Context) error {
 	c.stop(func() {
 		now := c.now()
 		old := c.install(empty, now)
-		c.shards[0].announcers.count++
+		c.shards[0].announcers++
 		c.running.Go(func() { c.sendOut(old, now, nil) })
 	})
 	done := make(chan struct{})

@@ -11,13 +11,12 @@ import (
 // contents is a set of items outside the cache. RemoveAll and Restore exchange the
 // cache's for it as a whole.
 type contents[K comparable, V any] struct {
-	table  *index.Table[K]
+	table  *index.Table[item[K, V]]
 	orders []orders // by shard
 }
 
 func (c *Cache[K, V]) newContents() contents[K, V] {
-	table := index.New(func(n *index.Node[K]) uint32 { return itemOf[K, V](n).hash() })
-	next := contents[K, V]{table, make([]orders, len(c.shards))}
+	next := contents[K, V]{index.New((*item[K, V]).hash), make([]orders, len(c.shards))}
 	cost := func(e *timeline.Entry) int64 { return c.measuresOf(itemOfEntry[K, V](e)).cost }
 	for i := range next.orders {
 		// ClosestTTL asks for the earliest deadline on every kickout.

@@ -8,42 +8,32 @@ import (
 	"unsafe"
 
 	"github.com/cacherkit/cacherkit/cacher/internal/eviction"
-	"github.com/cacherkit/cacherkit/cacher/internal/index"
+	"github.com/cacherkit/cacherkit/cacher/internal/layout"
 	"github.com/cacherkit/cacherkit/cacher/internal/timeline"
 	"github.com/cacherkit/cacherkit/internal/budget"
 )
 
-// item is one stored value, and the nodes that put it in its three orders. Key and
-// value never change: an overwrite makes a new item, so reads need no lock. What a
-// read touches comes last and together, to span fewer cache lines.
+// item is one stored value, and the nodes that put it in order. Its key and value never change:
+// an overwrite makes a new item, so reads need no lock.
+//
+// Its allocation also has its key, and before it first its hooks, if hasHooks is set, and then
+// its measures, if the cache has Cost or MaxAge.
 type item[K comparable, V any] struct {
 	written int64 // the place in write order
 	timeline.Entry
 	order eviction.Node
-	index.Node[K]
 	value V
 }
 
-// What most items do without follows them in the same allocation: first the
-// measures, if the cache has Cost or MaxAge, and then the hooks, if hasHooks is set.
-type (
-	measures struct {
-		cost   int64
-		maxAge instant // when the value reaches it
-	}
-	measuredItem[K comparable, V any] struct {
-		item[K, V]
-		measures
-	}
-	hookedItem[K comparable, V any] struct {
-		item[K, V]
-		hooks hookSet[K, V]
-	}
-	measuredHookedItem[K comparable, V any] struct {
-		measuredItem[K, V]
-		hooks hookSet[K, V]
-	}
-)
+type measures struct {
+	cost   int64
+	maxAge instant // when the value reaches it
+}
+
+type hooksAndMeasures[K comparable, V any] struct {
+	hookSet[K, V]
+	measures
+}
 
 // The bits of an item's Flags, which need its shard's lock.
 const (
@@ -74,22 +64,28 @@ func (c *Cache[K, V]) newItem(key K, value V, ttl time.Duration, hooks hookSet[K
 	return it, nil
 }
 
+// allocate returns an item that has no value or deadline yet.
 func (c *Cache[K, V]) allocate(key K, m measures, hooks hookSet[K, V]) (it *item[K, V]) {
-	defer func() { it.Key = key }()
+	var keyLen uint8
 	switch {
 	case hooks.empty() && c.measured:
-		return &(&measuredItem[K, V]{measures: m}).item
+		it, keyLen = layout.New[item[K, V]](m, key, c.stringKeys)
 	case hooks.empty():
-		return new(item[K, V])
+		it, keyLen = layout.New[item[K, V]](struct{}{}, key, c.stringKeys)
 	case c.measured:
-		x := &measuredHookedItem[K, V]{hooks: hooks}
-		x.measures, it = m, &x.item
+		it, keyLen = layout.New[item[K, V]](hooksAndMeasures[K, V]{hooks, m}, key, c.stringKeys)
 	default:
-		it = &(&hookedItem[K, V]{hooks: hooks}).item
+		it, keyLen = layout.New[item[K, V]](hooks, key, c.stringKeys)
 	}
-	it.Flags = hasHooks
+	if it.KeyLen = keyLen; !hooks.empty() {
+		it.Flags = hasHooks
+	}
 	return it
 }
+
+// key may point into the item. A user gets copyOfKey, which keeps no value alive.
+func (it *item[K, V]) key() K       { return layout.Key[K](it, it.KeyLen) }
+func (it *item[K, V]) copyOfKey() K { return layout.CopyOfKey[K](it, it.KeyLen) }
 
 // withHooks gives the item other hooks. If it has no room for them, withHooks
 // returns a copy that has, and is in no order.
@@ -101,8 +97,8 @@ func (c *Cache[K, V]) withHooks(it *item[K, V], hooks hookSet[K, V]) *item[K, V]
 	if hooks.empty() {
 		return it
 	}
-	wider := c.allocate(it.Key, c.measuresOf(it), hooks)
-	wider.written, wider.Key, wider.value = it.written, it.Key, it.value
+	wider := c.allocate(it.key(), c.measuresOf(it), hooks)
+	wider.written, wider.value = it.written, it.value
 	wider.order.Init(it.hash())
 	wider.Init(timeline.Stamp{}, it.TTL())
 	return wider
@@ -110,9 +106,9 @@ func (c *Cache[K, V]) withHooks(it *item[K, V], hooks hookSet[K, V]) *item[K, V]
 
 func (c *Cache[K, V]) hookSpace(it *item[K, V]) *hookSet[K, V] {
 	if c.measured {
-		return &(*measuredHookedItem[K, V])(unsafe.Pointer(it)).hooks
+		return &layout.Before[hooksAndMeasures[K, V]](it).hookSet
 	}
-	return &(*hookedItem[K, V])(unsafe.Pointer(it)).hooks
+	return layout.Before[hookSet[K, V]](it)
 }
 
 func (c *Cache[K, V]) hooksOf(it *item[K, V]) hookSet[K, V] {
@@ -126,7 +122,7 @@ func (c *Cache[K, V]) measuresOf(it *item[K, V]) measures {
 	if !c.measured {
 		return measures{maxAge: never}
 	}
-	return (*measuredItem[K, V])(unsafe.Pointer(it)).measures
+	return *layout.Before[measures](it)
 }
 
 // sizeOf is zero for nil.
@@ -143,7 +139,7 @@ func (c *Cache[K, V]) maxAgeOf(it *item[K, V]) instant { return c.measuresOf(it)
 // deadline no later than that. It returns the deadline.
 func (c *Cache[K, V]) start(it *item[K, V], due timeline.Stamp, written instant) instant {
 	if c.opts.MaxAge != Forever {
-		(*measuredItem[K, V])(unsafe.Pointer(it)).maxAge = written.Add(c.opts.MaxAge)
+		layout.Before[measures](it).maxAge = written.Add(c.opts.MaxAge)
 		due.At = min(due.At, c.maxAgeOf(it))
 	}
 	it.written, it.Guarded = due.Order, c.awaitsVerdict(it)
@@ -169,10 +165,6 @@ func (it *item[K, V]) sameValue(other *item[K, V]) bool {
 }
 
 // The functions below return the item that embeds a node, or nil for nil.
-
-func itemOf[K comparable, V any](n *index.Node[K]) *item[K, V] {
-	return itemAround[K, V](unsafe.Pointer(n), unsafe.Offsetof(item[K, V]{}.Node))
-}
 
 func itemOfEntry[K comparable, V any](e *timeline.Entry) *item[K, V] {
 	return itemAround[K, V](unsafe.Pointer(e), unsafe.Offsetof(item[K, V]{}.Entry))

@@ -135,9 +135,19 @@ func (m *model) s3Victim(q *s3Model, spare string) *modelItem {
 	}
 }
 
+// nearOverdue returns the earliest item of the key's shard that is overdue and not awaited, or nil.
+func (m *model) nearOverdue(key string) *modelItem {
+	_, _, overdue := m.others("")
+	overdue = slices.DeleteFunc(overdue, func(it *modelItem) bool { return m.shardOf[it.key] != m.shardOf[key] })
+	if len(overdue) == 0 {
+		return nil
+	}
+	return slices.MinFunc(overdue, byDeadline)
+}
+
 // makeRoom reports whether key can take value.
 func (m *model) makeRoom(key string, value int) bool {
-	for {
+	for first := true; ; first = false {
 		count, cost := len(m.items)+1, m.cost()+modelCost(key, value)
 		if old := m.find(key); old != nil {
 			count, cost = count-1, cost-modelCost(key, old.value)
@@ -155,7 +165,9 @@ func (m *model) makeRoom(key string, value int) bool {
 		for _, it := range staying {
 			needed += modelCost(it.key, it.value)
 		}
-		if m.opts.Cost == nil || needed <= m.opts.MaxCost {
+		if near := m.nearOverdue(key); first && near != nil && near.key != key && (m.opts.Cost == nil || cost-m.cost() <= modelCost(near.key, near.value) && modelCost(key, value) <= m.opts.MaxCost) {
+			victim = near
+		} else if m.opts.Cost == nil || needed <= m.opts.MaxCost {
 			victim = m.victim(key)
 		} else if modelCost(key, value) <= m.opts.MaxCost {
 			m.hurried = m.hurried || len(awaited) > 0

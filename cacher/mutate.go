@@ -30,11 +30,12 @@ func (w *change[K, V]) putUntil(it *item[K, V], deadline instant, mode putMode) 
 	if err := w.makeRoom(it); err != nil {
 		return err
 	}
+	refiled := true
 	switch {
 	case old == nil:
 		c.link(c.index.Load(), &s.orders, it)
 	case mode == inheriting:
-		w.depart(s, old, Replaced)
+		w.depart(s, departureOf(old, Replaced))
 		s.timeline.Inherit(&old.Entry, &it.Entry, c.maxAgeOf(it))
 		s.stillAsking(old, it)
 		w.succeed(it)
@@ -44,11 +45,13 @@ func (w *change[K, V]) putUntil(it *item[K, V], deadline instant, mode putMode) 
 		if mode == replacing || old.live(w.now) {
 			reason = Replaced
 		}
-		w.depart(s, old, reason)
-		s.timeline.Replace(&old.Entry, &it.Entry)
+		w.depart(s, departureOf(old, reason))
+		refiled = s.timeline.Replace(&old.Entry, &it.Entry)
 		w.succeed(it)
 	}
-	c.expect(s, deadline, w.now)
+	if refiled {
+		c.expect(s, deadline, w.now)
+	}
 	w.overtakeLoads(it)
 	return nil
 }
@@ -58,7 +61,7 @@ func (w *change[K, V]) succeed(it *item[K, V]) {
 	c, s := w.c, w.shard
 	s.size.Cost += c.sizeOf(it).Cost - c.sizeOf(w.old).Cost
 	s.policy.Replace(&w.old.order, &it.order)
-	c.index.Load().Replace(&w.old.Node, &it.Node, w.hash)
+	c.index.Load().Replace(w.old, it, w.hash)
 }
 
 // restart gives the key's item a new deadline, and the hooks given.
@@ -80,7 +83,7 @@ func (w *change[K, V]) restart(ttl time.Duration, hooks []Hook[K, V]) {
 		s.timeline.Replace(&w.old.Entry, &it.Entry)
 		s.policy.Move(&w.old.order, &it.order)
 		s.stillAsking(w.old, it)
-		c.index.Load().Replace(&w.old.Node, &it.Node, w.hash)
+		c.index.Load().Replace(w.old, it, w.hash)
 		w.old = it
 	}
 	s.policy.Unpark(&it.order)
@@ -109,11 +112,5 @@ func (w *change[K, V]) remove(live bool) {
 
 // drop takes out the key's item.
 func (w *change[K, V]) drop(reason Reason) {
-	w.depart(w.shard, w.old, reason)
-	w.unlink()
-}
-
-func (w *change[K, V]) unlink() {
-	w.c.unlink(w.c.index.Load(), &w.shard.orders, w.old)
-	w.c.budget.Release(w.c.sizeOf(w.old))
+	w.c.budget.Release(w.takeOut(w.shard, departureOf(w.old, reason)))
 }

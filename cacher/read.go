@@ -15,7 +15,7 @@ import (
 func (c *Cache[K, V]) Get(key K) (value V, found bool) {
 	hash := c.hash(key)
 	table := c.index.Load()
-	it := itemOf[K, V](table.Find(key, hash))
+	it := find(table, key, hash)
 	switch {
 	case it == nil:
 	case c.opts.Sliding && c.slide(it, DefaultTTL), !c.opts.Sliding && c.beforeDeadline(it):
@@ -51,8 +51,8 @@ func (w *change[K, V]) readable() bool {
 	return it.live(w.now) || it != nil && c.opts.ServeStale && it.Flags&neverStale == 0 && c.asksFor(it) && w.now < c.maxAgeOf(it)
 }
 
-func (c *Cache[K, V]) find(key K, hash uint32) *item[K, V] {
-	return itemOf[K, V](c.index.Load().Find(key, hash))
+func find[K comparable, V any](table *index.Table[item[K, V]], key K, hash uint32) *item[K, V] {
+	return table.Find(hash, func(it *item[K, V]) bool { return it.key() == key })
 }
 
 // beforeDeadline needs no lock. If it reports false the item may still be kept, or be
@@ -64,7 +64,7 @@ func (c *Cache[K, V]) beforeDeadline(it *item[K, V]) bool {
 
 // use tells the strategy of a use of an item that was found in table. Under LRU it
 // takes the shard's lock.
-func (c *Cache[K, V]) use(table *index.Table[K], it *item[K, V], hash uint32) {
+func (c *Cache[K, V]) use(table *index.Table[item[K, V]], it *item[K, V], hash uint32) {
 	switch c.opts.MaxStrategy {
 	case policies.S3FIFO:
 		it.order.Hit()
@@ -86,14 +86,14 @@ func (c *Cache[K, V]) Peek(key K) (Entry[K, V], bool) {
 	if it == nil {
 		return Entry[K, V]{}, false
 	}
-	return c.entryOf(it), true
+	return Entry[K, V]{key, it.value, c.timeOf(it.Deadline())}, true
 }
 
 // peek returns the key's live item, or with orStale the one that reads see. It takes
 // the shard's lock for one that is past its deadline.
 func (c *Cache[K, V]) peek(key K, orStale bool) *item[K, V] {
 	hash := c.hash(key)
-	if it := c.find(key, hash); it == nil || c.beforeDeadline(it) {
+	if it := find(c.index.Load(), key, hash); it == nil || c.beforeDeadline(it) {
 		return it
 	}
 	var w change[K, V]
@@ -106,7 +106,7 @@ func (c *Cache[K, V]) peek(key K, orStale bool) *item[K, V] {
 }
 
 func (c *Cache[K, V]) entryOf(it *item[K, V]) Entry[K, V] {
-	return Entry[K, V]{it.Key, it.value, c.timeOf(it.Deadline())}
+	return Entry[K, V]{it.copyOfKey(), it.value, c.timeOf(it.Deadline())}
 }
 
 // All yields the live items in random order, and counts as no use. The loop
@@ -115,7 +115,7 @@ func (c *Cache[K, V]) entryOf(it *item[K, V]) Entry[K, V] {
 func (c *Cache[K, V]) All() iter.Seq2[K, V] {
 	return func(yield func(K, V) bool) {
 		for it := range c.liveItems {
-			if !yield(it.Key, it.value) {
+			if !yield(it.copyOfKey(), it.value) {
 				return
 			}
 		}
@@ -129,8 +129,8 @@ func (c *Cache[K, V]) Scan(cursor uint64) (entries []Entry[K, V], next uint64) {
 	if cursor >= index.Parts {
 		return nil, 0
 	}
-	c.index.Load().InPart(int(cursor), func(seen *index.Node[K]) bool {
-		if it := c.peek(seen.Key, false); it != nil { // as in liveItems
+	c.index.Load().InPart(int(cursor), 0, func(seen *item[K, V]) bool {
+		if it := c.peek(seen.key(), false); it != nil { // as in liveItems
 			entries = append(entries, c.entryOf(it))
 		}
 		return true
@@ -141,7 +141,7 @@ func (c *Cache[K, V]) Scan(cursor uint64) (entries []Entry[K, V], next uint64) {
 func (c *Cache[K, V]) liveItems(yield func(*item[K, V]) bool) {
 	for seen := range c.index.Load().All {
 		// The walk may be over buckets that a resize has since retired.
-		if it := c.peek(seen.Key, false); it != nil && !yield(it) {
+		if it := c.peek(seen.key(), false); it != nil && !yield(it) {
 			return
 		}
 	}

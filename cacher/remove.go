@@ -31,13 +31,12 @@ func (c *Cache[K, V]) Cancel(key K) (value V, cancelled bool) {
 		return w.old.valueOrZero(), w.old != nil
 	}
 	w.overtakeLoads(nil)
-	w.leave(w.shard, departure[K, V]{item: w.old, reason: Expired})
-	w.unlink()
+	c.budget.Release(w.takeOut(w.shard, departure[K, V]{item: w.old, reason: Expired}))
 	return value, false
 }
 
-// ExpireOne takes out the overdue item with the earliest deadline, with a final timeout,
-// as a write that needs room does. It reports false if there is none. It is for a caller
+// ExpireOne takes out the overdue item with the earliest deadline, with a final timeout.
+// It reports false if there is none. It is for a caller
 // that shares out the room itself, and cannot wait for the loop.
 func (c *Cache[K, V]) ExpireOne() bool {
 	var w change[K, V]
@@ -54,9 +53,7 @@ func (c *Cache[K, V]) ExpireOne() bool {
 	if it == nil || c.closed.Load() {
 		return false
 	}
-	w.depart(s, it, Expired)
-	c.unlink(c.index.Load(), &s.orders, it)
-	c.budget.Release(c.sizeOf(it))
+	c.budget.Release(w.takeOut(s, departureOf(it, Expired)))
 	return true
 }
 
@@ -80,10 +77,10 @@ func (c *Cache[K, V]) RemoveFunc(fn func(K, V) bool) int {
 	}
 	removed := 0
 	for it := range c.liveItems {
-		if !fn(it.Key, it.value) {
+		if !fn(it.copyOfKey(), it.value) {
 			continue
 		}
-		if done, _ := c.commit(it.Key, it, nil, Delete); done {
+		if done, _ := c.commit(it.key(), it, nil, Delete); done {
 			removed++
 		}
 	}

@@ -32,7 +32,7 @@ func (c *Cache[K, V]) exchange(next contents[K, V], unseated []*item[K, V]) erro
 		c.dispatch()
 		return nil
 	}
-	c.shards[0].announcers.count++
+	c.shards[0].announcers++
 	c.unlockAll()
 	c.sendOut(old, now, unseated)
 	return nil
@@ -57,8 +57,8 @@ func (c *Cache[K, V]) departuresOf(old contents[K, V], now instant, unseated []*
 		}
 	}
 	if c.opts.OnRemove != nil {
-		for n := range old.table.All {
-			depart(itemOf[K, V](n))
+		for it := range old.table.All {
+			depart(it)
 		}
 	} else { // nobody hears of the live ones
 		for i := range old.orders {

@@ -30,7 +30,7 @@ func (c *Cache[K, V]) Restore(s *Snapshot[K, V]) error {
 		if err != nil {
 			return err
 		}
-		if next.table.Find(r.key, it.hash()) != nil {
+		if find(next.table, r.key, it.hash()) != nil {
 			return fmt.Errorf("%w: item %d repeats a key", ErrBadSnapshot, i+1)
 		}
 		due := timeline.Stamp{At: never, Order: order + int64(i)}

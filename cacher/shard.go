@@ -11,23 +11,26 @@ import (
 	"github.com/cacherkit/cacherkit/policies"
 )
 
-// shard holds the items of some parts of the index. It fills five cache lines exactly, so that
+// shard holds the items of some parts of the index. It fills six cache lines exactly, so that
 // it shares none with its neighbours.
 type shard[K comparable, V any] struct {
-	mu         sync.Mutex // guards the fields below, its parts of the index, and its items
-	kickouts   uint64
-	announcers announcers[K, V]
+	mu                 sync.Mutex // guards the fields below, its parts of the index, and its items
+	kickouts, timeouts uint64
+	announcers         int // writers that are running callbacks for it
 	orders
 
 	// What follows seldom changes, and so stays in every core's cache.
 
 	// passFrom is a time before which a pass would find nothing here. The loop
 	// reads it without the lock, and has been woken for it.
-	passFrom             atomic.Int64
-	flights              map[K][]*flight[V] // oldest first; all but the last are discarded
-	asking               []asked[K, V]
-	id                   int
-	timeouts, rejections uint64
+	passFrom   atomic.Int64
+	flights    map[K][]*flight[V] // oldest first; all but the last are discarded
+	asking     []asked[K, V]
+	id         int
+	rejections uint64
+	handed     []departure[K, V] // callbacks that the announcers are to run for other writers
+	gone       chan struct{}     // closed when no announcer is left; nil while nobody waits for that
+	_          [40]byte
 }
 
 // orders is a shard's items by deadline and by strategy.
@@ -80,18 +83,18 @@ func (c *Cache[K, V]) unlockAll() {
 
 // link adds an item whose key is not held. Like unlink, it needs the
 // shard's lock, and leaves the budget alone.
-func (c *Cache[K, V]) link(table *index.Table[K], o *orders, it *item[K, V]) {
+func (c *Cache[K, V]) link(table *index.Table[item[K, V]], o *orders, it *item[K, V]) {
 	o.size = o.size.Plus(c.sizeOf(it))
 	o.timeline.Add(&it.Entry)
 	o.policy.Add(&it.order)
-	table.Insert(&it.Node, it.hash())
+	table.Insert(it, it.hash())
 }
 
-func (c *Cache[K, V]) unlink(table *index.Table[K], o *orders, it *item[K, V]) {
+func (c *Cache[K, V]) unlink(table *index.Table[item[K, V]], o *orders, it *item[K, V]) {
 	o.size = o.size.Minus(c.sizeOf(it))
 	o.timeline.Remove(&it.Entry)
 	o.policy.Remove(&it.order)
-	table.Remove(&it.Node, it.hash())
+	table.Remove(it, it.hash())
 }
 
 // expect tells the rest of the cache of a deadline that has been filed in s. It

@@ -6,8 +6,6 @@ import (
 	"slices"
 	"sync"
 	"time"
-
-	"github.com/cacherkit/cacherkit/cacher/internal/index"
 )
 
 // Snapshot is the items of a cache at one moment: their keys, values, absolute
@@ -42,17 +40,16 @@ func (c *Cache[K, V]) Snapshot() *Snapshot[K, V] {
 		n += int(s.size.Items)
 		s.mu.Unlock()
 	}
-	nodes := make([]*index.Node[K], 0, n+n/16)
+	items := make([]*item[K, V], 0, n+n/16)
 
 	c.lockAll()
-	nodes = slices.AppendSeq(nodes, c.index.Load().All)
+	items = slices.AppendSeq(items, c.index.Load().All)
 	c.unlockAll()
 
-	s := &Snapshot[K, V]{taken: c.clock.Now(), aged: c.opts.MaxAge != Forever, records: make([]record[K, V], len(nodes))}
+	s := &Snapshot[K, V]{taken: c.clock.Now(), aged: c.opts.MaxAge != Forever, records: make([]record[K, V], len(items))}
 	taken := origin.Add(s.taken.Sub(c.created))
-	for i, n := range nodes {
-		it := itemOf[K, V](n)
-		s.records[i] = record[K, V]{it.Key, it.value, Forever, it.TTL(), 0, it.written}
+	for i, it := range items {
+		s.records[i] = record[K, V]{it.copyOfKey(), it.value, Forever, it.TTL(), 0, it.written}
 		if maxAge := c.maxAgeOf(it); maxAge != never {
 			s.records[i].age = c.opts.MaxAge - time.Duration(maxAge-taken)
 		}

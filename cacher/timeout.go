@@ -64,9 +64,10 @@ func (c *Cache[K, V]) timeOut(cl claim[K, V]) {
 	if cl.own == nil && c.opts.OnTimeout == nil {
 		return
 	}
-	verdict := c.ask(cl.own, Timeout[K, V]{it.Key, it.value, cl.deadline, cl.final})
+	key := it.copyOfKey()
+	verdict := c.ask(cl.own, Timeout[K, V]{key, it.value, cl.deadline, cl.final})
 	if !cl.final {
-		v = c.interpret(it, verdict)
+		v = c.interpret(key, it, verdict)
 	}
 }
 
@@ -87,11 +88,11 @@ func (c *Cache[K, V]) ask(own func(Timeout[K, V]) Verdict, t Timeout[K, V]) (ver
 }
 
 // interpret may call Options.Cost and Options.TTLFunc, so no lock may be held.
-func (c *Cache[K, V]) interpret(it *item[K, V], v Verdict) (typed typedVerdict[K, V]) {
+func (c *Cache[K, V]) interpret(key K, it *item[K, V], v Verdict) (typed typedVerdict[K, V]) {
 	if v.with == nil {
 		return typedVerdict[K, V]{kind: v.kind, ttl: v.ttl}
 	}
-	c.guard(it.Key, func() {
+	c.guard(key, func() {
 		with, ok := v.with.(*renewal[K, V])
 		if !ok {
 			panic("the verdict was made by a Timeout of other key or value types")
@@ -104,7 +105,7 @@ func (c *Cache[K, V]) interpret(it *item[K, V], v Verdict) (typed typedVerdict[K
 		if ttl == DefaultTTL && c.opts.TTLFunc == nil {
 			ttl = it.TTL()
 		}
-		if fresh, err := c.newItem(it.Key, with.value, ttl, hookSet[K, V]{}); err == nil {
+		if fresh, err := c.newItem(key, with.value, ttl, hookSet[K, V]{}); err == nil {
 			typed = typedVerdict[K, V]{kind: refresh, fresh: fresh}
 		}
 	})
@@ -114,7 +115,7 @@ func (c *Cache[K, V]) interpret(it *item[K, V], v Verdict) (typed typedVerdict[K
 // apply carries out the verdict, unless a write came first. It takes the shard's lock.
 func (c *Cache[K, V]) apply(cl claim[K, V], v typedVerdict[K, V]) {
 	var w change[K, V]
-	w.begin(c, cl.item.Key, cl.item.hash())
+	w.begin(c, cl.item.key(), cl.item.hash())
 	defer w.end()
 	defer w.shard.doneAsking(cl.item)
 	for w.old == cl.item && w.shard.timeline.StillClaimed(&w.old.Entry, cl.stamp) {

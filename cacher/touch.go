@@ -11,7 +11,7 @@ import "time"
 func (c *Cache[K, V]) Touch(key K, ttl time.Duration, hooks ...Hook[K, V]) bool {
 	hash := c.hash(key)
 	table := c.index.Load()
-	it := itemOf[K, V](table.Find(key, hash))
+	it := find(table, key, hash)
 	if it == nil || c.closed.Load() {
 		return false
 	}

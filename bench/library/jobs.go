@@ -3,6 +3,7 @@ package main
 import (
 	"math/rand/v2"
 	"runtime"
+	"strings"
 	"sync"
 	"time"
 )
@@ -32,13 +33,20 @@ type step struct {
 
 var million = sync.OnceValue(func() []string { return makeKeys(1_000_000) })
 
-// scripted makes scripts whose keys come from the source that it opens per goroutine.
+// scripted makes scripts whose keys come from the source that it opens per goroutine. Each step has
+// its own copy of its key, as a request would.
 func scripted(source func(rnd *rand.Rand, goroutine int) func(i int) string) func(int, int) []step {
 	return func(goroutine, steps int) []step {
 		rnd := rand.New(rand.NewPCG(1, uint64(goroutine)))
 		next, script := source(rnd, goroutine), make([]step, steps)
+		var text strings.Builder // one object, or the collector would spend its time on the script
+		text.Grow(steps * len("key:1000000"))
 		for i := range script {
 			script[i] = step{next(i), rnd.Uint32()}
+			if !*sharedKeys {
+				text.WriteString(script[i].key)
+				script[i].key = text.String()[text.Len()-len(script[i].key):]
+			}
 		}
 		return script
 	}
@@ -85,11 +93,19 @@ func cacheAside(c cache, script []step, i int) {
 	}
 }
 
-// pending writes an item whose TTL is an hour and up to spread, and removes an earlier one.
-func pending(spread time.Duration) action {
+// hooked writes an item with a hook, whose TTL is an hour and up to spread.
+func hooked(spread time.Duration) action {
 	return func(c cache, script []step, i int) {
 		ttl := time.Hour + spread/(1<<32)*time.Duration(script[i].roll)
 		c.setHooked(script[i].key, value{owner: "someone", id: int64(i)}, ttl)
+	}
+}
+
+// pending writes such an item, and removes an earlier one.
+func pending(spread time.Duration) action {
+	write := hooked(spread)
+	return func(c cache, script []step, i int) {
+		write(c, script, i)
 		if done := i - inFlight/2; done >= 0 {
 			c.remove(script[done].key)
 		}
@@ -113,7 +129,9 @@ func jobs() []job {
 	const hour = time.Hour
 	all, held := million(), million()[:population]
 	return []job{
-		{"Heartbeats", setup{ttl: hour, touching: true}, 2, true, uniform(population), touch},
+		{"Heartbeats by Touch", setup{ttl: hour, touching: true}, 2, true, uniform(population), touch},
+		{"Heartbeats by Set", setup{ttl: hour}, 2, true, uniform(population), write},
+		{"Overwrites, random TTLs", setup{ttl: hour, varied: true}, 4, true, zipf(held, nil), hooked(hour)},
 		{"Sessions", setup{ttl: hour, sliding: true}, 2, true, zipf(held, nil), read},
 		{"Pending work", setup{ttl: hour}, 2, false, distinct, pending(0)},
 		{"Pending work, random TTLs", setup{ttl: hour, varied: true}, 2, false, distinct, pending(hour)},

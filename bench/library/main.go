@@ -1,6 +1,6 @@
 // Command library measures cacher beside other Go caches in one run.
 //
-//	library [-rounds N] [-only REGEXP] [-trace FILE] [SECTION...]
+//	library [-rounds N] [-only REGEXP] [-shared-keys] [-trace FILE] [SECTION...]
 //
 // The sections are speed, exact, memory, stalls, lateness, hits, growth, idle and
 // clock. Without any it runs them all; hits needs -trace.
@@ -18,10 +18,11 @@ import (
 )
 
 var (
-	rounds  = flag.Int("rounds", 7, "rounds to take the median of")
-	only    = flag.String("only", "", "measure only the jobs whose name matches")
-	trace   = flag.String("trace", "", "a trace in the ARC paper's format, plain or .gz")
-	profile = flag.String("cpuprofile", "", "write a CPU profile to this file")
+	rounds     = flag.Int("rounds", 7, "rounds to take the median of")
+	only       = flag.String("only", "", "measure only the jobs whose name matches")
+	trace      = flag.String("trace", "", "a trace in the ARC paper's format, plain or .gz")
+	sharedKeys = flag.Bool("shared-keys", false, "use the very strings that were stored, whose bytes need no comparing, as keys")
+	profile    = flag.String("cpuprofile", "", "write a CPU profile to this file")
 )
 
 type section struct {

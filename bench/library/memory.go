@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"runtime"
+	"strings"
 	"time"
 
 	"github.com/cacherkit/cacherkit/bench/internal/report"
@@ -17,15 +18,17 @@ func liveHeap() float64 {
 	return float64(m.HeapAlloc)
 }
 
-// bytesPerItem leaves out the keys' text.
+// bytesPerItem gives the cache its own copy of each key, so that their text counts.
 func bytesPerItem(s subject, o setup, keys []string, hooked bool) float64 {
 	o.ttl = time.Hour
 	before := liveHeap()
 	c := s.start(o)
 	defer c.close()
+	set := c.set
 	if hooked {
-		c.set = func(key string, v value) { c.setHooked(key, v, o.ttl) }
+		set = func(key string, v value) { c.setHooked(key, v, o.ttl) }
 	}
+	c.set = func(key string, v value) { set(strings.Clone(key), v) }
 	c.fill(keys)
 	defer runtime.KeepAlive(keys)
 	return (liveHeap() - before) / float64(len(keys))

@@ -99,7 +99,7 @@ func (c cache) wait() {
 // fill writes every key, slowly enough that no write buffer drops any.
 func (c cache) fill(keys []string) {
 	for i, key := range keys {
-		c.set(key, value{owner: key, id: int64(i)})
+		c.set(key, value{owner: "someone", id: int64(i), sum: int64(time.Hour)}) // see varied in openOtter
 		if i%1000 == 0 {
 			c.wait()
 		}

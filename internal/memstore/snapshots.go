@@ -76,14 +76,14 @@ func (s *Store) ReadBackup(r io.Reader) (*state.Snapshot, error) {
 // sharingBytes uses a large value that the store holds already, so that a restore does not double the memory.
 func (s *Store) sharingBytes(e object.Entry) object.Entry {
 	item := object.Item(e)
-	if object.Packs(item.Key, item.Value) {
+	if object.Packs(item.Value) {
 		return e
 	}
 	held, ok := s.state.Table().Peek(e.Key)
 	if !ok || held.Value.Value().ContentType != item.ContentType || !bytes.Equal(held.Value.Value().Data, item.Data) {
 		return e
 	}
-	item.Key, item.Value = held.Key, held.Value.Value()
+	item.Value = held.Value.Value()
 	return object.New(item, e.Value.TTL(), e.Value.Hooks()) // only a restore finds any, which gives new IDs
 }
 

@@ -8,16 +8,20 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
+type item struct{ Key int }
+
+func (it item) is(other *item) bool { return it == *other }
+
 func TestTableFindsEveryKeyEvenWhenAllHashesCollide(t *testing.T) {
 	const keys = 400 // enough for a bucket's count to stick
-	same := func(*Node[int]) uint32 { return 42 }
-	tab, held := New(same), map[int]*Node[int]{}
+	same := func(*item) uint32 { return 42 }
+	tab, held := New(same), map[int]*item{}
 	rnd := rand.New(rand.NewPCG(1, 1))
 	for step := range 4000 {
 		key := rnd.IntN(keys)
-		require.Same(t, held[key], tab.Find(key, 42))
+		require.Same(t, held[key], tab.Find(42, item{key}.is))
 		if growing := step < 2000; growing && held[key] == nil {
-			held[key] = &Node[int]{Key: key}
+			held[key] = &item{key}
 			tab.Insert(held[key], 42)
 		} else if !growing && held[key] != nil {
 			tab.Remove(held[key], 42)
@@ -30,11 +34,11 @@ func TestTableFindsEveryKeyEvenWhenAllHashesCollide(t *testing.T) {
 
 func TestTableAgreesWithAMap(t *testing.T) {
 	hash := func(key int) uint32 { return uint32(key) * 0x9e3779b1 }
-	tab, held := New(func(n *Node[int]) uint32 { return hash(n.Key) }), map[int]*Node[int]{}
+	tab, held := New(func(n *item) uint32 { return hash(n.Key) }), map[int]*item{}
 	rnd := rand.New(rand.NewPCG(1, 1))
 	for range 50_000 {
-		n := &Node[int]{rnd.IntN(10_000)}
-		old := tab.Find(n.Key, hash(n.Key))
+		n := &item{rnd.IntN(10_000)}
+		old := tab.Find(hash(n.Key), n.is)
 		require.Same(t, held[n.Key], old)
 		held[n.Key] = n
 		switch {
@@ -54,15 +58,15 @@ func TestTableAgreesWithAMap(t *testing.T) {
 	require.Empty(t, held)
 }
 
-func TestRemovingMostNodesInTheOrderOfAWalkCrowdsNoBuckets(t *testing.T) {
-	const nodes = 20_000 // of one part
-	hash := func(n *Node[uint32]) uint32 { return n.Key }
+func TestRemovingMostItemsInTheOrderOfAWalkCrowdsNoBuckets(t *testing.T) {
+	const items = 20_000 // of one part
+	hash := func(n *item) uint32 { return uint32(n.Key) }
 	tab, rnd := New(hash), rand.New(rand.NewPCG(1, 1))
-	for range nodes {
-		n := &Node[uint32]{rnd.Uint32() << 11}
+	for range items {
+		n := &item{int(rnd.Uint32() << 11)}
 		tab.Insert(n, hash(n))
 	}
-	for _, n := range slices.Collect(tab.All)[:nodes*9/10] {
+	for _, n := range slices.Collect(tab.All)[:items*9/10] {
 		tab.Remove(n, hash(n))
 	}
 	passed, buckets := 0, tab.buckets(0)

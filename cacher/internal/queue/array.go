@@ -56,6 +56,8 @@ func (a *array[K]) put(pos uint32, s Slot[K]) {
 	s.Node.pos = pos
 }
 
+func (a *array[K]) replace(old, n *Node) { a.at(old.pos).Node, n.pos = n, old.pos }
+
 func (a *array[K]) pushBack(s Slot[K]) {
 	if int((a.end()-a.base)/chunkLen) == len(a.chunks) {
 		a.chunks = append(a.chunks, new([chunkLen]Slot[K]))

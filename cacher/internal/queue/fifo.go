@@ -26,10 +26,7 @@ func (q *FIFO[K]) Push(key K, n *Node) {
 }
 
 // Replace gives n the place and key of old, which q must hold.
-func (q *FIFO[K]) Replace(old, n *Node) {
-	q.slots.at(old.pos).Node = n
-	n.pos = old.pos
-}
+func (q *FIFO[K]) Replace(old, n *Node) { q.slots.replace(old, n) }
 
 // Front returns the oldest node other than except, or nil.
 func (q *FIFO[K]) Front(except *Node) *Node { return q.scan(q.slots.first, 1, except) }

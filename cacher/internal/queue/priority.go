@@ -47,20 +47,19 @@ func (q *Priority[K]) Holds(n *Node) bool { return q.sorted.Holds(n) || q.heap.f
 // inHeap tells where a node that q holds is.
 func (q *Priority[K]) inHeap(n *Node) bool { return q.heap.has(n.pos) && !q.sorted.Holds(n) }
 
-func (q *Priority[K]) slot(n *Node) *Slot[K] {
+func (q *Priority[K]) arrayOf(n *Node) *array[K] {
 	if q.inHeap(n) {
-		return q.heap.at(n.pos)
+		return &q.heap.array
 	}
-	return q.sorted.slots.at(n.pos)
+	return &q.sorted.slots
 }
 
 // Key returns the key of a node that q holds.
-func (q *Priority[K]) Key(n *Node) K { return q.slot(n).Key }
+func (q *Priority[K]) Key(n *Node) K { return q.arrayOf(n).at(n.pos).Key }
 
 // Replace gives n the place and key of old, which q must hold.
 func (q *Priority[K]) Replace(old, n *Node) {
-	q.slot(old).Node = n
-	n.pos = old.pos
+	q.arrayOf(old).replace(old, n)
 }
 
 // Remove takes out a node that q holds.

@@ -18,9 +18,8 @@ type Entry struct {
 	// Guarded hides an overdue entry from FirstOverdue. Set it before the entry is
 	// on a timeline, or else through Reset.
 	Guarded bool
-	// Flags is for the owner's use. It occupies what would be padding.
-	Flags uint8
-	_     uint8
+	// Flags and KeyLen are for the owner's use. They occupy what would be padding.
+	Flags, KeyLen uint8
 
 	// These are accessed atomically once the entry is shared. They are plain
 	// integers because an atomic store before that is slow and needless.

@@ -159,7 +159,7 @@ func (t *Timeline) SetAside(e *Entry) (putBack func()) {
 
 // serves reports whether e's filing will do for a deadline at.
 func (t *Timeline) serves(e *Entry, at Instant) bool {
-	return e.place == later && at >= e.Deadline() && at > t.horizon && at != Never
+	return e.place == later && at > t.horizon && at != Never && (at >= e.Deadline() || at >= t.filedAs(e).At)
 }
 
 // Reset gives an entry a new deadline.
@@ -175,15 +175,16 @@ func (t *Timeline) Reset(e *Entry, s Stamp, ttl time.Duration, guarded bool) {
 	}
 }
 
-// Replace is Remove of old and Add of e, but usually quicker.
-func (t *Timeline) Replace(old, e *Entry) {
+// Replace is Remove of old and Add of e. Usually e just takes over the filing of old, and then it reports false.
+func (t *Timeline) Replace(old, e *Entry) (refiled bool) {
 	if !t.serves(old, e.Deadline()) {
 		t.Remove(old)
 		t.Add(e)
-		return
+		return true
 	}
 	t.later.Replace(&old.node, &e.node)
 	e.place = later
+	return false
 }
 
 // Inherit gives e, which is not shared yet, the deadline, TTL and place of old, which

@@ -19,7 +19,7 @@ import (
 // Object is a value with its TTL and webhooks. A touch changes those two in place, since it
 // must not make the value younger.
 //
-// A small one is packed: its key, content type and data follow the Object in one allocation,
+// A small one is packed: its content type and data follow the Object in one allocation,
 // which the collector need not scan, and its ETag is computed when it is asked for. Any other is
 // a largeObject, and shares its bytes with whoever gave them.
 type Object struct {
@@ -29,7 +29,6 @@ type Object struct {
 	hooks   atomic.Uint32 // see numberOfHooks
 
 	dataLen  uint16
-	keyLen   uint8
 	typeCode uint8 // large, or an index into CommonTypes, or past those by the length of the type
 }
 
@@ -52,27 +51,27 @@ const (
 var CommonTypes = [...]string{store.JSON, store.Text, store.Binary, "text/plain", "application/x-www-form-urlencoded"}
 
 // Packs reports whether an object would be packed.
-func Packs(key string, v store.Value) bool {
-	return len(key) <= maxPacked && len(v.Data) <= maxPacked && len(CommonTypes)+len(v.ContentType) < large
+func Packs(v store.Value) bool {
+	return len(v.Data) <= maxPacked && len(CommonTypes)+len(v.ContentType) < large
 }
 
-// New returns the item as an entry with a new ID. The item need have no ETag.
+// New returns the item as an entry with a new ID, and a copy of its key. The item need have no ETag.
 func New(item store.Item, ttl time.Duration, hooks store.Hooks) Entry {
 	var o *Object
-	if Packs(item.Key, item.Value) {
-		item.Key, o = pack(item.Key, item.Value)
+	if Packs(item.Value) {
+		o = pack(item.Value)
 	} else {
 		o = Wrap(item.Tagged().Value)
 	}
 	o.ID, o.Version = rand.Uint64(), item.Version
 	o.Set(ttl, hooks)
-	return Entry{Key: item.Key, Value: o, Deadline: item.Deadline}
+	return Entry{Key: strings.Clone(item.Key), Value: o, Deadline: item.Deadline}
 }
 
 // Clone is New for an item whose bytes are about to be overwritten.
 func Clone(item store.Item, ttl time.Duration, hooks store.Hooks) Entry {
-	if !Packs(item.Key, item.Value) {
-		item.Key, item.Value = strings.Clone(item.Key), store.Value{Data: bytes.Clone(item.Data), ContentType: unique.Make(item.ContentType).Value()}
+	if !Packs(item.Value) {
+		item.Value = store.Value{Data: bytes.Clone(item.Data), ContentType: unique.Make(item.ContentType).Value()}
 	}
 	return New(item, ttl, hooks)
 }
@@ -80,26 +79,23 @@ func Clone(item store.Item, ttl time.Duration, hooks store.Hooks) Entry {
 // Wrap returns an object that has only this value.
 func Wrap(v store.Value) *Object { return &(&largeObject{Object{typeCode: large}, v}).Object }
 
-// pack also returns the key as the object has it.
-func pack(key string, v store.Value) (string, *Object) {
+func pack(v store.Value) *Object {
 	code, spelt := slices.Index(CommonTypes[:], v.ContentType), ""
 	if code < 0 {
 		code, spelt = len(CommonTypes)+len(v.ContentType), v.ContentType
 	}
-	words := make([]uint64, (objectSize+len(key)+len(spelt)+len(v.Data)+7)/8)
+	words := make([]uint64, (objectSize+len(spelt)+len(v.Data)+7)/8)
 	o := (*Object)(unsafe.Pointer(&words[0]))
-	o.dataLen, o.keyLen, o.typeCode = uint16(len(v.Data)), uint8(len(key)), uint8(code)
-	b := o.packed()
-	copy(b, key)
-	copy(b[len(key):], spelt)
-	copy(b[len(key)+len(spelt):], v.Data)
-	return AsString(b[:len(key)]), o
+	o.dataLen, o.typeCode = uint16(len(v.Data)), uint8(code)
+	copy(o.packed(), spelt)
+	copy(o.packed()[len(spelt):], v.Data)
+	return o
 }
 
 func (o *Object) typeLen() int { return max(int(o.typeCode)-len(CommonTypes), 0) }
 
 func (o *Object) packed() []byte {
-	return unsafe.Slice((*byte)(unsafe.Pointer(o)), objectSize+int(o.keyLen)+o.typeLen()+int(o.dataLen))[objectSize:]
+	return unsafe.Slice((*byte)(unsafe.Pointer(o)), objectSize+o.typeLen()+int(o.dataLen))[objectSize:]
 }
 
 // AsString does not copy.
@@ -110,7 +106,7 @@ func (o *Object) Value() store.Value {
 	if o.typeCode == large {
 		return (*largeObject)(unsafe.Pointer(o)).value
 	}
-	b := o.packed()[o.keyLen:]
+	b := o.packed()
 	if int(o.typeCode) < len(CommonTypes) {
 		return store.Value{Data: b, ContentType: CommonTypes[o.typeCode]}
 	}

@@ -19,7 +19,7 @@ func TestAnObjectKeepsItsValueAtEachBoundOfPacking(t *testing.T) {
 		types = append(types, strings.Repeat("t", n))
 	}
 	hooks := store.Hooks{OnKickout: "h"}
-	for _, keyLen := range lengths {
+	for _, keyLen := range []int{0, 256} {
 		for _, dataLen := range lengths {
 			for _, contentType := range types {
 				key, data := bytes.Repeat([]byte("k"), keyLen), bytes.Repeat([]byte("d"), dataLen)
