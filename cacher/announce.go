@@ -9,6 +9,13 @@ func (s *shard[K, V]) nestedDeeply() bool {
 	return s.announcers >= crowd && runtime.Callers(frames, make([]uintptr, 1)) > 0
 }
 
+// countAnnouncers needs the shard's lock. Close waits for them in running, which an open cache's writers do not touch.
+func (c *Cache[K, V]) countAnnouncers(s *shard[K, V], more int32) {
+	if s.announcers += more; c.closed.Load() {
+		c.running.Add(int(more))
+	}
+}
+
 // announceAll runs the callbacks for first, which may be none, and for the rest. It is for a
 // writer that the shard has counted. No lock may be held.
 func (c *Cache[K, V]) announceAll(s *shard[K, V], first departure[K, V], rest []departure[K, V]) {
@@ -28,28 +35,9 @@ func (c *Cache[K, V]) announceAll(s *shard[K, V], first departure[K, V], rest []
 		}
 		s.mu.Lock()
 		if rest, s.handed = s.handed, nil; len(rest) == 0 {
-			done, s.announcers = true, s.announcers-1
-		}
-		if s.announcers == 0 && s.gone != nil {
-			close(s.gone)
-			s.gone = nil
+			done = true
+			c.countAnnouncers(s, -1)
 		}
 		s.mu.Unlock()
-	}
-}
-
-// awaitCallbacks waits for the workers, the loads and the announcers. The cache must be closed.
-func (c *Cache[K, V]) awaitCallbacks() {
-	c.running.Wait()
-	for _, s := range c.shards {
-		s.mu.Lock()
-		if s.announcers > 0 && s.gone == nil {
-			s.gone = make(chan struct{})
-		}
-		gone := s.gone
-		s.mu.Unlock()
-		if gone != nil {
-			<-gone
-		}
 	}
 }

@@ -44,7 +44,7 @@ type Cache[K comparable, V any] struct {
 	overdueFrom [maxShards]atomic.Int64
 
 	crossShard sync.Mutex     // held by whoever locks more than one shard
-	running    sync.WaitGroup // workers and loads, for Close
+	running    sync.WaitGroup // workers and loads, and once closed the announcers
 	loop       loop
 	lookahead  lookahead
 	backlog    *backlog[K, V] // nil without AsyncCallbacks
@@ -79,7 +79,7 @@ func build[K comparable, V any](opts Options[K, V], shards int) *Cache[K, V] {
 		c.backlog = c.newBacklog()
 	}
 	for i := range c.shards {
-		c.shards[i] = &shard[K, V]{id: i}
+		c.shards[i] = &shard[K, V]{id: int32(i)}
 	}
 	c.install(c.newContents(), origin)
 	return c

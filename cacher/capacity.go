@@ -185,7 +185,7 @@ func (w *change[K, V]) victim() (*shard[K, V], *item[K, V]) {
 		return w.shard, w.victimIn(w.shard)
 	}
 	for i := range 2 * n { // in the second round any shard will do
-		s := w.hold((w.shard.id + i) % n)
+		s := w.hold((int(w.shard.id) + i) % n)
 		if i < n && !c.hasItsShare(s) {
 			continue
 		}

@@ -91,7 +91,7 @@ func (w *change[K, V]) end() {
 	} else if owed && s.nestedDeeply() {
 		owed, s.handed = false, append(append(s.handed, w.first), w.rest...)
 	} else if owed {
-		s.announcers++
+		c.countAnnouncers(s, 1)
 	}
 	if w.crossing {
 		w.endCrossing()

@@ -9,8 +9,8 @@ import "context"
 // Close fires no callbacks for the items that it drops: [Cache.Shutdown] does. It may
 // be called twice, but not from a callback.
 func (c *Cache[K, V]) Close() {
-	c.stop(nil)
-	c.awaitCallbacks()
+	c.stop(func() {})
+	c.running.Wait()
 
 	c.lockAll()
 	defer c.unlockAll()
@@ -29,12 +29,12 @@ func (c *Cache[K, V]) Shutdown(ctx context.Context) error {
 	c.stop(func() {
 		now := c.now()
 		old := c.install(empty, now)
-		c.shards[0].announcers++
-		c.running.Go(func() { c.sendOut(old, now, nil) })
+		c.countAnnouncers(c.shards[0], 1)
+		go c.sendOut(old, now, nil)
 	})
 	done := make(chan struct{})
 	go func() {
-		c.awaitCallbacks()
+		c.running.Wait()
 		close(done)
 	}()
 	select {
@@ -46,16 +46,17 @@ func (c *Cache[K, V]) Shutdown(ctx context.Context) error {
 }
 
 // stop refuses writes from now on, and starts no more passes or loads. If the cache was
-// open until now, it calls last, which may be nil, with all the shards' locks.
+// open until now, it calls last with all the shards' locks.
 func (c *Cache[K, V]) stop(last func()) {
 	c.loop.mu.Lock()
 	defer c.loop.mu.Unlock()
 	c.lockAll()
-	if wasClosed := c.closed.Swap(true); !wasClosed && last != nil {
+	if wasClosed := c.closed.Swap(true); !wasClosed {
+		for _, s := range c.shards {
+			s.failLoads(ErrClosed)
+			c.running.Add(int(s.announcers))
+		}
 		last()
-	}
-	for _, s := range c.shards {
-		s.failLoads(ErrClosed)
 	}
 	c.unlockAll()
 	c.loop.alarm.stop()

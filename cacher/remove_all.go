@@ -32,7 +32,7 @@ func (c *Cache[K, V]) exchange(next contents[K, V], unseated []*item[K, V]) erro
 		c.dispatch()
 		return nil
 	}
-	c.shards[0].announcers++
+	c.countAnnouncers(c.shards[0], 1)
 	c.unlockAll()
 	c.sendOut(old, now, unseated)
 	return nil

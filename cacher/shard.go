@@ -11,12 +11,13 @@ import (
 	"github.com/cacherkit/cacherkit/policies"
 )
 
-// shard holds the items of some parts of the index. It fills six cache lines exactly, so that
+// shard holds the items of some parts of the index. It fills five cache lines exactly, so that
 // it shares none with its neighbours.
 type shard[K comparable, V any] struct {
 	mu                 sync.Mutex // guards the fields below, its parts of the index, and its items
 	kickouts, timeouts uint64
-	announcers         int // writers that are running callbacks for it
+	announcers         int32 // writers that are running callbacks for it
+	id                 int32
 	orders
 
 	// What follows seldom changes, and so stays in every core's cache.
@@ -26,11 +27,8 @@ type shard[K comparable, V any] struct {
 	passFrom   atomic.Int64
 	flights    map[K][]*flight[V] // oldest first; all but the last are discarded
 	asking     []asked[K, V]
-	id         int
 	rejections uint64
 	handed     []departure[K, V] // callbacks that the announcers are to run for other writers
-	gone       chan struct{}     // closed when no announcer is left; nil while nobody waits for that
-	_          [40]byte
 }
 
 // orders is a shard's items by deadline and by strategy.
