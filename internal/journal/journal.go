@@ -1,5 +1,5 @@
 // Package journal keeps a state on disk as a checkpoint and the entries that were appended
-// since. It knows nothing of what they mean. docs/operating/journal.md specifies the files.
+// since. It knows nothing of what they mean. docs/contributing/formats.md specifies the files.
 package journal
 
 import (

@@ -1,6 +1,6 @@
 // Package snapshot streams the file format that cacher's snapshots and the
 // server's backups share: lines of JSON with a header, one line per item, and a
-// trailer with the SHA-256 of the lines before it. docs/library/snapshots.md specifies it.
+// trailer with the SHA-256 of the lines before it. docs/contributing/formats.md specifies it.
 package snapshot
 
 import (

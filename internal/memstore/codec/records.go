@@ -1,6 +1,6 @@
-// Package codec writes and reads a store's state: as the records of a journal, which
-// docs/operating/journal.md specifies, and as a backup, which docs/operating/backups.md does. Both are read into
-// a state.Snapshot, and a checkpoint and a backup are written from one.
+// Package codec writes and reads a store's state: as the records of a journal, and as a backup.
+// docs/contributing/formats.md specifies both. Both are read into a state.Snapshot, and a
+// checkpoint and a backup are written from one.
 package codec
 
 import (
