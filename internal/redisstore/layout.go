@@ -77,7 +77,8 @@ func parseRecord(key, record string) (store.Item, error) {
 		}
 	}
 	value := store.Value{Data: []byte(record), ETag: strings.Clone(header[2]), ContentType: strings.Clone(header[3])}
-	return store.Item{Key: key, Value: value, Deadline: parseTime(header[0])}, nil
+	hooks := store.Hooks{OnTimeout: strings.Clone(header[4]), OnKickout: strings.Clone(header[5])}
+	return store.Item{Key: key, Value: value, Deadline: parseTime(header[0]), Hooks: hooks}, nil
 }
 
 // ttlIn returns the TTL of a record that parseRecord has passed.

@@ -64,6 +64,7 @@ type Item struct {
 	// Version is higher for each new value in a shard. It is no less than the time of the
 	// write in microseconds, so that it also rises across a loss of data.
 	Version uint64
+	Hooks   Hooks // its own, without those of the namespace
 }
 
 // Tagged returns the item with its ETag, if that was left out.

@@ -127,7 +127,7 @@ func (o *Object) Hooks() store.Hooks { return hooksOfNumber(o.hooks.Load()) }
 
 // Item returns the entry as a client sees it, but maybe without its ETag.
 func Item(e Entry) store.Item {
-	return store.Item{Key: e.Key, Value: e.Value.Value(), Deadline: e.Deadline, Version: e.Value.Version}
+	return store.Item{Key: e.Key, Value: e.Value.Value(), Deadline: e.Deadline, Version: e.Value.Version, Hooks: e.Value.Hooks()}
 }
 
 // Live reports whether there is an item, and its deadline has not come.

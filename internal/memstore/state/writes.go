@@ -118,7 +118,7 @@ func (s *State) touch(op store.Op, old object.Entry, r *store.Result) error {
 	e.Value.Set(ttl, hooks)
 	e = s.Table().exact(e)
 	s.record(Change{Kind: Touched, Item: e, Was: old})
-	r.Item.Deadline, r.Now = e.Deadline, startOf(e.Deadline, ttl, r.Now)
+	r.Item.Deadline, r.Item.Hooks, r.Now = e.Deadline, hooks, startOf(e.Deadline, ttl, r.Now)
 	return nil
 }
 
@@ -158,7 +158,7 @@ func (s *State) put(op store.Op, old object.Entry, r *store.Result) (err error) 
 	if err != nil {
 		return err
 	}
-	r.Item, r.Item.Deadline = item, e.Deadline
+	r.Item, r.Item.Deadline, r.Item.Hooks = item, e.Deadline, op.Hooks
 	if action == cacher.Store {
 		r.Now = startOf(e.Deadline, op.TTL, r.Now)
 	}
