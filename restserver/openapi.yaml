@@ -342,7 +342,7 @@ components:
       in: query
       description: Ordered key or key=value pairs.
       schema: {type: object, additionalProperties: {type: string}}
-    ttl: {name: ttl, in: query, description: 'Seconds, or a duration such as 250ms. 0 is forever.', schema: {type: string}}
+    ttl: {name: ttl, in: query, description: 'Seconds, or a duration such as 250ms or 1d. 0 is forever.', schema: {type: string}}
     keepDeadline: {name: keep_deadline, in: query, description: A live item keeps its deadline., schema: {type: boolean}}
     pop: {name: pop, in: query, schema: {type: boolean}}
     onTimeout: {name: on_timeout, in: query, description: The name of a configured webhook., schema: {type: string}}

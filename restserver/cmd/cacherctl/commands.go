@@ -53,7 +53,7 @@ func usage(indent string) string {
 	for _, c := range commands() {
 		fmt.Fprintf(&b, "%s%-23s %s\n", indent, strings.Join(c.names, ", ")+" "+c.args, c.help)
 	}
-	return b.String() + "\nEXPIRE is seconds, or a duration such as 5m; 0 is forever.\n"
+	return b.String() + "\nEXPIRE is seconds, or a duration such as 5m or 1d; 0 is forever.\n"
 }
 
 func (s *session) get(ctx context.Context, args []word) error {

@@ -9,6 +9,7 @@ import (
 	"io"
 	"net/http"
 	"os"
+	"reflect"
 	"time"
 
 	"github.com/alecthomas/kong"
@@ -17,6 +18,7 @@ import (
 	"github.com/cacherkit/cacherkit/internal/textfile"
 	"github.com/cacherkit/cacherkit/restserver/client"
 	"github.com/cacherkit/cacherkit/restserver/internal/version"
+	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
 
 type flags struct {
@@ -34,11 +36,22 @@ type flags struct {
 func main() {
 	var f flags
 	kong.Parse(&f, kong.Name("cacherctl"), kong.Description("A client for cacherd. Its commands:\n\n"+usage("\t")),
-		kong.Vars{"version": "cacherctl " + version.String()})
+		kong.Vars{"version": "cacherctl " + version.String()}, kong.TypeMapper(reflect.TypeFor[time.Duration](), kong.MapperFunc(readDuration)))
 	if err := run(context.Background(), f, os.Stdin, os.Stdout, os.Stderr); err != nil {
 		fmt.Fprintln(os.Stderr, "cacherctl:", printable(err.Error()))
 		os.Exit(1)
 	}
+}
+
+// readDuration lets a flag take the same forms as EXPIRE.
+func readDuration(ctx *kong.DecodeContext, target reflect.Value) error {
+	var text string
+	if err := ctx.Scan.PopValueInto("duration", &text); err != nil {
+		return err
+	}
+	d, err := wire.ParseDuration(text, time.Second)
+	target.SetInt(int64(d))
+	return err
 }
 
 func run(ctx context.Context, f flags, in io.Reader, out, errOut io.Writer) error {
