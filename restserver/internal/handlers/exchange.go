@@ -21,6 +21,8 @@ type exchange struct {
 	limits *Limits
 	upload upload
 
+	namesChecked int // by noteMisspelt
+
 	etag, ttl, version, contentType [1]string // header values, here to save their allocations
 }
 
@@ -100,6 +102,9 @@ func (x *exchange) query() (url.Values, error) {
 	query, err := url.ParseQuery(x.r.URL.RawQuery)
 	if err != nil {
 		return nil, failf(http.StatusBadRequest, "the query is malformed: %v", err)
+	}
+	for given := range query {
+		x.noteMisspelt(parameters, given)
 	}
 	return parameters.correct(query), nil
 }

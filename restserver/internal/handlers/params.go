@@ -87,6 +87,7 @@ func addTouchFields(x *exchange, query url.Values) (url.Values, error) {
 	}
 	all := url.Values{}
 	for _, arg := range touchFields.correctArgs(args) {
+		x.noteMisspelt(touchFields, arg.Key)
 		isNull := arg.ContentType == store.JSON && string(arg.Data) == "null"
 		if touchFields[fold(arg.Key)] == arg.Key && !isNull {
 			all.Add(arg.Key, arg.Text())

@@ -13,6 +13,7 @@ import (
 
 	"github.com/cacherkit/cacherkit/restserver/internal/metrics"
 	"github.com/cacherkit/cacherkit/restserver/internal/namespaces"
+	"github.com/cacherkit/cacherkit/restserver/internal/throttle"
 )
 
 // Config is what the routes need, with every default filled in.
@@ -58,7 +59,9 @@ type Server struct {
 // namespace is served from its store, or else by its node.
 type namespace struct {
 	*namespaces.Namespace
-	node *node
+	node     *node
+	clock    clock.Clock
+	misspelt throttle.Warnings // by the parameter that was likely meant
 }
 
 // New returns a server of the open namespaces.
@@ -66,7 +69,7 @@ func New(c Config, open namespaces.Set) *Server {
 	s := &Server{Config: c, namespaces: map[string]*namespace{}, started: c.Clock.Now()}
 	s.streams, s.endStreams = context.WithCancel(context.Background())
 	for _, ns := range open {
-		s.namespaces[ns.Name] = &namespace{Namespace: ns}
+		s.namespaces[ns.Name] = &namespace{Namespace: ns, clock: c.Clock}
 		if ns.NodeURL != "" {
 			s.namespaces[ns.Name].node = newNode(ns.NodeURL, c.Limits.NodeTimeout)
 		}

@@ -122,6 +122,8 @@ func (s *Server) smittyWrite(x *exchange, op *store.Op) error {
 				return failf(http.StatusBadRequest, "%s %v", arg.Key, err)
 			}
 			op.TTL = cmp.Or(op.TTL, max(ttl, 0))
+		default:
+			x.noteMisspelt(smittyFields, arg.Key)
 		}
 	}
 	if op.Kind != store.Put {

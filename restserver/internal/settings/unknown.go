@@ -7,6 +7,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/cacherkit/cacherkit/restserver/internal/typo"
 )
 
 const variablePrefix = "CACHER_"
@@ -24,29 +26,9 @@ func (p *parsed) warnOfUnknown(unread map[string]given, variables []string) {
 		if !strings.HasPrefix(upper, variablePrefix) || slices.Contains(cacherctlVariables, upper) || serviceLink.MatchString(name+"="+unread[name].text) {
 			continue
 		}
-		nearest := slices.MinFunc(variables, func(a, b string) int { return cmp.Compare(distance(upper, a), distance(upper, b)) })
+		nearest := slices.MinFunc(variables, func(a, b string) int { return cmp.Compare(typo.Distance(upper, a), typo.Distance(upper, b)) })
 		p.warnings = append(p.warnings, fmt.Sprintf("%s is no setting, and is ignored; the nearest is %s", unread[name].source, nearest))
 	}
-}
-
-// distance counts the letters to add, drop or change.
-func distance(a, b string) int {
-	row := make([]int, len(b)+1)
-	for j := range row {
-		row[j] = j
-	}
-	for i := range len(a) {
-		diagonal := row[0]
-		row[0] = i + 1
-		for j := range len(b) {
-			change := diagonal
-			if a[i] != b[j] {
-				change++
-			}
-			diagonal, row[j+1] = row[j+1], min(change, row[j]+1, row[j+1]+1)
-		}
-	}
-	return row[len(b)]
 }
 
 // unreadIn returns the environment without the given variables. Windows finds those in any letter case.

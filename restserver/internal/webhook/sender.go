@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
-	"sync"
 	"time"
 
 	"github.com/benbjohnson/clock"
@@ -16,6 +15,7 @@ import (
 	"github.com/cacherkit/cacherkit/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/metrics"
 	"github.com/cacherkit/cacherkit/restserver/internal/outbound"
+	"github.com/cacherkit/cacherkit/restserver/internal/throttle"
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
 )
 
@@ -40,19 +40,15 @@ type Sender struct {
 	dispatcher *dispatcher.Dispatcher
 	metrics    *metrics.Namespace
 	pools      map[string]*outbound.Pool // by webhook
-
-	mu     sync.Mutex // guards warned
-	warned map[warning]time.Time
+	warnings   throttle.Warnings
 }
-
-type warning struct{ hook, message string }
 
 // grace is for the requests in flight at Close.
 const grace = 2 * time.Second
 
 // New returns a sender that calls nobody until Start.
 func New(c Config) *Sender {
-	s := &Sender{Config: c, warned: map[warning]time.Time{}, pools: map[string]*outbound.Pool{}}
+	s := &Sender{Config: c, pools: map[string]*outbound.Pool{}}
 	s.dispatcher = dispatcher.New(dispatcher.Config{Call: s.call, Settled: s.settled, Concurrency: c.Concurrency, RetryFor: c.RetryFor, ClaimAhead: c.ClaimAhead})
 	return s
 }
@@ -131,11 +127,6 @@ func (s *Sender) settled(a *store.Answer) {
 
 // warn logs each message as a warning once a minute for each webhook, and otherwise for debugging.
 func (s *Sender) warn(d store.Delivery, message string, detail slog.Attr) {
-	level, w := slog.LevelDebug, warning{d.Hook, message}
-	s.mu.Lock()
-	if s.Clock.Since(s.warned[w]) >= time.Minute {
-		level, s.warned[w] = slog.LevelWarn, s.Clock.Now()
-	}
-	s.mu.Unlock()
+	level := s.warnings.Level(d.Hook+" "+message, s.Clock.Now())
 	s.Logger.LogAttrs(context.Background(), level, message, slog.String("hook", d.Hook), slog.String("id", d.ID), detail)
 }

@@ -1,0 +1,42 @@
+package restserver_test
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+)
+
+func TestAParameterThatIsCloseToOursIsLoggedWithTheLikelyName(t *testing.T) {
+	for given, likely := range map[string]string{
+		"on_timout": "on_timeout", "onTimeuot": "on_timeout", "timeout": "on_timeout", "on_kikout": "on_kickout",
+		"tll": "ttl", "tlt": "ttl", "ttl_seconds": "ttl", "keep_dedline": "keep_deadline", "version": "if_version",
+	} {
+		r := newRig(t, options{})
+		r.want(200, "PUT /object/private?"+given+"=private", "private")
+		assert.Regexp(t, "level=WARN .*unknown parameter.* parameter="+given+" likely="+likely+"\n", r.logged())
+		assert.NotContains(t, r.logged(), "private")
+	}
+
+	r := newRig(t, options{})
+	r.want(200, "PUT /object/a?TTL=5&keepDeadline&_=1&t=2&url=3&date=4&utm_source=5&ttl"+strings.Repeat("x", 99), "")
+	r.command("/set?tll=1", "[true]") // a key
+	assert.Empty(t, r.logged())
+
+	r.want(200, "PATCH /object/a", `{"tll": 600}`)
+	r.want(200, "POST /default/b", `{"value": 1, "expires": 600}`)
+	r.want(200, "GET /manage/default/deliveries?stat=failed", "")
+	assert.Regexp(t, "(?s)parameter=tll likely=ttl.*parameter=expires likely=expire.*parameter=stat likely=state", r.logged())
+}
+
+func TestAMisspeltParameterIsWarnedOfOnceAMinute(t *testing.T) {
+	r := newRig(t, options{})
+	for _, query := range []string{"on_timout", "on_timout", "on_timeot", "tll"} {
+		r.want(200, "PUT /object/a?"+query+"=h", "")
+	}
+	assert.Equal(t, 2, strings.Count(r.logged(), "level=WARN"))
+	r.clock.Advance(time.Minute)
+	r.want(200, "PUT /object/a?on_timout=h", "")
+	assert.Equal(t, 3, strings.Count(r.logged(), "level=WARN"))
+}
