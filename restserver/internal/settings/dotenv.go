@@ -35,7 +35,8 @@ type dotenv struct {
 }
 
 // readDotenv passes over what is not about the given variables, but never in silence over one of those.
-func readDotenv(path string, variables []string) (d dotenv, _ error) {
+func readDotenv(in Input, variables []string) (d dotenv, _ error) {
+	path := in.Dotenv
 	if info, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) || err == nil && info.IsDir() { // as a Python virtualenv is
 		return d, nil
 	}
@@ -46,7 +47,7 @@ func readDotenv(path string, variables []string) (d dotenv, _ error) {
 	names := strings.ReplaceAll(strings.Join(variables, "|"), "_", "[-_. ]")
 	setsOurs := regexp.MustCompile(`(?i)(?:^|\b(?:export|set)\s+)(?:` + names + `)\s+[^#\s]|(?:` + names + `)\s*=`)
 	d.ours, d.others = map[string]given{}, map[string]given{}
-	earlier, lines := scope{}, lineEnd.Split(string(text), -1)
+	s, lines := scope{map[string]value{}, in.lookupEnv}, lineEnd.Split(string(text), -1)
 	for i := 0; i < len(lines); i++ {
 		where, line := fmt.Sprintf("%s, line %d", path, i+1), strings.TrimSpace(lines[i])
 		m := statement.FindStringSubmatch(line)
@@ -59,15 +60,18 @@ func readDotenv(path string, variables []string) (d dotenv, _ error) {
 			continue
 		}
 		name := m[1]
-		v, furtherLines := earlier.read(name, m[2], lines[i+1:])
+		v, furtherLines := s.read(name, m[2], lines[i+1:])
 		i += furtherLines
-		earlier[name] = v
+		s.earlier[name] = v
 		ours, g := strings.ToUpper(strings.ReplaceAll(name, "-", "_")), given{text: v.text, source: name + " in " + where}
 		switch isOurs := slices.Contains(variables, ours); {
 		case v.err != nil && (isOurs || setsOurs.MatchString(comment.ReplaceAllString(m[2], ""))):
 			return d, fmt.Errorf("%s: %w", where, v.err)
 		case isOurs:
 			d.ours[ours] = g
+			for _, doubt := range v.doubts {
+				d.warnings = append(d.warnings, g.source+" "+doubt+`; see ".env" in docs/operating/settings.md`)
+			}
 		case setsOurs.MatchString(v.text):
 			d.warnings = append(d.warnings, g.source+" has one of cacherd's variables within its value, where that is ignored")
 		default:
@@ -94,7 +98,9 @@ func (s scope) read(name, first string, following []string) (v value, lines int)
 		return value{err: fmt.Errorf("the quotes of %s do not close where its value ends", name)}, 0
 	}
 	lines = strings.Count(m[1]+m[2], "\n")
-	if trimmed[0] == '\'' {
+	if trimmed[0] == '\'' && strings.Contains(m[2]+"'", `\'`) {
+		return value{text: m[2], doubts: []string{backslashDoubt}}, lines
+	} else if trimmed[0] == '\'' {
 		return value{text: m[2]}, lines
 	}
 	return s.expand(name, m[1], true), lines

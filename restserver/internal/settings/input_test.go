@@ -36,7 +36,7 @@ func TestDotenvValuesAreWhatWasMeant(t *testing.T) {
 		assert.Equal(t, want, o.Backups.Dir, written)
 	}
 	for dotenv, want := range map[string]string{
-		"CACHER_TOKEN=${unset}": `has a "$"`, "A=1\nCACHER_TOKEN=${A:-x}": `has a "$"`, "CACHER_TOKEN=$(cat f)": `has a "$"`,
+		"CACHER_TOKEN=${unset}": `has a "$"`, "CACHER_TOKEN=$(cat f)": `has a "$"`,
 		"A=$UNSET\nCACHER_TOKEN=$A": `line 2: A has a "$"`, "set CACHER_TOKEN=t": "want NAME=value", "$env:CACHER_TOKEN='t'": "want NAME=value",
 		"A=1\nC\x00A\x00": "line 2: it seems to be in UTF-16", `APP="shop"CACHER_TOKEN=t`: "quotes of APP", `export A="a" CACHER_TOKEN="t"`: "quotes of A",
 		`[ -z "$CI" ] && export CACHER_TOKEN=t`: "want NAME=value", "CACHER TOKEN=t": "want NAME=value",

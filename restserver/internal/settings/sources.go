@@ -18,11 +18,16 @@ import (
 type Input struct {
 	Args    []string
 	Getenv  func(string) string
-	Environ []string // only to warn of what is not read
+	Environ []string // to warn of what is not read, and to tell an empty variable from none
 	Dotenv  string   // the path of the .env file, which need not exist
 
 	Stdout io.Writer // for --help and --version,
 	Exit   func(int) // after which Exit is called
+}
+
+func (in Input) lookupEnv(name string) (text string, set bool) {
+	text = in.Getenv(name)
+	return text, text != "" || slices.Contains(in.Environ, name+"=")
 }
 
 // given is a setting's text and its source, as an error should name it.
@@ -115,7 +120,7 @@ func parse(in Input) (*parsed, error) {
 		}
 	}
 
-	dotenv, err := readDotenv(in.Dotenv, variables)
+	dotenv, err := readDotenv(in, variables)
 	if err != nil {
 		return nil, err
 	}
