@@ -361,6 +361,7 @@ components:
     ETag: {schema: {type: string}}
     Version: {description: Higher for each new value., schema: {type: integer, format: int64}}
     TTL: {description: Seconds left rounded down but at least 0.001. Absent if the item never expires., schema: {type: number}}
+    Hook: {description: 'The name of a webhook of the item itself, percent-encoded. Absent if it has none.', schema: {type: string}}
   requestBodies:
     Value:
       content:
@@ -414,6 +415,8 @@ components:
         ETag: {$ref: '#/components/headers/ETag'}
         Cacher-TTL: {$ref: '#/components/headers/TTL'}
         Cacher-Version: {$ref: '#/components/headers/Version'}
+        Cacher-On-Timeout: {$ref: '#/components/headers/Hook'}
+        Cacher-On-Kickout: {$ref: '#/components/headers/Hook'}
     Value:
       description: The stored bytes, with their content type.
       headers: *described
@@ -582,7 +585,7 @@ components:
                     hook: {type: string}
                     state: {type: string, enum: [pending, failed]}
                     attempts: {type: integer}
-                    error: {type: string, description: Of the last attempt.}
+                    error: {type: string, description: 'Of the last attempt, with the start of any answer.'}
                     type: {type: string, enum: [timeout, kickout]}
                     final: {type: boolean}
                     key: {type: string}

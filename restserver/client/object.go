@@ -25,12 +25,15 @@ type Object struct {
 	TTL         time.Duration // what is left, or Forever
 }
 
-// Item is an Object with its version.
+// Item is an Object with its version and webhooks.
 type Item struct {
 	Object
 	// Version is higher for each new value, so it serves as a fencing token. It is 0
 	// from a server of the first release.
 	Version uint64
+	// OnTimeout and OnKickout name the item's own webhooks, as in PutOptions. Those
+	// of its namespace are not among them.
+	OnTimeout, OnKickout string
 }
 
 // PutOptions is what a write may say besides its data.
@@ -60,7 +63,9 @@ func (c *Client) read(ctx context.Context, r request) (Item, error) {
 		return Item{}, err
 	}
 	version, _ := strconv.ParseUint(h.Get("Cacher-Version"), 10, 64)
-	item := Item{Object{data, h.Get("Content-Type"), h.Get("ETag"), Forever}, version}
+	item := Item{Object: Object{data, h.Get("Content-Type"), h.Get("ETag"), Forever}, Version: version}
+	item.OnTimeout, _ = url.PathUnescape(h.Get("Cacher-On-Timeout"))
+	item.OnKickout, _ = url.PathUnescape(h.Get("Cacher-On-Kickout"))
 	if ttl, err := time.ParseDuration(h.Get("Cacher-TTL") + "s"); err == nil {
 		item.TTL = ttl
 	}
@@ -84,7 +89,7 @@ func (c *Client) Get(ctx context.Context, key string) (Object, error) {
 	return item.Object, err
 }
 
-// GetItem is Get, with the version.
+// GetItem is Get, with the version and the webhooks.
 func (c *Client) GetItem(ctx context.Context, key string) (Item, error) {
 	return c.read(ctx, c.object(http.MethodGet, key, nil))
 }
@@ -96,7 +101,7 @@ func (c *Client) Put(ctx context.Context, key string, data []byte, opts PutOptio
 	return item.ETag, err
 }
 
-// PutItem is Put, but returns the item's ETag, TTL and Version.
+// PutItem is Put, but returns the item's ETag, TTL, Version and webhooks.
 func (c *Client) PutItem(ctx context.Context, key string, data []byte, opts PutOptions) (Item, error) {
 	r := c.object(http.MethodPut, key, ttlQuery(opts.TTL))
 	r.body = data

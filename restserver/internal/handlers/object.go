@@ -13,9 +13,11 @@ import (
 )
 
 const (
-	ttlHeader      = "Cacher-Ttl"
-	versionHeader  = "Cacher-Version"
-	maxContentType = 256
+	ttlHeader       = "Cacher-Ttl"
+	versionHeader   = "Cacher-Version"
+	onTimeoutHeader = "Cacher-On-Timeout"
+	onKickoutHeader = "Cacher-On-Kickout"
+	maxContentType  = 256
 )
 
 var (
@@ -120,12 +122,13 @@ func deleteObject(x *exchange, op store.Op, query url.Values) error {
 	return nil
 }
 
-// describe sets the ETag, the version, and the TTL that is left, in seconds. That is rounded down to
-// milliseconds, but never to 0, which would mean forever.
+// describe sets the ETag, the version, the hooks, and the TTL that is left, in seconds. That is rounded
+// down to milliseconds, but never to 0, which would mean forever.
 func describe(x *exchange, r store.Result) {
 	h := x.Header()
 	x.etag[0], h["Etag"] = r.Item.ETag, x.etag[:]
 	describeVersion(x, r.Item.Version)
+	describeHooks(x, r.Item.Hooks)
 	if !r.Item.Deadline.IsZero() {
 		ms := max(r.Item.Deadline.Sub(r.Now).Milliseconds(), 1)
 		text := strconv.AppendInt(make([]byte, 0, 24), ms/1000, 10)
@@ -138,6 +141,16 @@ func describe(x *exchange, r store.Result) {
 
 func describeVersion(x *exchange, version uint64) {
 	x.version[0], x.Header()[versionHeader] = strconv.FormatUint(version, 10), x.version[:]
+}
+
+// describeHooks percent-encodes the names, since they may be in any script and a header is ASCII.
+func describeHooks(x *exchange, hooks store.Hooks) {
+	if hooks.OnTimeout != "" {
+		x.Header()[onTimeoutHeader] = []string{url.PathEscape(hooks.OnTimeout)}
+	}
+	if hooks.OnKickout != "" {
+		x.Header()[onKickoutHeader] = []string{url.PathEscape(hooks.OnKickout)}
+	}
 }
 
 func sendValue(x *exchange, v store.Value) {

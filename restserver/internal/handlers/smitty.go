@@ -54,6 +54,7 @@ func (s *Server) serveSmitty(x *exchange) error {
 			return failf(http.StatusNotAcceptable, "%v", err)
 		}
 		body = value.Append(append(body, `,"value":`...))
+		describeHooks(x, r.Item.Hooks)
 	}
 	switch x.r.Method {
 	case http.MethodDelete:
