@@ -67,7 +67,8 @@ type Options struct {
 	// Clock is the source of time. Default: real time. Deadlines in Redis always
 	// follow Redis's own clock.
 	Clock clock.Clock
-	// Logger gets no keys, values or secrets. Default: slog.Default.
+	// Logger gets no keys, values or secrets. It does get the start of a webhook's answer
+	// that is not 2xx, in which the receiver may repeat a key or value. Default: slog.Default.
 	Logger *slog.Logger
 }
 
@@ -109,6 +110,11 @@ type Webhook struct {
 	PreviousSecret string
 	// CAFile, if set, is a PEM file of the authorities to trust in place of the system's.
 	CAFile string
+	// Unsigned lets Secret be empty. The receiver then cannot tell from a signature who is calling.
+	Unsigned bool
+	// Headers are sent with every delivery, and are never logged or shown. Each is a line such as
+	// "Authorization: Bearer abc". Those that the server sets itself are refused.
+	Headers string
 }
 
 // Delivery tunes webhook deliveries. Its bounds are per webhook and namespace.

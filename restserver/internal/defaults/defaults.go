@@ -14,6 +14,8 @@ const (
 	MaxBytes  = 1 << 30
 	Shards    = 1
 
+	Webhook = "webhook" // the name of the hook that --webhook adds
+
 	HookTimeout     = 10 * time.Second
 	HookRetryFor    = 5 * time.Minute
 	HookKeepFor     = time.Second

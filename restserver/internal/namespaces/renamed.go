@@ -11,6 +11,7 @@ import (
 	"github.com/cacherkit/cacherkit/internal/memstore"
 	"github.com/cacherkit/cacherkit/internal/store"
 	"github.com/cacherkit/cacherkit/restserver/internal/backup"
+	"github.com/cacherkit/cacherkit/restserver/internal/defaults"
 	"github.com/cacherkit/cacherkit/restserver/internal/webhook"
 )
 
@@ -23,8 +24,12 @@ func (ns *Namespace) warnOfUnknownHooks(known map[string]webhook.Endpoint) {
 	}
 	for _, name := range slices.Sorted(maps.Keys(use)) {
 		if _, configured := known[name]; !configured && name != store.Callback && use[name] != (memstore.HookUse{}) {
+			remedy := "configure a webhook of that name too"
+			if name == defaults.Webhook {
+				remedy = "start with --webhook again or " + remedy
+			}
 			ns.Log.Warn("items or deliveries name a webhook that is not configured, so their deliveries will fail: "+
-				"configure a webhook of that name too, and then retry those that have failed",
+				remedy+", and then retry those that have failed",
 				"hook", name, "items", use[name].Items, "deliveries", use[name].Deliveries)
 		}
 	}

@@ -1,6 +1,7 @@
 package settings
 
 import (
+	"bytes"
 	"encoding"
 	"encoding/json"
 	"errors"
@@ -113,6 +114,12 @@ func readConfig(path string, settingKeys []string) (config, error) {
 			return err
 		}
 	}
+	top["webhookHeader"] = func(value json.RawMessage) error { // whose list must not be joined with commas
+		var lines headers
+		err := lines.readJSON(value)
+		c.settings["webhookHeader"] = given{text: string(lines), source: "webhookHeader in " + path}
+		return err
+	}
 	if err := top.read(strictJSON(data)); err != nil {
 		return c, fmt.Errorf("%s: %w", path, err)
 	}
@@ -161,10 +168,16 @@ func (c *config) readHooks(value json.RawMessage) error {
 		}
 		var url, secret, previous, ca text
 		keys := fields{"ca": into(&ca), "url": into(&url)}.withSecret("secret", &secret).withSecret("previousSecret", &previous)
+		var lines headers
+		if bytes.Contains(bytes.ToLower(object), []byte("header")) { // or else an error need not offer these
+			keys["headers"], keys["headerFile"] = lines.readJSON, into(headerFile{&lines})
+		}
 		if err := keys.read(object); err != nil {
 			return fmt.Errorf("%q: %w", name, err)
 		}
-		c.hooks[name] = restserver.Webhook{URL: string(url), Secret: string(secret), PreviousSecret: string(previous), CAFile: string(ca)}
+		c.hooks[name] = restserver.Webhook{
+			URL: string(url), Secret: string(secret), PreviousSecret: string(previous), CAFile: string(ca), Headers: string(lines),
+		}
 		return nil
 	})
 }

@@ -16,6 +16,12 @@ type flags struct {
 	Node    string           `placeholder:"NAME" help:"Run only this node of the config file."`
 	Version kong.VersionFlag `help:"Print the version."`
 
+	Webhook           string  `group:"One webhook" placeholder:"URL" help:"Call this URL for every timeout of the default namespace."`
+	WebhookSecret     string  `group:"One webhook" placeholder:"SECRET" help:"Sign the calls with this: whsec_ and base64."`
+	WebhookSecretFile string  `group:"One webhook" placeholder:"FILE" help:"File that holds the secret."`
+	WebhookHeader     headers `group:"One webhook" placeholder:"HEADER" help:"Send a header, given as 'Name: value'; may be repeated."`
+	WebhookHeaderFile string  `group:"One webhook" placeholder:"FILE" help:"File of more headers, one on each line."`
+
 	Addr           address `group:"Serving" default:"127.0.0.1:8080" help:"Address to listen on."`
 	Token          string  `group:"Serving" help:"Token for every request but /healthz: ASCII, without spaces."`
 	TokenFile      string  `group:"Serving" placeholder:"FILE" help:"File that holds the token."`
@@ -30,8 +36,8 @@ type flags struct {
 	TTL       ttl               `group:"The default namespace" var:"MEMORY_TTL" default:"3600" help:"Seconds, or a duration such as 90s; 0 is forever."`
 	Policy    policies.Strategy `group:"The default namespace" var:"EVIC_POLICY" default:"REJECT" help:"REJECT, CLOSEST_TTL, OLDEST_FIRST, NEWEST_FIRST, LRU or S3_FIFO."`
 	Shards    count             `group:"The default namespace" default:"${Shards}" help:"Hash tags to spread it over in Redis."`
-	OnTimeout string            `group:"The default namespace" placeholder:"HOOK" help:"Webhook for every timeout."`
-	OnKickout string            `group:"The default namespace" placeholder:"HOOK" help:"Webhook for every kickout."`
+	OnTimeout string            `group:"The default namespace" placeholder:"HOOK" help:"Name of a webhook for every timeout."`
+	OnKickout string            `group:"The default namespace" placeholder:"HOOK" help:"Name of a webhook for every kickout."`
 
 	Store        storeURL `group:"Storage" default:"memory" help:"memory, or a Redis URL."`
 	StoreFile    string   `group:"Storage" placeholder:"FILE" help:"File that holds the store's URL."`

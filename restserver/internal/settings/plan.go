@@ -12,6 +12,7 @@ import (
 
 	"github.com/cacherkit/cacherkit/internal/store"
 	"github.com/cacherkit/cacherkit/restserver"
+	"github.com/cacherkit/cacherkit/restserver/internal/defaults"
 )
 
 // Plan is what cacherd is to do.
@@ -36,6 +37,9 @@ func Load(in Input) (*Plan, error) {
 	p, err := parse(in)
 	if err == nil {
 		err = p.readSecretFiles()
+	}
+	if err == nil {
+		err = p.addWebhook()
 	}
 	if err != nil {
 		return nil, err
@@ -119,6 +123,9 @@ func (p *parsed) options() restserver.Options {
 	}
 	for _, name := range p.Durable {
 		p.addDurable(&o, name)
+	}
+	if p.Webhook != "" { // only now, since the durable caches start from the default namespace's settings
+		o.Default.OnTimeout = defaults.Webhook
 	}
 	return o
 }

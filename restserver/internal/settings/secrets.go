@@ -10,9 +10,11 @@ import (
 	"github.com/cacherkit/cacherkit/internal/textfile"
 )
 
-// readSecretFiles gives the token and the store from their files, unless a source as strong gives them directly.
+// readSecretFiles gives the token, the store and the webhook's secret from their files, unless a source
+// as strong gives them directly.
 func (p *parsed) readSecretFiles() error {
-	return errors.Join(p.fromFile("token", p.TokenFile, (*text)(&p.Token)), p.fromFile("store", p.StoreFile, &p.Store))
+	return errors.Join(p.fromFile("token", p.TokenFile, (*text)(&p.Token)), p.fromFile("store", p.StoreFile, &p.Store),
+		p.fromFile("webhook-secret", p.WebhookSecretFile, (*text)(&p.WebhookSecret)))
 }
 
 func (p *parsed) fromFile(flag, path string, target encoding.TextUnmarshaler) error {

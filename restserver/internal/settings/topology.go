@@ -130,6 +130,5 @@ func canonical(host string) string {
 
 func isLoopback(addr string) bool {
 	host, _, _ := net.SplitHostPort(addr)
-	ip, err := netip.ParseAddr(canonical(host))
-	return err == nil && ip.IsLoopback()
+	return wire.IsLoopback(host)
 }

@@ -13,6 +13,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"maps"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -27,28 +28,43 @@ import (
 )
 
 // Settings is restserver.Webhook.
-type Settings struct{ URL, Secret, PreviousSecret, CAFile string }
+type Settings struct {
+	URL, Secret, PreviousSecret, CAFile string
+	Unsigned                            bool
+	Headers                             string
+}
 
 // Endpoint is a receiver.
 type Endpoint struct {
-	url   string
-	keys  [][]byte
-	roots *x509.CertPool
+	url     string
+	keys    [][]byte // none if it is unsigned
+	headers http.Header
+	excerpt excerpter
+	roots   *x509.CertPool
 }
 
 // NewEndpoint checks a receiver's settings. Its errors quote no URL or secret.
 func NewEndpoint(s Settings) (e Endpoint, err error) {
-	if wire.HTTPURL(s.URL) == nil {
+	u := wire.HTTPURL(s.URL)
+	if u == nil {
 		return e, errors.New("url must be an http:// or https:// URL")
 	}
-	e.url = s.URL
-	if err = e.addKey("secret", s.Secret); err == nil && s.PreviousSecret != "" {
+	if e.headers, err = ParseHeaders(s.Headers); err != nil {
+		return e, fmt.Errorf("headers: %w", err)
+	} else if u.User != nil && e.headers["Authorization"] != nil {
+		return e, errors.New("the URL's user and the header Authorization cannot both be sent")
+	}
+	e.url, e.excerpt = s.URL, newExcerpter(secretsOf(s, u, e.headers))
+	if !s.Unsigned || s.Secret+s.PreviousSecret != "" {
+		err = e.addKey("secret", s.Secret)
+	}
+	if err == nil && s.PreviousSecret != "" {
 		err = e.addKey("previousSecret", s.PreviousSecret)
 	}
 	if err != nil || s.CAFile == "" {
 		return e, err
 	}
-	if wire.HTTPURL(s.URL).Scheme != "https" {
+	if u.Scheme != "https" {
 		return e, errors.New("ca needs an https:// URL")
 	}
 	if e.roots, err = textfile.ReadAuthorities(s.CAFile); err != nil {
@@ -66,9 +82,13 @@ func (e *Endpoint) addKey(name, secret string) error {
 	return nil
 }
 
-// WarnIfWeak logs a secret that is shorter than Standard Webhooks asks for.
+// WarnIfWeak logs a secret that is shorter than Standard Webhooks asks for, or is missing though the
+// receiver is on another machine.
 func (e Endpoint) WarnIfWeak(log *slog.Logger) {
 	const least = 24
+	if len(e.keys) == 0 && !wire.IsLoopback(wire.HTTPURL(e.url).Hostname()) {
+		log.Warn("a webhook is unsigned and not on loopback, so no signature tells its receiver that a call is ours: give it a secret, as with --webhook-secret")
+	}
 	for _, key := range e.keys {
 		if len(key) < least {
 			log.Warn("a webhook's secret is short, and should have 24 bytes or more", "bytes", len(key))
@@ -76,7 +96,7 @@ func (e Endpoint) WarnIfWeak(log *slog.Logger) {
 	}
 }
 
-// sign follows Standard Webhooks 1.0.
+// sign follows Standard Webhooks 1.0. Without a key there is still the ID, by which a receiver knows a repeat.
 func (e Endpoint) sign(h http.Header, id string, at time.Time, body []byte) {
 	timestamp := strconv.FormatInt(at.Unix(), 10)
 	signatures := make([]string, len(e.keys))
@@ -88,11 +108,17 @@ func (e Endpoint) sign(h http.Header, id string, at time.Time, body []byte) {
 	}
 	h.Set("Webhook-Id", id)
 	h.Set("Webhook-Timestamp", timestamp)
-	h.Set("Webhook-Signature", strings.Join(signatures, " "))
+	if len(signatures) > 0 {
+		h.Set("Webhook-Signature", strings.Join(signatures, " "))
+	}
 }
 
 // maxAnswer is what an answer may have besides an echo of the request.
 const maxAnswer = 1 << 20
+
+// unloggedLead starts the excerpt of a 2xx answer, which is listed but not logged: a receiver
+// that has accepted an event often echoes its value.
+const unloggedLead = "; it was: "
 
 // post returns the start of a 2xx answer's body, if that is wanted. Its errors end up in
 // logs and events, so they leave out the URL, which may hold a secret.
@@ -101,6 +127,7 @@ func (e Endpoint) post(ctx context.Context, transport http.RoundTripper, id stri
 	if err != nil {
 		return nil, errors.New("the URL is invalid")
 	}
+	maps.Copy(req.Header, e.headers)
 	req.Header.Set("Content-Type", "application/json")
 	req.Header.Set("User-Agent", "cacherd")
 	e.sign(req.Header, id, clk.Now(), body)
@@ -115,12 +142,13 @@ func (e Endpoint) post(ctx context.Context, transport http.RoundTripper, id stri
 	answer, err := io.ReadAll(io.LimitReader(resp.Body, int64(limit)+1)) // also so that the connection can be used again
 	switch {
 	case resp.StatusCode/100 != 2:
-		reason, wait := fmt.Sprint("the receiver answered ", resp.StatusCode), retryAfter(resp.Header.Get("Retry-After"), clk.Now())
+		reason := fmt.Sprint("the receiver answered ", resp.StatusCode, e.excerpt.after(": ", answer))
+		wait := retryAfter(resp.Header.Get("Retry-After"), clk.Now())
 		return nil, dispatcher.Refusal{Reason: reason, Wait: wait, Final: resp.StatusCode == http.StatusGone}
 	case !wanted:
 		return nil, nil
 	case len(answer) > limit && bytes.HasPrefix(bytes.TrimLeft(answer, "\ufeff \t\r\n"), []byte("{")):
-		return nil, fmt.Errorf("the answer may hold a verdict, but is over %d bytes long", limit)
+		return nil, fmt.Errorf("the answer may hold a verdict, but is over %d bytes long%s", limit, e.excerpt.after(unloggedLead, answer))
 	default:
 		return answer, err
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/benbjohnson/clock"
@@ -110,17 +111,21 @@ func (s *Sender) post(ctx context.Context, d store.Delivery) (store.Verdict, err
 		names := fmt.Sprintf("%.40q", unknown[:min(len(unknown), 5)])
 		s.warn(d, "a webhook's answer has fields other than ttl and keep, which are ignored", slog.String("fields", names))
 	}
+	if err != nil {
+		err = fmt.Errorf("%w%s", err, endpoint.excerpt.after(unloggedLead, answer))
+	}
 	return verdict, err
 }
 
 func (s *Sender) settled(a *store.Answer) {
+	failure, _, _ := strings.Cut(a.Failure, unloggedLead)
 	switch {
 	case a.Err != nil:
 		s.Logger.Warn("cannot record a webhook's answer, so it will be called again", "hook", a.Hook, "id", a.ID, "error", a.Err)
 	case a.RetryIn > 0:
-		s.warn(a.Delivery, "webhook attempt failed, and will be retried", slog.String("error", a.Failure))
+		s.warn(a.Delivery, "webhook attempt failed, and will be retried", slog.String("error", failure))
 	case a.Failure != "":
-		s.Logger.Error("webhook failed for good", "hook", a.Hook, "id", a.ID, "attempts", a.Attempts+1, "error", a.Failure)
+		s.Logger.Error("webhook failed for good", "hook", a.Hook, "id", a.ID, "attempts", a.Attempts+1, "error", failure)
 		s.metrics.Failed(a.Hook)
 	}
 }
