@@ -36,7 +36,7 @@ const Overhead = 200
 
 // Size is what the event counts against a byte limit.
 func (e *Event) Size() int64 {
-	return int64(len(e.Key) + len(e.Data) + len(e.ContentType) + Overhead)
+	return int64(len(e.Key) + len(e.Data) + len(e.ContentType) + len(e.Error) + Overhead)
 }
 
 // Rendered returns render(e), which readers that come at about the same time share. The

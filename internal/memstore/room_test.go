@@ -117,3 +117,20 @@ func TestWhileTimeoutsWaitForRoomKeysCanBeDeletedAndAStopLosesNone(t *testing.T)
 		next.deliverAll(n)
 	})
 }
+
+func TestTheRoomForACheckpointCountsTheErrorsOfDeliveries(t *testing.T) {
+	sizeAfter := func(failure string) int64 {
+		r := onSmallVolume(t, simdisk.New(1), clocktest.New())
+		defer r.Close()
+		r.must(put("a", "", time.Second))
+		r.clock.Advance(time.Second)
+		claimed, err := r.Claim(t.Context(), 1, nil)
+		require.NoError(t, err)
+		require.NoError(t, store.Settle(t.Context(), r, claimed[0], store.Outcome{Failure: failure}))
+		r.must(put("b", "", time.Hour)) // an event counts once it is committed
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		return r.checkpointSize()
+	}
+	assert.EqualValues(t, 2*400, sizeAfter(strings.Repeat("x", 401))-sizeAfter("x"), "in the delivery, and in its event")
+}

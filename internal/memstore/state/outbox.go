@@ -15,7 +15,7 @@ type outbox struct {
 	// unreadable has, by key, those whose last failure was store.Unreadable.
 	unreadable map[string][]*delivery
 	added      uint64
-	bytes      int64 // of all, each with its key once more for its hold
+	bytes      int64 // of all, each with its error, and its key once more for its hold
 }
 
 type queue struct {
@@ -56,7 +56,7 @@ func (o *outbox) listOf(d *delivery) *list {
 func (o *outbox) add(d *delivery) {
 	o.added++
 	l, size := o.listOf(d), d.event.Size()
-	o.all[d.ID], d.seq, o.bytes = d, o.added, o.bytes+size+int64(len(d.Item.Key))
+	o.all[d.ID], d.seq, o.bytes = d, o.added, o.bytes+size+int64(len(d.Item.Key)+len(d.Error))
 	l.slots, l.count, l.bytes = append(l.slots, slot{d.seq, d}), l.count+1, l.bytes+size
 	o.queues[d.Hook].attempted += min(d.Attempts, 1)
 	o.noteUnreadable(d)
@@ -67,7 +67,7 @@ func (o *outbox) countAttempt(d *delivery, failure string) {
 		o.queues[d.Hook].attempted++
 	}
 	o.forgetUnreadable(d)
-	d.Error = failure
+	o.bytes, d.Error = o.bytes+int64(len(failure)-len(d.Error)), failure
 	o.noteUnreadable(d)
 }
 
@@ -91,7 +91,7 @@ func (o *outbox) remove(d *delivery) {
 	delete(o.all, d.ID)
 	o.forgetUnreadable(d)
 	o.queues[d.Hook].attempted -= min(d.Attempts, 1)
-	d.ready, o.bytes = false, o.bytes-size-int64(len(d.Item.Key))
+	d.ready, o.bytes = false, o.bytes-size-int64(len(d.Item.Key)+len(d.Error))
 	l.slots[l.find(d.seq)].delivery, l.count, l.bytes = nil, l.count-1, l.bytes-size
 	for len(l.slots) > 0 && l.slots[0].delivery == nil {
 		l.slots = l.slots[1:]
