@@ -24,6 +24,8 @@ test:
 	cd e2e/browser && go test $(RACE) ./...
 	@[ -n "$(RACE)" ] || echo "SKIPPED: the race detector, as there is no C compiler."
 	@command -v redis-server >/dev/null || echo "SKIPPED: the tests of the Redis store, as redis-server is not installed."
+	@command -v node >/dev/null || echo "SKIPPED: the tests of the Node receiver, as node is not installed."
+	@command -v python3 >/dev/null || echo "SKIPPED: the tests of the Python receiver, as python3 is not installed."
 	@command -v "$${CHROMIUM:-chromium}" >/dev/null || echo "SKIPPED: the tests of the console, as chromium is not installed and CHROMIUM names no other."
 
 # EMULATOR is for a kernel that runs no 32-bit programs.

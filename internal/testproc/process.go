@@ -27,6 +27,14 @@ func Slow(t testing.TB) {
 	}
 }
 
+// Need skips the test if the command is not installed, or fails it if the variable is set.
+func Need(t testing.TB, command, variable string) {
+	if _, err := exec.LookPath(command); err != nil {
+		require.Empty(t, os.Getenv(variable), "%s is not installed", command)
+		t.Skip(command, "is not installed")
+	}
+}
+
 // Process is a running command.
 type Process struct {
 	*exec.Cmd

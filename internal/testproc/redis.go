@@ -26,10 +26,7 @@ func StartRedis(t testing.TB, args ...string) *Redis { return StartRedisAt(t, Fr
 
 // StartRedisAt is StartRedis on a given address.
 func StartRedisAt(t testing.TB, addr string, args ...string) *Redis {
-	if _, err := exec.LookPath("redis-server"); err != nil {
-		require.Empty(t, os.Getenv("REQUIRE_REDIS"), "redis-server is not installed")
-		t.Skip("redis-server is not installed")
-	}
+	Need(t, "redis-server", "REQUIRE_REDIS")
 	args = slices.Concat([]string{"--bind", "127.0.0.1", "--port", Port(addr), "--save", ""}, args)
 	r := &Redis{Start(t, exec.Command("redis-server", args...)), addr}
 	r.Await(t, "Ready to accept connections", 1)
