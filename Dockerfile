@@ -1,0 +1,20 @@
+FROM golang:1.26 AS build
+WORKDIR /src
+COPY go.mod go.sum ./
+RUN go mod download
+COPY . .
+ARG VERSION=devel
+RUN mkdir -p /out/data && CGO_ENABLED=0 go build -trimpath -o /out/bin/ \
+    -ldflags "-s -w -X github.com/cacherkit/cacherkit/restserver/internal/version.stamped=$VERSION" ./restserver/cmd/...
+
+FROM scratch
+COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/ca-certificates.crt
+COPY --from=build /out/bin /bin
+# A new volume takes its owner from this directory.
+COPY --from=build --chown=65532:65532 /out/data /data
+USER 65532:65532
+# These are variables and not CMD, which any flag after the image's name would replace.
+ENV CACHER_ADDR=:8080 CACHER_DATA_DIR=/data
+VOLUME /data
+EXPOSE 8080
+ENTRYPOINT ["/bin/cacherd"]
