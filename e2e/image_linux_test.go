@@ -102,7 +102,7 @@ func TestTheImagesBinaryKeepsATimeoutAndCallsOverHTTPSInAnEmptyRoot(t *testing.T
 	awaitListed(t, s, "pending", "503")
 	s.Kill()
 	s = start(receiver.URL)
-	awaitItem(t, s, "a")
+	awaitRenewal(t, s)
 	s.Stop(t)
 	assert.DirExists(t, filepath.Join(root, instructions(t, "Dockerfile", `VOLUME (.*)`)[0], "journal"))
 }

@@ -30,9 +30,10 @@ func answeringWith(t *testing.T, status int, body string) string {
 // renewing returns the URL of a receiver after whose answer the item is back for good.
 func renewing(t *testing.T) string { return answeringWith(t, 200, `{"ttl": 0}`) }
 
-func awaitItem(t *testing.T, s *testproc.Server, key string) {
+// awaitRenewal waits until the key a is back.
+func awaitRenewal(t *testing.T, s *testproc.Server) {
 	t.Helper()
-	testproc.Eventually(t, func() bool { status, _ := call("GET", s.URL+"/object/"+key, ""); return status == 200 })
+	testproc.Eventually(t, func() bool { status, _ := call("GET", s.URL+"/object/a", ""); return status == 200 })
 }
 
 func awaitListed(t *testing.T, s *testproc.Server, state, text string) {
@@ -85,21 +86,21 @@ func TestAWebhookThatIsAddedHearsOfItemsFromBefore(t *testing.T) {
 		s = start("--webhook", renewing(t))
 		want(t, 200, "PATCH", s.URL+"/object/a?ttl=10ms", "")
 		testproc.Eventually(t, func() bool { return s.Metric(t, "cacher_hook_attempts_total") == 1 })
-		awaitItem(t, s, "a")
+		awaitRenewal(t, s)
 	})
 }
 
 func TestADeliveryThatWaitsGoesToTheNewURL(t *testing.T) {
 	eachWayToKeep(t, func(t *testing.T, start func(...string) *testproc.Server) {
 		leaveADelivery(t, start)
-		awaitItem(t, start("--webhook", renewing(t), "--webhook-secret", secret), "a")
+		awaitRenewal(t, start("--webhook", renewing(t), "--webhook-secret", secret))
 	})
 }
 
 func TestADeliveryThatWaitsFollowsItsWebhookIntoAConfigFile(t *testing.T) {
 	eachWayToKeep(t, func(t *testing.T, start func(...string) *testproc.Server) {
 		leaveADelivery(t, start)
-		awaitItem(t, start("--config", configFile(t, `{"onTimeout": "webhook", "hooks": {"webhook": {"url": %q, "secret": %q}}}`, renewing(t), secret)), "a")
+		awaitRenewal(t, start("--config", configFile(t, `{"onTimeout": "webhook", "hooks": {"webhook": {"url": %q, "secret": %q}}}`, renewing(t), secret)))
 	})
 }
 
@@ -115,7 +116,7 @@ func TestADeliveryWhoseWebhookIsDroppedIsKeptUntilItIsBack(t *testing.T) {
 
 		s = start("--webhook", renewing(t))
 		assert.JSONEq(t, `{"retried": 1}`, want(t, 200, "POST", s.URL+"/manage/default/deliveries/retry", ""))
-		awaitItem(t, s, "a")
+		awaitRenewal(t, s)
 	})
 }
 
@@ -126,6 +127,6 @@ func TestTheWebhookGoesWithADurableCacheOfAnotherName(t *testing.T) {
 	testproc.Eventually(t, func() bool {
 		return s.Metric(t, "cacher_hook_attempts_total") == 1 && s.Metric(t, "cacher_timeouts_total") == 2
 	})
-	awaitItem(t, s, "a")
+	awaitRenewal(t, s)
 	assert.Contains(t, want(t, 200, "GET", s.URL+"/manage/orders/deliveries", ""), `"hook":"@go"`)
 }

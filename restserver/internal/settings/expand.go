@@ -180,9 +180,10 @@ func (e *expansion) operate(text string) (part string, used int, err error) {
 func closingBrace(text string) int {
 	depth := 0
 	for i, r := range text {
-		if r == '{' {
+		switch r {
+		case '{':
 			depth++
-		} else if r == '}' {
+		case '}':
 			if depth--; depth == 0 {
 				return i
 			}
