@@ -27,7 +27,7 @@ func TestAnObjectKeepsItsValueAtEachBoundOfPacking(t *testing.T) {
 				e := Clone(store.Item{Key: AsString(key), Value: store.Value{Data: data, ContentType: contentType}, Version: 7}, time.Second, hooks)
 				clear(key)
 				clear(data)
-				require.Equal(t, store.Item{Key: wantKey, Value: want, Version: 7}, Item(e).Tagged())
+				require.Equal(t, store.Item{Key: wantKey, Value: want, Version: 7, Hooks: hooks}, Item(e).Tagged())
 				require.Equal(t, hooks, e.Value.Hooks())
 			}
 		}
