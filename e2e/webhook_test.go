@@ -4,7 +4,9 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"os"
 	"os/exec"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -118,6 +120,27 @@ func TestADeliveryWhoseWebhookIsDroppedIsKeptUntilItIsBack(t *testing.T) {
 		assert.JSONEq(t, `{"retried": 1}`, want(t, 200, "POST", s.URL+"/manage/default/deliveries/retry", ""))
 		awaitRenewal(t, s)
 	})
+}
+
+func TestAStartThatForgetsTheWebhookKeepsItsTimeoutsUntilTheMarkIsDeleted(t *testing.T) {
+	for _, flag := range []string{"--data-dir", "--backup-dir"} {
+		dir := t.TempDir()
+		s := serve(t, flag, dir, "--webhook", renewing(t))
+		want(t, 200, "PUT", s.URL+"/object/a", "1")
+		s.Stop(t)
+		s = serve(t, flag, dir, "--hook-retry-for", "1ms")
+		want(t, 200, "PATCH", s.URL+"/object/a?ttl=10ms", "")
+		awaitListed(t, s, "failed", `"key":"a"`)
+		s.Stop(t)
+
+		mark := filepath.Join(dir, "journal", "default.webhook")
+		assert.Contains(t, s.Output(), mark)
+		require.NoError(t, os.Remove(mark))
+		s = serve(t, flag, dir)
+		want(t, 200, "PUT", s.URL+"/object/b?ttl=10ms", "1")
+		testproc.Eventually(t, func() bool { return s.Metric(t, "cacher_timeouts_total") == 1 })
+		assert.NotContains(t, want(t, 200, "GET", s.URL+"/manage/default/deliveries?state=pending", ""), `"key":"b"`)
+	}
 }
 
 func TestTheWebhookGoesWithADurableCacheOfAnotherName(t *testing.T) {

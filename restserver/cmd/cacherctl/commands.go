@@ -53,7 +53,7 @@ func usage(indent string) string {
 	for _, c := range commands() {
 		fmt.Fprintf(&b, "%s%-23s %s\n", indent, strings.Join(c.names, ", ")+" "+c.args, c.help)
 	}
-	return b.String() + "\nEXPIRE is seconds, or a duration such as 5m or 1d; 0 is forever.\n"
+	return b.String() + "\nEXPIRE is seconds, or a duration such as 5m or 24h; 0 is forever.\n"
 }
 
 func (s *session) get(ctx context.Context, args []word) error {
@@ -95,11 +95,13 @@ func (s *session) touch(ctx context.Context, args []word) (err error) {
 
 // parseWrite reads KEY [EXPIRE] VALUE. An object or array is stored as JSON, and
 // anything else as text.
-func parseWrite(args []word) (key string, value []byte, opts client.PutOptions, err error) {
+func (s *session) parseWrite(args []word) (key string, value []byte, opts client.PutOptions, err error) {
 	key, args = args[0].text, args[1:]
 	if len(args) > 1 && !args[0].quoted {
 		ttl, expireErr := parseExpire(args[0])
-		if expireErr == nil {
+		if expireErr == nil && strings.ContainsAny(args[0].text, "dD") { // as in "3d printer", which scripts may rely on
+			fmt.Fprintf(s.errOut, "warning: %s is stored as part of the value; for an EXPIRE of days, write %v\n", args[0].text, ttl)
+		} else if expireErr == nil {
 			opts.TTL, args = ttl, args[1:]
 		} else if _, err := wire.ParseNumber(args[0].text, time.Second); !errors.Is(err, wire.ErrNotNumber) {
 			return "", nil, opts, fmt.Errorf("%w; if it is part of the value, put that in quotes", expireErr)
@@ -115,7 +117,7 @@ func parseWrite(args []word) (key string, value []byte, opts client.PutOptions, 
 }
 
 func (s *session) add(ctx context.Context, args []word) error {
-	key, value, opts, err := parseWrite(args)
+	key, value, opts, err := s.parseWrite(args)
 	if err != nil {
 		return err
 	}
@@ -127,7 +129,7 @@ func (s *session) add(ctx context.Context, args []word) error {
 }
 
 func (s *session) set(ctx context.Context, args []word) error {
-	key, value, opts, err := parseWrite(args)
+	key, value, opts, err := s.parseWrite(args)
 	if err != nil {
 		return err
 	}

@@ -17,6 +17,7 @@ import (
 )
 
 func (ns *Namespace) openMemory(c Config) error {
+	c.Store.Hooks.OnTimeout = cmp.Or(c.Store.Hooks.OnTimeout, ns.droppedWebhook(c))
 	memory, recovered, err := memstore.Open(memstore.Config{Config: c.Store, Options: c.Memory, Clock: c.Clock, Logger: ns.Log})
 	if errors.Is(err, journal.ErrDamaged) {
 		return fmt.Errorf("%w. No file has been changed; to start from what can be read, pass --salvage once", err)
@@ -32,6 +33,9 @@ func (ns *Namespace) openMemory(c Config) error {
 		ns.Backups, err = backup.Open(b, recovered)
 	} else if err = memory.Start(recovered.Snapshot, false); errors.Is(err, store.ErrFull) {
 		err = fmt.Errorf("cannot load the journal: %w; raise the limit", err)
+	}
+	if err == nil {
+		ns.markWebhook(c)
 	}
 	return err
 }

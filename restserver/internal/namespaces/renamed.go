@@ -1,6 +1,8 @@
 package namespaces
 
 import (
+	"cmp"
+	"errors"
 	"log/slog"
 	"maps"
 	"os"
@@ -33,6 +35,33 @@ func (ns *Namespace) warnOfUnknownHooks(known map[string]webhook.Endpoint) {
 				"hook", name, "items", use[name].Items, "deliveries", use[name].Deliveries)
 		}
 	}
+}
+
+// webhookMark returns the file that is there while the namespace's timeouts go to the hook of --webhook, or
+// "" if nothing is stored.
+func (ns *Namespace) webhookMark(c Config) string {
+	if dir := cmp.Or(c.Memory.DataDir, c.Backups.Dir); dir != "" {
+		return memstore.JournalDir(dir, ns.Name) + ".webhook"
+	}
+	return ""
+}
+
+func (ns *Namespace) markWebhook(c Config) {
+	if mark := ns.webhookMark(c); mark == "" || c.Store.Hooks.OnTimeout != defaults.Webhook {
+		_ = os.Remove(mark) // which is seldom there
+	} else if err := errors.Join(os.MkdirAll(filepath.Dir(mark), 0o700), os.WriteFile(mark, nil, 0o600)); err != nil {
+		ns.Log.Warn("cannot note that --webhook is set, so a start without it would keep no timeouts for it", "error", err)
+	}
+}
+
+// droppedWebhook returns that hook's name if an earlier run had it, so that a forgotten flag loses no timeout.
+func (ns *Namespace) droppedWebhook(c Config) string {
+	if _, err := os.Stat(ns.webhookMark(c)); err != nil || c.Store.Hooks.OnTimeout != "" {
+		return ""
+	}
+	ns.Log.Warn("an earlier run had --webhook, so timeouts are kept as failed deliveries: start with it again and retry them, "+
+		"or delete this file and restart to do without", "file", ns.webhookMark(c))
+	return defaults.Webhook
 }
 
 // WarnOfUnclaimed looks for journals and backups that no namespace loads. Either directory may be "".
