@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"log/slog"
@@ -64,6 +65,18 @@ func TestDurableRule12TheManualsCommandShowsAProgramsCache(t *testing.T) {
 	testproc.Eventually(t, func() bool {
 		return strings.Contains(want(t, 200, "GET", s.URL+"/manage/orders/deliveries?state=pending", ""), "the bank is closed")
 	})
+
+	ctx, cancel := context.WithTimeout(t.Context(), testproc.Patience)
+	defer cancel()
+	req, _ := http.NewRequestWithContext(ctx, "GET", s.URL+"/ns/orders/events", nil)
+	stream, err := web.Do(req)
+	require.NoError(t, err)
+	defer stream.Body.Close()
+	require.NoError(t, orders.Set(ctx, "watched", unpaid{4}, -1))
+	assert.Equal(t, 4, <-fired)
+	for lines := bufio.NewScanner(stream.Body); !strings.Contains(lines.Text(), `"key":"watched"`); {
+		require.True(t, lines.Scan(), "the program's timeout is not in the stream")
+	}
 
 	want(t, 200, "PUT", s.URL+"/ns/orders/object/both?ttl=0.001&on_timeout=h", `{"Total":3}`)
 	assert.Equal(t, 3, <-fired)
