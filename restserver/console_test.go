@@ -46,3 +46,30 @@ func TestObjectsAreListedWithTheConsoleOrTheKeysCommand(t *testing.T) {
 		}
 	}
 }
+
+func TestObjectsAreListedByDeadlineOrByKeyWithTheirHooks(t *testing.T) {
+	r := newRig(t, options{Enable: []string{"keys"}, Hooks: answering(t, 200), Default: namespace{OnKickout: "billing"}})
+	for _, target := range []string{"a?ttl=0", "ab?ttl=9", "b?ttl=2&on_timeout=billing", "c?ttl=5"} {
+		r.want(200, "PUT /object/"+target, "1")
+	}
+	var keys []string
+	for cursor, more := "", true; more; more = cursor != "" {
+		var page struct {
+			Objects []struct{ Key string }
+			Next    string
+		}
+		require.NoError(t, json.Unmarshal([]byte(r.want(200, "GET /manage/default/objects?Order=Deadline&limit=1&cursor="+cursor, "").body), &page))
+		for _, o := range page.Objects {
+			keys = append(keys, o.Key)
+		}
+		cursor = page.Next
+	}
+	assert.Equal(t, []string{"b", "c", "ab", "a"}, keys)
+	assert.JSONEq(t, `{"objects":[{"key":"b","deadline":"2030-01-01T00:00:02Z","bytes":1,"contentType":"application/json","version":1893456000000002,
+		"onTimeout":"billing"}],"next":"","now":"2030-01-01T00:00:00Z","onKickout":"billing"}`, r.want(200, "GET /manage/default/objects?key=b", "").body)
+	for query, says := range map[string]string{
+		"order=key": "want deadline", "key=": "key is empty", "key=a&prefix=a": "cannot go with", "order=deadline&cursor=MCAwIGE": "cursor",
+	} {
+		assert.Contains(t, r.want(400, "GET /manage/default/objects?"+query, "").body, says)
+	}
+}

@@ -276,6 +276,8 @@ paths:
         - $ref: '#/components/parameters/prefix'
         - $ref: '#/components/parameters/limit'
         - $ref: '#/components/parameters/cursor'
+        - {name: order, in: query, description: 'Due first, and at the end those that never fall due.', schema: {type: string, enum: [deadline]}}
+        - {name: key, in: query, description: Only this key. It cannot go with prefix or cursor., schema: {type: string}}
         - {name: preview, in: query, description: Add the start of each value., schema: {type: boolean}}
       responses:
         '200': {$ref: '#/components/responses/Objects'}
@@ -541,7 +543,7 @@ components:
             properties:
               done: {type: boolean, enum: [true]}
     Objects:
-      description: In no order. Any page may be short or empty, and next is empty on the last.
+      description: In no order unless one is asked for. Any page may be short or empty, and next is empty on the last.
       content:
         application/json:
           schema:
@@ -551,6 +553,8 @@ components:
             properties:
               next: {type: string}
               now: {type: string, format: date-time, description: By the store's clock.}
+              onTimeout: {type: string, description: The namespace's hook for all its items. @go is the callback of a Go program.}
+              onKickout: {type: string, description: The namespace's hook for all its items.}
               objects:
                 type: array
                 items:
@@ -564,6 +568,8 @@ components:
                     bytes: {type: integer, description: Of the value.}
                     contentType: {type: string}
                     version: {type: integer, format: int64}
+                    onTimeout: {type: string, description: The item's own hook.}
+                    onKickout: {type: string, description: The item's own hook.}
                     preview: {type: string, description: 'The first 256 bytes, with U+FFFD for what is not UTF-8.'}
     Deliveries:
       description: Each is its webhook's body, with how it stands. next is empty on the last page.

@@ -36,13 +36,25 @@ func (s *Store) parsePosition(cursor string) (p position, ok bool) {
 }
 
 // Objects implements store.Store.
-func (s *Store) Objects(_ context.Context, q store.ObjectQuery) (page store.ObjectPage, _ error) {
+func (s *Store) Objects(_ context.Context, q store.ObjectQuery) (page store.ObjectPage, err error) {
+	switch {
+	case q.Key != "":
+		_, _, err = s.preview(s.shardOf(q.Key), []string{q.Key}, &page)
+		return page, err
+	case q.ByDeadline:
+		return store.PageByDeadline(q, s.dueFirst, func(q store.ObjectQuery) (store.ObjectPage, error) { return s.unordered(q, true) })
+	default:
+		return s.unordered(q, false)
+	}
+}
+
+func (s *Store) unordered(q store.ObjectQuery, foreverOnly bool) (page store.ObjectPage, _ error) {
 	at, ok := s.parsePosition(q.Cursor)
 	if !ok {
 		return page, store.ErrCursor
 	}
 	for scans, read := 0, 0; scans < scansPerPage && read <= store.PageBytes && len(page.Objects) < q.Limit; scans++ {
-		keys, err := s.scan(&at, q.Prefix)
+		keys, err := s.scan(&at, q.Prefix, foreverOnly)
 		if err != nil {
 			return page, err
 		}
@@ -67,9 +79,9 @@ func (s *Store) Objects(_ context.Context, q store.ObjectQuery) (page store.Obje
 }
 
 // scan returns the keys of one step that are still to be listed, in order, and notes where the step ends.
-func (s *Store) scan(at *position, prefix string) ([]string, error) {
+func (s *Store) scan(at *position, prefix string, foreverOnly bool) ([]string, error) {
 	sh := s.shards[at.shard]
-	reply, err := s.run(sh, sh.scripts.scan, strconv.FormatUint(at.from, 10), prefix)
+	reply, err := s.run(sh, sh.scripts.scan, strconv.FormatUint(at.from, 10), prefix, flag(foreverOnly))
 	if err != nil {
 		return nil, err
 	}

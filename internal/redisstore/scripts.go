@@ -34,8 +34,8 @@ type script struct {
 }
 
 type scripts struct {
-	get, do, poll, catchUp, shed, flush, random, page, scan, preview, info, settings *script
-	put, touch, exchange, retry, discard, deliveries, index                          *script
+	get, do, poll, catchUp, shed, flush, random, page, scan, due, preview, info, settings *script
+	put, touch, exchange, retry, discard, deliveries, index                               *script
 }
 
 func luaSource(name string) string {
@@ -86,6 +86,7 @@ local CALLBACK, UNREADABLE, PROGRAM = %q, %q, %t
 		random:     changing("random"),
 		page:       reading("page"),
 		scan:       reading("scan"),
+		due:        reading("due"),
 		preview:    reading("preview"),
 		info:       reading("info"),
 		settings:   reading("settings"),

@@ -14,8 +14,15 @@ import (
 	"github.com/cacherkit/cacherkit/policies"
 )
 
-// objects pages through a listing, and calls between after each page.
+// objects is pages with the keys sorted.
 func (r *rig) objects(q store.ObjectQuery, between func()) (keys []string, pages int) {
+	keys, pages = r.pages(q, between)
+	slices.Sort(keys)
+	return keys, pages
+}
+
+// pages goes through a listing, and calls between after each page.
+func (r *rig) pages(q store.ObjectQuery, between func()) (keys []string, pages int) {
 	for more := true; more; more = q.Cursor != "" {
 		page, err := r.Objects(r.t.Context(), q)
 		require.NoError(r.t, err)
@@ -27,7 +34,6 @@ func (r *rig) objects(q store.ObjectQuery, between func()) (keys []string, pages
 		q.Cursor, pages = page.Next, pages+1
 		between()
 	}
-	slices.Sort(keys)
 	return keys, pages
 }
 

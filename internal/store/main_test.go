@@ -46,10 +46,10 @@ type rig struct {
 
 // open returns a rig on Redis if it is given one, and in memory otherwise.
 func open(t *testing.T, config store.Config, redis *testproc.Redis) *rig {
-	return openWith(t, config, redis, memstore.Options{})
+	return openWith(t, config, redis, memstore.Options{}, 1)
 }
 
-func openWith(t *testing.T, config store.Config, redis *testproc.Redis, options memstore.Options) *rig {
+func openWith(t *testing.T, config store.Config, redis *testproc.Redis, options memstore.Options, shards int) *rig {
 	config.Name, config.Interval, config.MaxBytes = cmp.Or(config.Name, "test"), cmp.Or(config.Interval, sec), cmp.Or(config.MaxBytes, 1<<20)
 	config.Events = cmp.Or(config.Events, events.Limits{Count: 1000, Bytes: 1 << 20})
 	config.MaxPending, config.MaxPendingBytes = cmp.Or(config.MaxPending, 1000), cmp.Or(config.MaxPendingBytes, 1<<20)
@@ -67,6 +67,7 @@ func openWith(t *testing.T, config store.Config, redis *testproc.Redis, options 
 		redis.Do(t, slices.Concat([]string{"acl", "setuser", "cacher", "+client|tracking", "+info"}, testproc.DocumentedACL(t))...)
 		r.Store, err = redisstore.New(t.Context(), config, redisstore.Options{
 			URL: "redis://cacher:password@" + redis.Addr, Prefix: "cacher", Timeout: testproc.Patience, Lease: 24 * time.Hour, Logger: slog.Default(), TestClock: r.clock,
+			Shards: shards,
 		})
 	}
 	require.NoError(t, err)
@@ -79,9 +80,17 @@ func openWith(t *testing.T, config store.Config, redis *testproc.Redis, options 
 func conform(t *testing.T, config store.Config, test func(*testing.T, *rig)) {
 	t.Run("memory", func(t *testing.T) { test(t, open(t, config, nil)) })
 	t.Run("journal", func(t *testing.T) {
-		test(t, openWith(t, config, nil, memstore.Options{Journal: journal.Config{Dir: simdisk.New(1), Slack: 2400}}))
+		test(t, openWith(t, config, nil, memstore.Options{Journal: journal.Config{Dir: simdisk.New(1), Slack: 2400}}, 1))
 	})
 	t.Run("redis", func(t *testing.T) { test(t, open(t, config, testproc.StartRedis(t))) })
+}
+
+// conformWithShards also runs the test on Redis with a few shards, and with the most.
+func conformWithShards(t *testing.T, config store.Config, test func(*testing.T, *rig)) {
+	conform(t, config, test)
+	for _, shards := range []int{3, store.MaxShards} {
+		t.Run(fmt.Sprint(shards, " shards"), func(t *testing.T) { test(t, openWith(t, config, testproc.StartRedis(t), memstore.Options{}, shards)) })
+	}
 }
 
 func text(data string) store.Value { return store.NewValue([]byte(data), store.Text) }

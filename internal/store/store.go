@@ -23,7 +23,7 @@ type Store interface {
 	// Items returns the live items, oldest value first. The sequence may be
 	// used more than once. Without values, only the keys need be filled in. No item need have an ETag.
 	Items(ctx context.Context, values bool) (iter.Seq[Item], error)
-	// Objects returns a page of the live items in no order, and the cursor of the next page or "".
+	// Objects returns a page of the live items, in no order unless it is asked for, and the cursor of the next page or "".
 	// Its work is bounded, so any page may be short or empty. An item that stays is listed at least once.
 	Objects(ctx context.Context, q ObjectQuery) (ObjectPage, error)
 	// Flush removes every item. Those that are overdue still time out.

@@ -15,55 +15,90 @@ import (
 // lookedAtPerPage ends a page early, once that many items have been tested for the prefix.
 const lookedAtPerPage = 20_000
 
-// position is where a page starts: in which table, in which of its shares, and after which key.
+// position is where a page starts: in which table, at which place, and after which key there. The
+// place is a share of the table, or in a listing by deadline a score in its index.
 type position struct {
 	table uint32
-	share uint64
+	place uint64
 	after string
 }
 
-func (p position) String() string { return fmt.Sprintf("%d %d %s", p.table, p.share, p.after) }
+func (p position) String() string { return fmt.Sprintf("%d %d %s", p.table, p.place, p.after) }
 
-func parsePosition(cursor string) (p position, ok bool) {
-	parts := strings.SplitN(cursor, " ", 3)
+// positionOf starts again if the cursor is of another table: all items have been replaced, or the process has restarted.
+func (t *Table) positionOf(cursor string) (p position, _ error) {
+	start := position{table: t.id}
+	parts := strings.SplitN(cmp.Or(cursor, start.String()), " ", 3)
 	if len(parts) != 3 {
-		return p, false
+		return p, store.ErrCursor
+	} else if _, err := fmt.Sscanf(parts[0]+" "+parts[1], "%d %d", &p.table, &p.place); err != nil {
+		return p, store.ErrCursor
+	} else if p.after = parts[2]; p.table != t.id {
+		return start, nil
 	}
-	_, err := fmt.Sscanf(parts[0]+" "+parts[1], "%d %d", &p.table, &p.share)
-	p.after = parts[2]
-	return p, err == nil
+	return p, nil
 }
 
 // Objects returns a page of the items, without its time. It is safe at any time.
-func (t *Table) Objects(q store.ObjectQuery) (page store.ObjectPage, _ error) {
-	at, ok := parsePosition(q.Cursor)
-	if !ok && q.Cursor != "" {
-		return page, store.ErrCursor
-	} else if at.table != t.id { // all items have been replaced, or the process has restarted
-		at = position{table: t.id}
+func (t *Table) Objects(q store.ObjectQuery) (store.ObjectPage, error) {
+	switch {
+	case q.Key != "":
+		return store.ObjectPage{Objects: t.appendLive(nil, q.Key)}, nil
+	case q.ByDeadline:
+		return store.PageByDeadline(q, t.dueFirst, t.neverDue)
+	default:
+		return t.unordered(q, false)
+	}
+}
+
+func (t *Table) neverDue(q store.ObjectQuery) (store.ObjectPage, error) {
+	if stats := t.Stats(); stats.Len == stats.Expiring {
+		return store.ObjectPage{}, nil
+	}
+	return t.unordered(q, true)
+}
+
+func (t *Table) unordered(q store.ObjectQuery, foreverOnly bool) (page store.ObjectPage, _ error) {
+	at, err := t.positionOf(q.Cursor)
+	if err != nil {
+		return page, err
 	}
 	for lookedAt := 0; lookedAt < lookedAtPerPage; {
-		entries, next := t.Scan(at.share)
+		entries, next := t.Scan(at.place)
 		lookedAt += len(entries)
-		entries = slices.DeleteFunc(entries, func(e object.Entry) bool { return e.Key <= at.after || !strings.HasPrefix(e.Key, q.Prefix) })
+		entries = slices.DeleteFunc(entries, func(e object.Entry) bool {
+			return e.Key <= at.after || !strings.HasPrefix(e.Key, q.Prefix) || foreverOnly && !e.Deadline.IsZero()
+		})
 		slices.SortFunc(entries, func(a, b object.Entry) int { return cmp.Compare(a.Key, b.Key) })
 		for _, e := range entries {
 			if len(page.Objects) == q.Limit {
 				page.Next = at.String()
 				return page, nil
 			}
-			item := object.Item(e)
-			size := len(item.Data)
-			item.Data = item.Data[:min(size, store.PreviewBytes)]
-			page.Objects, at.after = append(page.Objects, store.Object{Item: item, Size: size}), e.Key
+			page.Objects, at.after = append(page.Objects, listed(e)), e.Key
 		}
 		if next == 0 {
 			return page, nil
 		}
-		at.share, at.after = next, ""
+		at.place, at.after = next, ""
 	}
 	page.Next = at.String()
 	return page, nil
+}
+
+// appendLive appends the key's item, if it has one.
+func (t *Table) appendLive(objects []store.Object, key string) []store.Object {
+	if e, live := t.Peek(key); live {
+		return append(objects, listed(e))
+	}
+	return objects
+}
+
+func listed(e object.Entry) store.Object {
+	item := object.Item(e)
+	size := len(item.Data)
+	item.Data = item.Data[:min(size, store.PreviewBytes)]
+	return store.Object{Item: item, Size: size}
 }
 
 // Deliveries returns a page, as store.Outbox has it. A cursor is the webhook and seq of a page's first delivery.

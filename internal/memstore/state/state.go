@@ -85,6 +85,9 @@ func New(c Config) (*State, error) {
 }
 
 func (s *State) record(c Change) {
+	if c.Kind == Written || c.Kind == Touched || c.Kind == Removed || c.Kind == Left {
+		s.Table().refile(c.Item.Key)
+	}
 	for _, running := range s.copies {
 		running.note(c)
 	}

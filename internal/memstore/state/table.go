@@ -6,6 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/benbjohnson/clock"
+
 	"github.com/cacherkit/cacherkit/cacher"
 	"github.com/cacherkit/cacherkit/internal/budget"
 	"github.com/cacherkit/cacherkit/internal/events"
@@ -23,6 +25,10 @@ type Table struct {
 	hookBytes int64         // of the names that those items have
 	left      []departure   // for State.collect
 
+	clock     clock.Clock
+	created   time.Time
+	deadlines deadlineIndex
+
 	// What NewTable has left to do.
 	overdue     []object.Entry
 	unversioned []*object.Object
@@ -36,7 +42,7 @@ type departure struct {
 // NewTable returns a table with a snapshot's items, which must then go to Replace, Resume or
 // Discard. It fails with store.ErrFull if they do not all fit. grace is for Resume. It is safe at any time.
 func (s *State) NewTable(from *Snapshot, grace time.Duration) (t *Table, err error) {
-	t = &Table{id: rand.Uint32(), installed: make(chan struct{})}
+	t = &Table{id: rand.Uint32(), installed: make(chan struct{}), clock: s.clock, created: s.clock.Now()}
 	slots, maxBytes := s.config.Slots, s.config.MaxBytes
 	if s.config.Program { // makeRoom alone keeps its limits
 		slots, maxBytes = 0, store.Unlimited
@@ -116,6 +122,12 @@ func (t *Table) count(e object.Entry, sign int64) {
 
 // Overdue returns the items that will time out as a new table is installed.
 func (t *Table) Overdue() []object.Entry { return t.overdue }
+
+// Close closes the cache, and frees the index of its deadlines.
+func (t *Table) Close() {
+	t.Cache.Close()
+	t.deadlines.drop()
+}
 
 // Discard closes a table that was not installed.
 func (t *Table) Discard() {

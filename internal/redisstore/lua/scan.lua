@@ -1,9 +1,13 @@
 -- One step of ZSCAN from ARGV[2]. The reply is the next cursor, then the keys with the prefix ARGV[3].
+-- With ARGV[4] it has only those without a deadline.
 
-local scan, prefix = redis.call('ZSCAN', WRITES, ARGV[2], 'COUNT', STEP), ARGV[3]
+local prefix, foreverOnly = ARGV[3], ARGV[4] == '1'
+if foreverOnly and redis.call('HLEN', ITEMS) == redis.call('ZCARD', DEADLINES) then return {'0'} end
+
+local scan = redis.call('ZSCAN', WRITES, ARGV[2], 'COUNT', STEP)
 local reply = {scan[1]}
 for i = 1, #scan[2], 2 do
   local key = scan[2][i]
-  if string.sub(key, 1, #prefix) == prefix then reply[#reply + 1] = key end
+  if string.sub(key, 1, #prefix) == prefix and not (foreverOnly and redis.call('ZSCORE', DEADLINES, key)) then reply[#reply + 1] = key end
 end
 return reply

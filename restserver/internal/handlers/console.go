@@ -3,6 +3,7 @@ package handlers
 import (
 	"fmt"
 	"net/http"
+	"net/url"
 	"strings"
 	"time"
 
@@ -38,8 +39,8 @@ func (s *Server) listObjects(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	q := store.ObjectQuery{Prefix: query.Get("prefix")}
-	if q.Cursor, q.Limit, err = pageParams(query); err != nil {
+	q, err := objectQuery(query)
+	if err != nil {
 		return err
 	}
 	preview, err := boolParam(query, "preview")
@@ -57,6 +58,24 @@ func (s *Server) listObjects(x *exchange) error {
 		}
 		body = wire.AppendObject(body, o, preview)
 	}
-	x.send(http.StatusOK, jsonType, fmt.Appendf(body, `],"next":%q,"now":%q}`, cursorText(page.Next), page.Now.UTC().Format(time.RFC3339Nano)))
+	body = fmt.Appendf(body, `],"next":%q,"now":%q`, cursorText(page.Next), page.Now.UTC().Format(time.RFC3339Nano))
+	x.send(http.StatusOK, jsonType, append(wire.AppendHooks(body, x.ns.Hooks), '}'))
 	return nil
+}
+
+func objectQuery(query url.Values) (q store.ObjectQuery, err error) {
+	order := strings.ToLower(query.Get("order"))
+	q = store.ObjectQuery{Key: query.Get("key"), Prefix: query.Get("prefix"), ByDeadline: order == "deadline"}
+	if q.Cursor, q.Limit, err = pageParams(query); err != nil {
+		return q, err
+	}
+	switch {
+	case order != "" && !q.ByDeadline:
+		return q, failf(http.StatusBadRequest, "order %.40q is unknown: want deadline, or leave it out for no order", order)
+	case query.Has("key") && q.Key == "":
+		return q, failf(http.StatusBadRequest, "key is empty: leave it out to list all keys")
+	case q.Key != "" && q.Prefix+q.Cursor != "":
+		return q, failf(http.StatusBadRequest, "key asks for one item, so it cannot go with prefix or cursor")
+	}
+	return q, nil
 }

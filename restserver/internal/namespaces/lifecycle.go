@@ -45,7 +45,7 @@ func Open(configs []Config, m *metrics.Metrics) (Set, error) {
 	var inRedis redisstore.Group
 	for _, c := range configs {
 		c.Redis.Group = &inRedis
-		ns := &Namespace{Name: c.Store.Name, TTL: c.TTL, Slots: c.Store.Slots, NodeURL: c.NodeURL, Log: c.Logger.With("namespace", c.Store.Name)}
+		ns := &Namespace{Name: c.Store.Name, TTL: c.TTL, Slots: c.Store.Slots, Hooks: c.Store.Hooks, NodeURL: c.NodeURL, Log: c.Logger.With("namespace", c.Store.Name)}
 		set = append(set, ns)
 		if err := ns.open(c); err != nil {
 			for _, ns := range set {

@@ -18,6 +18,7 @@ type Namespace struct {
 	Name    string
 	TTL     time.Duration
 	Slots   int
+	Hooks   store.Hooks // called for every item
 	NodeURL string
 	Log     *slog.Logger
 

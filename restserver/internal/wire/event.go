@@ -55,10 +55,22 @@ func AppendObject(dst []byte, o store.Object, preview bool) []byte {
 	dst = strconv.AppendInt(append(dst, `,"bytes":`...), int64(o.Size), 10)
 	dst = AppendString(append(dst, `,"contentType":`...), o.ContentType)
 	dst = strconv.AppendUint(append(dst, `,"version":`...), o.Version, 10)
+	dst = AppendHooks(dst, o.Hooks)
 	if preview {
 		dst = AppendString(append(dst, `,"preview":`...), strings.ToValidUTF8(string(o.Data), "\ufffd"))
 	}
 	return append(dst, '}')
+}
+
+// AppendHooks appends a field for each hook that is named.
+func AppendHooks(dst []byte, hooks store.Hooks) []byte {
+	if hooks.OnTimeout != "" {
+		dst = AppendString(append(dst, `,"onTimeout":`...), hooks.OnTimeout)
+	}
+	if hooks.OnKickout != "" {
+		dst = AppendString(append(dst, `,"onKickout":`...), hooks.OnKickout)
+	}
+	return dst
 }
 
 func appendKey(dst []byte, key string) []byte {
