@@ -103,6 +103,8 @@ paths:
         - $ref: '#/components/parameters/prefix'
         - $ref: '#/components/parameters/lastEventID'
         - $ref: '#/components/parameters/lastEventIDInQuery'
+        - {name: recent, in: query, description: 'Without a last event ID, start this many events back.', schema: {type: integer, minimum: 0, maximum: 1000}}
+        - {name: with_time, in: query, description: Add to each event when it happened., schema: {type: boolean}}
       responses:
         '200': {$ref: '#/components/responses/Events'}
         '400': {$ref: '#/components/responses/Problem'}
@@ -406,6 +408,7 @@ components:
         valueBase64: {type: string, format: byte}
         contentType: {type: string}
         deadline: {type: string, format: date-time, nullable: true}
+        time: {type: string, format: date-time, nullable: true, description: Only if asked for. Null for an event from before a restart of the memory store.}
         final: {type: boolean}
         hook: {type: string}
         error: {type: string}

@@ -170,3 +170,31 @@ func TestAnEventSourceIsToldToComeBackWhereOthersGetTheStatus(t *testing.T) {
 	}
 	stopping.want(404, "GET /ns/nobody/events", "", "Accept", "text/event-stream")
 }
+
+func TestAStreamCanStartWithRecentEventsAndSayWhenEachHappened(t *testing.T) {
+	r := newRig(t, options{Default: namespace{Slots: 1, Strategy: policies.OldestFirst}})
+	url := r.listen() + "/events?with_time=true&recent=2"
+	for _, key := range []string{"a", "b", "c"} {
+		r.want(200, "PUT /object/"+key+"?ttl=2", "1")
+		r.clock.Advance(sec)
+	}
+	r.clock.Advance(9 * sec)
+	s := subscribe(t, url, "")
+	got := s.next()
+	assert.Regexp(t, `"kickout".*"key":"b".*"deadline":"2030-01-01T00:00:03Z","time":"2030-01-01T00:00:02Z"}$`, got)
+	checkEventSchema(t, got[strings.Index(got, "{"):])
+	assert.Contains(t, subscribe(t, url, s.id).next(), `"key":"c"`, "a position wins")
+	assert.Regexp(t, `"timeout".*"key":"c".*"time":"2030-01-01T00:00:04Z"}$`, s.next())
+	assert.Regexp(t, `^[01]?$`, r.metric(`cacher_hook_lateness_seconds_count{namespace="default",via="stream"}`), "only the one that resumed counts")
+	for _, bad := range []string{"recent=-1", "recent=1001", "recent=some", "with_time=now"} {
+		assert.Contains(t, r.want(400, "GET /events?"+bad, "").body, bad[:strings.Index(bad, "=")]+" must be")
+	}
+}
+
+func TestAnEventFromTheJournalHasNoTime(t *testing.T) {
+	opts := options{DataDir: t.TempDir()}
+	r := newRig(t, opts)
+	r.want(200, "PUT /object/a?ttl=1", "1")
+	r.clock.Advance(sec)
+	assert.Regexp(t, `"key":"a".*"time":null}$`, subscribe(t, r.restart(opts).listen()+"/events?with_time&recent=9", "").next())
+}

@@ -23,6 +23,8 @@ type Event struct {
 	ContentType string
 	Deadline    time.Time
 	Hook, Error string // for HookFailed
+	// UnixMilli is when it was published. It is 0 for one that was read from a journal, which does not keep that.
+	UnixMilli int64
 
 	mu       sync.Mutex // guards rendered
 	rendered weak.Pointer[Text]

@@ -19,6 +19,32 @@ func (f *Feed) Reader(lastID string) *Reader {
 	return r
 }
 
+// Rewind moves the reader back over the latest n events before it, or over as many as the feed has.
+func (r *Reader) Rewind(n int) {
+	f := r.feed
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	passed := make([][]Entry, len(r.at))
+	for i, id := range r.at {
+		if ahead, known := f.logs[i].after(id); known {
+			passed[i] = f.logs[i].entries[:len(f.logs[i].visible())-len(ahead)]
+		}
+	}
+	for range n {
+		latest, when := -1, int64(0)
+		for i, entries := range passed {
+			if last := len(entries) - 1; last >= 0 && (latest < 0 || entries[last].Event.UnixMilli > when) {
+				latest, when = i, entries[last].Event.UnixMilli
+			}
+		}
+		if latest < 0 {
+			return
+		}
+		passed[latest] = passed[latest][:len(passed[latest])-1]
+		r.at[latest] = f.logs[latest].lastOf(passed[latest])
+	}
+}
+
 // AppendID appends the reader's position, in the form that Feed.Reader takes.
 func (r *Reader) AppendID(dst []byte) []byte { return appendPosition(dst, r.at) }
 

@@ -43,8 +43,8 @@ func (s *Store) mirror(sh *shard, latest string) error {
 			if err != nil {
 				return err
 			}
-			e.Hook, e.Error = fields["hook"], fields["error"]
-			id, _ := events.ParseID(entry.ID)
+			id, _ := events.ParseID(entry.ID) // whose mark is the time: see events.lua
+			e.Hook, e.Error, e.UnixMilli = fields["hook"], fields["error"], int64(id.Mark)
 			s.feed.Mirror(sh.index, id, e)
 			sh.mirrored = entry.ID
 		}

@@ -91,7 +91,7 @@ func (s *State) postpone(d *delivery, wait time.Duration) {
 // giveUp keeps a delivery as failed, whatever its size, and drops the oldest for the bounds. A list
 // that is over them already, as after a start with lower ones, only stops growing.
 func (s *State) giveUp(d *delivery) {
-	s.record(Change{Kind: Published, Item: d.Item, Event: d.event.Failed(d.Hook, d.Error)})
+	s.publish(d.Item, d.event.Failed(d.Hook, d.Error))
 	d.Failed, d.Due = true, time.Time{}
 	kept := s.outbox.listOf(d)
 	maxCount, maxBytes := max(s.config.MaxPending, kept.count), max(s.config.MaxPendingBytes, kept.bytes)

@@ -50,7 +50,7 @@ func (s *State) depart(eventType string, e object.Entry) {
 	}
 	event := EventOf(eventType, e)
 	if !s.config.Program { // which has no subscribers
-		s.record(Change{Kind: Published, Item: e, Event: event})
+		s.publish(e, event)
 	}
 	if eventType == events.Timeout && own+shared != "" {
 		s.beginHold(e, Hold{Held: true})
@@ -62,6 +62,11 @@ func (s *State) depart(eventType string, e object.Entry) {
 		}
 	}
 	s.recordHold(e.Key)
+}
+
+func (s *State) publish(e object.Entry, event *events.Event) {
+	event.UnixMilli = s.clock.Now().UnixMilli()
+	s.record(Change{Kind: Published, Item: e, Event: event})
 }
 
 // deliveryID tells apart an object's events, and the two hooks of each.

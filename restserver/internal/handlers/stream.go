@@ -8,7 +8,9 @@ import (
 	"os"
 	"runtime"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/cacherkit/cacherkit/internal/events"
 	"github.com/cacherkit/cacherkit/restserver/internal/wire"
@@ -24,8 +26,11 @@ type subscription struct {
 	reader   *events.Reader
 	types    []string
 	prefixes []string
-	out      *streamWriter
-	line     []byte
+	timed    bool // each event says when it happened
+	// replayedUntil keeps timeouts from before the subscription, which it has asked for, from counting as late.
+	replayedUntil time.Time
+	out           *streamWriter
+	line          []byte
 }
 
 func (s *Server) serveStream(x *exchange) error {
@@ -34,6 +39,13 @@ func (s *Server) serveStream(x *exchange) error {
 		return err
 	}
 	sub := &subscription{ns: x.ns, prefixes: query["prefix"]}
+	if sub.timed, err = boolParam(query, "with_time"); err != nil {
+		return err
+	}
+	recent, err := strconv.Atoi(cmp.Or(query.Get("recent"), "0"))
+	if err != nil || recent < 0 || recent > largestPage {
+		return failf(http.StatusBadRequest, "recent must be a whole number from 0 to %d", largestPage)
+	}
 	for name := range strings.SplitSeq(strings.Join(query["type"], ","), ",") {
 		if slices.Contains(eventTypes, name) {
 			sub.types = append(sub.types, name)
@@ -50,6 +62,10 @@ func (s *Server) serveStream(x *exchange) error {
 	lastID := cmp.Or(x.r.Header.Get("Last-Event-ID"), query.Get("last_event_id"))
 	if sub.reader, err = x.ns.Store.Subscribe(ctx, lastID); err != nil {
 		return err
+	}
+	if lastID == "" && recent > 0 {
+		sub.reader.Rewind(recent)
+		sub.replayedUntil = s.Clock.Now()
 	}
 	x.ns.Metrics.Subscribers.Inc()
 	defer x.ns.Metrics.Subscribers.Dec()
@@ -91,7 +107,7 @@ func (s *Server) follow(ctx context.Context, sub *subscription) {
 		case gap:
 			sub.ns.Log.Warn("a subscriber missed events, and is told so")
 			sub.ns.Metrics.Gaps.Inc()
-			sub.send("gap", append(wire.AppendString([]byte(`{"type":"gap","namespace":`), sub.ns.Name), '}'))
+			sub.send("gap", append(wire.AppendString([]byte(`{"type":"gap","namespace":`), sub.ns.Name), '}'), nil)
 		case e == nil && ended:
 			return
 		case e == nil:
@@ -103,11 +119,15 @@ func (s *Server) follow(ctx context.Context, sub *subscription) {
 				sub.position()
 			}
 		case sub.wants(e):
-			if e.Type == events.Timeout {
+			if e.Type == events.Timeout && e.Deadline.After(sub.replayedUntil) {
 				sub.ns.Metrics.Late("stream", s.Clock.Since(e.Deadline))
 			}
 			text := e.Rendered(func(e *events.Event) []byte { return wire.Event(sub.ns.Name, e) })
-			sub.send(e.Type, text.Bytes)
+			if sub.timed {
+				sub.send(e.Type, text.Bytes[:len(text.Bytes)-1], wire.EventEnd(e))
+			} else {
+				sub.send(e.Type, text.Bytes, nil)
+			}
 			runtime.KeepAlive(text) // for the other subscribers
 		}
 	}
@@ -125,11 +145,11 @@ func (sub *subscription) position() {
 	_, _ = sub.out.Write(sub.line)
 }
 
-// send takes data on one line, which is what keeps the framing safe.
-func (sub *subscription) send(eventType string, data []byte) {
+// send takes data and its end on one line, which is what keeps the framing safe.
+func (sub *subscription) send(eventType string, data, end []byte) {
 	sub.line = append(sub.reader.AppendID(append(sub.line[:0], "id: "...)), "\nevent: "...)
 	sub.line = append(append(sub.line, eventType...), "\ndata: "...)
-	for _, part := range [...][]byte{sub.line, data, []byte("\n\n")} {
+	for _, part := range [...][]byte{sub.line, data, end, []byte("\n\n")} {
 		_, _ = sub.out.Write(part)
 	}
 }

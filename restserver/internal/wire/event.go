@@ -14,6 +14,14 @@ import (
 // Event returns an event as one line of JSON.
 func Event(namespace string, e *events.Event) []byte { return append(openEvent(namespace, e), '}') }
 
+// EventEnd returns what takes the place of an event's closing brace, to add "time".
+func EventEnd(e *events.Event) []byte {
+	if e.UnixMilli == 0 {
+		return []byte(`,"time":null}`)
+	}
+	return append(AppendString([]byte(`,"time":`), time.UnixMilli(e.UnixMilli).UTC().Format(time.RFC3339Nano)), '}')
+}
+
 // openEvent leaves the object open for more fields.
 func openEvent(namespace string, e *events.Event) []byte {
 	out := make([]byte, 0, len(e.Data)+len(e.Key)+200)
