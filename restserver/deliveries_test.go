@@ -103,3 +103,19 @@ func TestRetryingAllEndsThoughEachFailsAgainAtOnce(t *testing.T) {
 	assert.JSONEq(t, `{"retried":450}`, r.want(200, "POST /manage/default/deliveries/retry", "").body)
 	r.awaitMetric("cacher_hook_failures_total", "900")
 }
+
+func TestDeliveriesAreCountedListedAndRetriedByWebhook(t *testing.T) {
+	hooks := answering(t, 410)
+	hooks["mail"] = hooks["billing"]
+	r := newRig(t, options{Hooks: hooks, Default: namespace{OnTimeout: "billing"}})
+	const at = " /manage/default/deliveries"
+	assert.JSONEq(t, `{"totals":[]}`, r.want(200, "GET"+at+"/totals", "").body)
+	r.want(200, "PUT /object/a?ttl=1", "1")
+	r.want(200, "PUT /object/b?ttl=1&on_timeout=mail", "1")
+	r.clock.Advance(sec)
+	r.awaitDeliveries()
+	assert.JSONEq(t, `{"totals":[{"hook":"billing","pending":0,"failed":2},{"hook":"mail","pending":0,"failed":1}]}`, r.want(200, "GET"+at+"/totals", "").body)
+	assert.Len(t, r.deliveries("?state=failed&hook=mail").Deliveries, 1)
+	assert.Contains(t, r.want(400, "POST"+at+"/retry?hook=", "").body, "a name is")
+	assert.JSONEq(t, `{"retried":1}`, r.want(200, "POST"+at+"/retry?hook=mail", "").body)
+}

@@ -233,6 +233,7 @@ paths:
       summary: List a page of the webhook deliveries
       parameters:
         - {name: state, in: query, schema: {type: string, enum: [pending, failed], default: pending}}
+        - $ref: '#/components/parameters/hook'
         - $ref: '#/components/parameters/limit'
         - $ref: '#/components/parameters/cursor'
       responses:
@@ -240,13 +241,25 @@ paths:
         '400': {$ref: '#/components/responses/Problem'}
         '404': {$ref: '#/components/responses/Problem'}
         default: {$ref: '#/components/responses/Problem'}
+  /manage/{namespace}/deliveries/totals:
+    parameters:
+      - $ref: '#/components/parameters/namespace'
+    get:
+      summary: Count the deliveries by webhook
+      responses:
+        '200': {$ref: '#/components/responses/Totals'}
+        '404': {$ref: '#/components/responses/Problem'}
+        default: {$ref: '#/components/responses/Problem'}
   /manage/{namespace}/deliveries/retry:
     parameters:
       - $ref: '#/components/parameters/namespace'
     post:
       summary: Retry every failed delivery
+      parameters:
+        - $ref: '#/components/parameters/hook'
       responses:
         '200': {$ref: '#/components/responses/Retried'}
+        '400': {$ref: '#/components/responses/Problem'}
         '404': {$ref: '#/components/responses/Problem'}
         default: {$ref: '#/components/responses/Problem'}
   /manage/{namespace}/deliveries/{id}:
@@ -360,6 +373,7 @@ components:
     ifVersion: {name: if_version, in: query, description: Only if the item has this Cacher-Version., schema: {type: integer, format: int64}}
     limit: {name: limit, in: query, description: 'At most 1,000 are given.', schema: {type: integer, minimum: 1, default: 100}}
     cursor: {name: cursor, in: query, description: The next of the page before., schema: {type: string}}
+    hook: {name: hook, in: query, description: Only the deliveries of this webhook., schema: {type: string}}
     deliveryID: {name: id, in: path, required: true, description: The webhook-id., schema: {type: string}}
   headers:
     ETag: {schema: {type: string}}
@@ -599,6 +613,25 @@ components:
                     final: {type: boolean}
                     key: {type: string}
                     value: {$ref: '#/components/schemas/Any'}
+    Totals:
+      description: Each webhook that has deliveries, by name.
+      content:
+        application/json:
+          schema:
+            type: object
+            additionalProperties: false
+            required: [totals]
+            properties:
+              totals:
+                type: array
+                items:
+                  type: object
+                  additionalProperties: false
+                  required: [hook, pending, failed]
+                  properties:
+                    hook: {type: string}
+                    pending: {type: integer}
+                    failed: {type: integer}
     Retried:
       description: How many there were.
       content:

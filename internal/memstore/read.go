@@ -114,8 +114,8 @@ func (s *Store) HooksInUse() map[string]HookUse {
 	var named bool
 	s.transact(func() {
 		named = s.state.Table().HookBytes() > 0
-		for hook, n := range s.state.DeliveriesByHook() {
-			use[hook] = HookUse{Deliveries: n}
+		for hook, total := range s.state.Totals() {
+			use[hook] = HookUse{Deliveries: total.Pending + total.Failed}
 		}
 	})
 	if !named {

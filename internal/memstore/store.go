@@ -162,6 +162,12 @@ func (s *Store) Deliveries(_ context.Context, q store.Query) (page []store.Deliv
 	return page, next, err
 }
 
+// Totals implements store.Outbox.
+func (s *Store) Totals(ctx context.Context) (totals map[string]store.Total, _ error) {
+	s.awaitBriefly(ctx, s.transact(func() { totals = s.state.Totals() }))
+	return totals, nil
+}
+
 // Changes returns a number that grows with every change that a backup would hold.
 func (s *Store) Changes() uint64 {
 	s.mu.Lock()

@@ -173,6 +173,27 @@ func (s *Store) Discard(_ context.Context, id string) (bool, error) {
 	return false, nil
 }
 
+// Totals implements store.Outbox.
+func (s *Store) Totals(context.Context) (map[string]store.Total, error) {
+	totals := map[string]store.Total{}
+	for _, sh := range s.shards {
+		reply, err := s.run(sh, sh.scripts.totals)
+		if err != nil {
+			return nil, err
+		}
+		for f := range slices.Chunk(reply, 3) {
+			total := totals[f[1]]
+			if f[0] == "failed" {
+				total.Failed += int(number(f[2]))
+			} else {
+				total.Pending += int(number(f[2]))
+			}
+			totals[f[1]] = total
+		}
+	}
+	return totals, nil
+}
+
 // Deliveries implements store.Outbox, shard by shard. A cursor is a shard and a place in its listing.
 func (s *Store) Deliveries(_ context.Context, q store.Query) (page []store.Delivery, next string, _ error) {
 	text, from, _ := strings.Cut(cmp.Or(q.Cursor, "0"), " ")
@@ -219,5 +240,5 @@ func (s *Store) list(sh *shard, q store.Query, from string, limit int) ([]string
 		}
 		cursor = reply[0]
 	}
-	return s.run(sh, sh.scripts.deliveries, state, from, strconv.Itoa(limit), flag(q.Values))
+	return s.run(sh, sh.scripts.deliveries, state, from, strconv.Itoa(limit), flag(q.Values), q.Hook)
 }

@@ -35,7 +35,7 @@ type script struct {
 
 type scripts struct {
 	get, do, poll, catchUp, shed, flush, random, page, scan, due, preview, info, settings *script
-	put, touch, exchange, retry, discard, deliveries, index                               *script
+	put, touch, exchange, retry, discard, deliveries, totals, index                       *script
 }
 
 func luaSource(name string) string {
@@ -94,6 +94,7 @@ local CALLBACK, UNREADABLE, PROGRAM = %q, %q, %t
 		retry:      changing("capacity", "verdicts", "retry"),
 		discard:    changing("capacity", "verdicts", "discard"),
 		deliveries: reading("holds", "describe", "deliveries"),
+		totals:     reading("totals"),
 		index:      changing("index"),
 	}
 	// A script that writes must get all keys. They never all exist, so Redis does not start it while

@@ -233,3 +233,32 @@ func TestAPageOfLargeValuesEndsEarly(t *testing.T) {
 		assert.NotEmpty(t, next)
 	})
 }
+
+func TestDeliveriesAreCountedAndListedByWebhook(t *testing.T) {
+	conformWithShards(t, store.Config{MaxBytes: 1 << 30}, func(t *testing.T, r *rig) {
+		for i, hook := range []string{"a", "a", "a", "a-b", "a-b", "b"} {
+			r.must(store.Op{Kind: store.Put, Key: fmt.Sprint("k", i), TTL: sec, Hooks: store.Hooks{OnTimeout: hook}})
+		}
+		claimed := r.claim()
+		for _, d := range claimed[:4] {
+			r.fail(d, 0)
+		}
+		r.settle(claimed[5], store.Verdict{})
+		totals, err := r.Totals(t.Context())
+		require.NoError(t, err)
+		assert.Equal(t, map[string]store.Total{"a": {Failed: 3}, "a-b": {Pending: 1, Failed: 1}}, totals)
+
+		for hook, want := range map[string][]string{"a": {"k0", "k1", "k2"}, "a-b": {"k3"}, "b": nil} {
+			var keys []string
+			for q, more := (store.Query{Failed: true, Hook: hook, Limit: 2}), true; more; more = q.Cursor != "" {
+				var page []store.Delivery
+				page, q.Cursor, err = r.Deliveries(t.Context(), q)
+				require.NoError(t, err)
+				for _, d := range page {
+					keys = append(keys, d.Event.Key)
+				}
+			}
+			assert.ElementsMatch(t, want, keys, hook)
+		}
+	})
+}

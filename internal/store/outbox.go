@@ -25,6 +25,8 @@ type Outbox interface {
 	// Deliveries returns a page, by webhook and then oldest first, and the cursor of
 	// the next page or "".
 	Deliveries(ctx context.Context, q Query) (page []Delivery, next string, err error)
+	// Totals counts the deliveries of each webhook that has any.
+	Totals(ctx context.Context) (map[string]Total, error)
 	// Retry makes deliveries due now, and returns how many it found. A failed one
 	// becomes pending, and starts its retries afresh.
 	Retry(ctx context.Context, ids ...string) (int, error)
@@ -33,9 +35,13 @@ type Outbox interface {
 	Discard(ctx context.Context, id string) (bool, error)
 }
 
+// Total is how many deliveries a webhook has.
+type Total struct{ Pending, Failed int }
+
 // Query asks for a page of deliveries.
 type Query struct {
 	Failed bool   // and not the pending ones
+	Hook   string // if set, only this webhook's
 	Cursor string // "" for the first page
 	Limit  int
 	Values bool // without them, an Event need have no Data

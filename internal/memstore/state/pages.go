@@ -110,7 +110,7 @@ func (s *State) Deliveries(q store.Query) (page []store.Delivery, next string, _
 	}
 	var bytes int64
 	for _, hook := range slices.Sorted(maps.Keys(s.outbox.queues)) {
-		if hook < firstHook {
+		if hook < firstHook || q.Hook != "" && hook != q.Hook {
 			continue
 		} else if hook > firstHook {
 			seq = 0
@@ -131,11 +131,13 @@ func (s *State) Deliveries(q store.Query) (page []store.Delivery, next string, _
 	return page, "", nil
 }
 
-// DeliveriesByHook counts the pending and failed deliveries of each webhook.
-func (s *State) DeliveriesByHook() map[string]int {
-	counts := map[string]int{}
+// Totals counts the deliveries of each webhook that has any.
+func (s *State) Totals() map[string]store.Total {
+	totals := map[string]store.Total{}
 	for hook, q := range s.outbox.queues {
-		counts[hook] = q.pending.count + q.failed.count
+		if q.pending.count+q.failed.count > 0 {
+			totals[hook] = store.Total{Pending: q.pending.count, Failed: q.failed.count}
+		}
 	}
-	return counts
+	return totals
 }

@@ -1,8 +1,13 @@
--- Lists up to a limit of the deliveries in one state, from a place in the listing on. The
--- reply starts with where to go on, or '' at the end.
+-- Lists up to a limit of the deliveries in one state, from a place in the listing on. ARGV[6], if set,
+-- is the only webhook. The reply starts with where to go on, or '' at the end.
 
 local state, from, limit, values = ARGV[2], ARGV[3], tonumber(ARGV[4]), ARGV[5] == '1'
-local members = redis.call('ZRANGEBYLEX', LISTING, '[' .. state .. ' ' .. from, '(' .. state .. '!', 'LIMIT', 0, limit + 1)
+local hook, within = ARGV[6], state
+if hook ~= '' then
+  within = state .. ' ' .. hook
+  if string.sub(from, 1, #hook + 1) ~= hook .. ' ' then from = hook .. ' ' end
+end
+local members = redis.call('ZRANGEBYLEX', LISTING, '[' .. state .. ' ' .. from, '(' .. within .. '!', 'LIMIT', 0, limit + 1)
 local reply, bytes = {''}, 0
 for i, member in ipairs(members) do
   if i > limit or bytes > STEP_BYTES then

@@ -3,7 +3,10 @@ package handlers
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"net/http"
+	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/cacherkit/cacherkit/internal/store"
@@ -25,8 +28,12 @@ func listDeliveries(x *exchange) error {
 	if err != nil {
 		return err
 	}
+	hook, err := hookParam(query)
+	if err != nil {
+		return err
+	}
 	page, next, err := x.ns.Store.Deliveries(x.r.Context(), store.Query{
-		Failed: state == "failed", Cursor: cursor, Limit: limit, Values: true,
+		Failed: state == "failed", Hook: hook, Cursor: cursor, Limit: limit, Values: true,
 	})
 	if err != nil {
 		return err
@@ -42,8 +49,45 @@ func listDeliveries(x *exchange) error {
 	return nil
 }
 
+// hookParam returns "" if there is none. The webhook need not be configured, since deliveries outlast
+// that. An empty one is an error, as from a script whose variable is unset: it must not stand for all.
+func hookParam(query url.Values) (string, error) {
+	hook := query.Get("hook")
+	if query.Has("hook") && hook != store.Callback {
+		if err := store.CheckName("hook", hook); err != nil {
+			return "", failf(http.StatusBadRequest, "%.200v", err)
+		}
+	}
+	return hook, nil
+}
+
+func countDeliveries(x *exchange) error {
+	totals, err := x.ns.Store.Totals(x.r.Context())
+	if err != nil {
+		return err
+	}
+	body := []byte(`{"totals":[`)
+	for i, hook := range slices.Sorted(maps.Keys(totals)) {
+		if i > 0 {
+			body = append(body, ',')
+		}
+		body = wire.AppendString(append(body, `{"hook":`...), hook)
+		body = fmt.Appendf(body, `,"pending":%d,"failed":%d}`, totals[hook].Pending, totals[hook].Failed)
+	}
+	x.send(http.StatusOK, jsonType, append(body, "]}"...))
+	return nil
+}
+
 func retryFailed(x *exchange) error {
-	retried, err := x.ns.RetryFailed(x.r.Context())
+	query, err := x.query()
+	if err != nil {
+		return err
+	}
+	hook, err := hookParam(query)
+	if err != nil {
+		return err
+	}
+	retried, err := x.ns.RetryFailed(x.r.Context(), hook)
 	if err == nil {
 		x.send(http.StatusOK, jsonType, fmt.Appendf(nil, `{"retried":%d}`, retried))
 	}

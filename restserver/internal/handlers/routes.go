@@ -69,6 +69,7 @@ func (s *Server) routes(root *namespace, named map[string]*namespace, initial st
 	}
 	const deliveries = "/manage/{ns}/deliveries"
 	route(deliveries, s.handle(family{"manage", failAsProblem, read, listDeliveries}, byName))
+	route(deliveries+"/totals", s.handle(family{"manage", failAsProblem, read, countDeliveries}, byName))
 	route(deliveries+"/retry", s.handle(family{"manage", failAsProblem, post, retryFailed}, byName))
 	route(deliveries+"/{id}", s.handle(family{"manage", failAsProblem, []string{http.MethodDelete}, discardDelivery}, byName))
 	route(deliveries+"/{id}/retry", s.handle(family{"manage", failAsProblem, post, retryDelivery}, byName))

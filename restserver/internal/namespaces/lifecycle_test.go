@@ -108,7 +108,7 @@ func drive(t *testing.T, strategy policies.Strategy, c namespaces.Config) {
 			clk.Advance(time.Duration(rnd.IntN(3)) * time.Second)
 			s.open()
 		case n < 4:
-			_, err := s.RetryFailed(t.Context())
+			_, err := s.RetryFailed(t.Context(), "")
 			require.NoError(t, err)
 		case n < 30: // let the deliveries catch up, as far as they are not to be retried
 			testproc.Eventually(t, func() bool { clk.Advance(50 * time.Millisecond); return s.allTried() })
@@ -121,7 +121,7 @@ func drive(t *testing.T, strategy policies.Strategy, c namespaces.Config) {
 	stays := store.Op{Kind: store.Put, Key: "stays", Value: store.NewValue([]byte("stays"), store.Text), TTL: cacher.Forever}
 	m.do(s.Namespace, stays)
 	testproc.Eventually(t, func() bool {
-		_, err := s.RetryFailed(t.Context())
+		_, err := s.RetryFailed(t.Context(), "")
 		require.NoError(t, err)
 		clk.Advance(time.Second)
 		info, err := s.Store.Info(t.Context())

@@ -58,12 +58,12 @@ func (ns *Namespace) One(ctx context.Context, op store.Op) (store.Result, error)
 	return results[0], results[0].Err
 }
 
-// RetryFailed retries the deliveries that have failed so far, and returns how many. It lists
-// them first, so that one which fails again at once is not taken twice.
-func (ns *Namespace) RetryFailed(ctx context.Context) (retried int, err error) {
+// RetryFailed retries the deliveries that have failed so far, of one webhook or with "" of all, and returns
+// how many. It lists them first, so that one which fails again at once is not taken twice.
+func (ns *Namespace) RetryFailed(ctx context.Context, hook string) (retried int, err error) {
 	const step = 200
 	var ids []string
-	for query, more := (store.Query{Failed: true, Limit: step}), true; more; more = query.Cursor != "" {
+	for query, more := (store.Query{Failed: true, Hook: hook, Limit: step}), true; more; more = query.Cursor != "" {
 		var page []store.Delivery
 		if page, query.Cursor, err = ns.Store.Deliveries(ctx, query); err != nil {
 			return 0, err
