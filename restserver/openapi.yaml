@@ -311,6 +311,9 @@ paths:
   /manage/console.css: *console
   /manage/console.js: *console
   /manage/console-api.js: *console
+  /manage/console-deliveries.js: *console
+  /manage/console-edit.js: *console
+  /manage/console-events.js: *console
   /manage/console-view.js: *console
   /manage/namespaces:
     get: &namespaces

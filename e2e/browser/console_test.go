@@ -110,9 +110,9 @@ func TestALargeNamespaceIsSampledAndSearched(t *testing.T) {
 		r.call("POST", "/set", form.String())
 	}
 	r.await("#chart", `never\s+≈ 3,000`)
-	r.await("#listed", "The 20 due first, of 1,000 found. Not all keys")
+	r.await("#listed", "^The first 20,")
 	r.press("#more")
-	r.await("#listed", `^The 60 due first, of 3,000 found\.$`)
+	r.await("#listed", "^The first 60,")
 	r.MustElement("#prefix").MustInput("k2-99")
 	r.await("#listed", `^11 found\.$`)
 }

@@ -5,6 +5,7 @@ package browser
 import (
 	"cmp"
 	"flag"
+	"fmt"
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
@@ -12,8 +13,10 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/go-rod/rod"
@@ -62,19 +65,26 @@ type rig struct {
 	clock  *clocktest.Clock
 	server *restserver.Server
 	token  string
+	site   *httptest.Server
+	down   atomic.Bool // the site answers 502 for all but the page's own files
 
 	mu               sync.Mutex // guards the fields below
 	urls, complaints []string
 }
 
-func newRig(t *testing.T, opts restserver.Options) *rig {
+// newRig calls each of before with the server, before it opens the page.
+func newRig(t *testing.T, opts restserver.Options, before ...func(*rig)) *rig {
 	r := &rig{t: t, clock: clocktest.New(), token: opts.Token}
 	opts.Clock, opts.Console, opts.Logger = r.clock, true, slog.New(slog.DiscardHandler)
 	var err error
 	r.server, err = restserver.New(opts)
 	require.NoError(t, err)
-	site := httptest.NewServer(http.StripPrefix("/cache", r.server))
+	site := httptest.NewServer(http.StripPrefix("/cache", r))
 	t.Cleanup(func() { r.server.EndStreams(); site.Close(); _ = r.server.Close() })
+	r.site = site
+	for _, prepare := range before {
+		prepare(r)
+	}
 
 	r.Page = startChromium(t).MustPage().Timeout(2 * testproc.Patience).WithPanic(func(cause any) { require.Fail(t, "the driver failed", "%v", cause) })
 	go r.EachEvent(
@@ -89,6 +99,8 @@ func newRig(t *testing.T, opts restserver.Options) *rig {
 			_ = proto.PageHandleJavaScriptDialog{Accept: true}.Call(r.Page)
 		},
 	)()
+	require.NoError(t, proto.EmulationSetTimezoneOverride{TimezoneID: "UTC"}.Call(r.Page))
+	require.NoError(t, proto.EmulationSetLocaleOverride{Locale: "en-GB"}.Call(r.Page))
 	r.MustSetViewport(1100, 800, 1, false).MustNavigate(site.URL + "/cache/manage/console/").MustWaitLoad()
 	t.Cleanup(func() {
 		r.mu.Lock()
@@ -103,6 +115,14 @@ func newRig(t *testing.T, opts restserver.Options) *rig {
 	return r
 }
 
+func (r *rig) ServeHTTP(w http.ResponseWriter, req *http.Request) {
+	if r.down.Load() && !strings.HasPrefix(req.URL.Path, "/manage/console") {
+		http.Error(w, "the proxy finds no server", http.StatusBadGateway)
+		return
+	}
+	r.server.ServeHTTP(w, req)
+}
+
 func (r *rig) note(list *[]string, text string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -110,12 +130,34 @@ func (r *rig) note(list *[]string, text string) {
 }
 
 // call goes past the browser.
-func (r *rig) call(method, target, body string) {
+func (r *rig) call(method, target, body string, header ...string) *httptest.ResponseRecorder {
 	req, w := httptest.NewRequest(method, "http://localhost"+target, strings.NewReader(body)), httptest.NewRecorder()
 	req.Header.Set("Authorization", "Bearer "+r.token)
+	for pair := range slices.Chunk(header, 2) {
+		req.Header.Set(pair[0], pair[1])
+	}
 	r.server.ServeHTTP(w, req)
 	require.Equal(r.t, 200, w.Code, w.Body.String())
+	return w
 }
+
+// putMany stores the keys prefix0, prefix1 and so on, with the query that each is given.
+func (r *rig) putMany(prefix string, n int, query func(i int) string) {
+	for i := range n {
+		r.call("PUT", fmt.Sprintf("/object/%s%d?%s", prefix, i, query(i)), fmt.Sprintf(`{"n":%d}`, i))
+	}
+}
+
+// setHidden stands in for a change of tabs, which headless Chromium does not have.
+func (r *rig) setHidden(hidden bool) {
+	r.MustEval(`(value) => {
+		Object.defineProperty(document, 'hidden', { value, configurable: true });
+		document.dispatchEvent(new Event('visibilitychange'));
+	}`, hidden)
+}
+
+// click is quicker than press where the keyboard has far to go.
+func (r *rig) click(selector string) { r.MustElement(selector).MustClick() }
 
 func (r *rig) text(selector string) string {
 	return r.MustEval(`(selector) => document.querySelector(selector)?.innerText ?? ''`, selector).Str()
@@ -151,6 +193,12 @@ func (r *rig) fill(selector, text string) {
 func (r *rig) press(selector string) {
 	r.tabTo(selector)
 	r.Keyboard.MustType(input.Enter)
+}
+
+// assertFits sets the window's width, and checks that nothing is wider.
+func (r *rig) assertFits(width int) {
+	r.MustSetViewport(width, 800, 1, false)
+	assert.LessOrEqual(r.t, r.MustEval(`() => document.documentElement.scrollWidth`).Int(), width)
 }
 
 func (r *rig) screenshot(name string) {

@@ -1,15 +1,20 @@
 // The page's state, and what keeps it current.
 
 import * as api from './console-api.js';
+import { Deliveries } from './console-deliveries.js';
+import * as edit from './console-edit.js';
+import { Events, eventsShown } from './console-events.js';
 import * as view from './console-view.js';
 
 const { $, setText } = view;
 const rowsShown = 20;
+const period = 2000; // between refreshes, and between tries while the server is away
+const patience = 5000; // after which the page says that it is waiting
 
 let state; // of the namespace that is shown
 let running = new AbortController(); // ends the loops
 
-function pause(ms, signal) {
+function pause(ms, signal = new AbortController().signal) {
   return new Promise((resolve) => {
     AbortSignal.any([signal, AbortSignal.timeout(Math.ceil(ms))]).addEventListener('abort', resolve);
     if (signal.aborted) resolve();
@@ -23,51 +28,65 @@ function report(error) {
     $('login').hidden = false;
     $('picker').hidden = document.querySelector('main').hidden = true;
     $('token').focus();
+    view.showConnection('signedOut');
   }
   setText($('problem'), error ? `Cannot read from the server: ${error.message}` : '');
 }
 
 function draw() {
   if (!state) return;
-  view.showChart(state.all, state.info?.size);
-  view.showObjects(state.matching, rowsShown * state.effort);
-  view.showEvents(state.events);
+  const isWaiting = state.connection !== 'lost' && performance.now() - state.askedAt > patience;
+  view.showConnection(isWaiting ? 'waiting' : state.connection);
+  view.showChart(state.sample, state.soonest, state.info?.size);
+  view.showObjects(state.matching, state.exact, $('prefix').value);
+  state.events.draw(state.sample ? performance.now() + state.sample.skew : Date.now());
+  edit.draw();
 }
 
 // refresh leaves it to a later call if one has begun meanwhile.
 async function refresh(s) {
   const turn = ++s.turn;
+  const { namespace, effort } = s;
   const prefix = $('prefix').value;
-  const deliveries = (which) => api.get(api.manage(s.namespace, 'deliveries'), { state: which, limit: rowsShown });
-  const sample = api.list(s.namespace, '', prefix ? 1 : s.effort);
+  s.askedAt ??= performance.now();
+  const soonest = api.dueFirst(namespace, '', rowsShown, prefix ? 1 : effort);
   const results = await Promise.allSettled([
-    api.get(api.manage(s.namespace, 'info')), sample, prefix ? api.list(s.namespace, prefix, s.effort) : sample,
-    Promise.all([deliveries('failed'), deliveries('pending')]),
+    api.get(api.manage(namespace, 'info')), api.sample(namespace), soonest,
+    prefix ? api.dueFirst(namespace, prefix, rowsShown, effort) : soonest, prefix ? api.find(namespace, { key: prefix }) : undefined,
+    s.failed.read(namespace), s.pending.read(namespace), api.get(api.manage(namespace, 'deliveries/totals')), edit.lookUp(namespace),
   ]);
   if (s !== state || turn !== s.turn) return;
-  const [info, all, matching, pages] = results.map((result) => result.value);
-  Object.assign(s, { info, all, matching });
+  const [info, sample, first, matching, exact, failed, pending, counted] = results.map((result) => result.value);
+  const error = results.find((result) => result.reason)?.reason;
+  const connection = !error ? 'connected' : results.some((result) => result.value) ? 'partial' : 'lost';
+  if (s.connection === 'lost' && connection !== 'lost') s.stream?.abort(); // it may have died without a sign
+  Object.assign(s, { info, sample, soonest: first, matching, exact, connection, askedAt: undefined });
   view.showCount(info);
-  view.showDeliveries(pages);
+  s.failed.show(failed, counted?.totals);
+  s.pending.show(pending, counted?.totals);
   draw();
-  report(results.find((result) => result.reason)?.reason);
+  report(error);
 }
 
-// keepRefreshing waits longer when a refresh is slow, so that it stays a small share of the server's work.
+// keepRefreshing waits longer after two slow refreshes in a row, so that they stay a small share of the server's work.
 async function keepRefreshing(s, signal) {
-  while (!signal.aborted) {
+  for (let tookBefore = 0; !signal.aborted;) {
     const began = performance.now();
     await refresh(s);
-    await pause(Math.min(Math.max(2000, 10 * (performance.now() - began)), 30_000), signal);
+    const took = s.connection === 'lost' ? 0 : performance.now() - began;
+    await pause(Math.min(Math.max(period, 10 * Math.min(took, tookBefore)), 30_000), signal);
+    tookBefore = took;
   }
 }
 
 async function keepListening(s, signal) {
   const onOpen = () => setText($('stream'), 'Listening for timeouts, kickouts and failed webhooks.');
-  const onEvent = (event) => { s.events = [view.eventRow(event, s.heard++), ...s.events.slice(0, rowsShown - 1)]; };
   while (!signal.aborted) {
-    const error = await api.follow(s.namespace, s.position, signal, onOpen, onEvent).catch((cause) => cause);
-    if (!signal.aborted) setText($('stream'), `Reconnecting: ${error?.message ?? 'the stream has ended'}`);
+    const stream = s.stream = new AbortController();
+    const error = await api.follow(s.namespace, s.events.position, eventsShown, AbortSignal.any([signal, stream.signal]), onOpen, (event) => s.events.add(event))
+      .catch((cause) => cause);
+    if (signal.aborted || stream.signal.aborted) continue;
+    setText($('stream'), `Reconnecting: ${error?.message ?? 'the stream has ended'}`);
     await pause(1000, signal);
   }
 }
@@ -82,29 +101,40 @@ function run() {
 }
 
 function show(namespace) {
-  state = { namespace, effort: 1, turn: 0, events: [], heard: 0, position: { id: '' } };
+  state = { namespace, effort: 1, turn: 0, connection: 'connecting', events: new Events(), failed: new Deliveries('failed'), pending: new Deliveries('pending') };
   history.replaceState(null, '', `#${encodeURIComponent(namespace)}`);
+  $('failed').hidden = true;
   view.showCount();
-  view.showDeliveries();
+  state.failed.show();
+  state.pending.show();
+  edit.reset();
   draw();
   run();
 }
 
+let starts = 0;
+
+// start tries until the server answers or asks for a token, or until it is called again.
 async function start() {
-  try {
-    const { namespaces, initial } = await api.get('manage/namespaces');
-    $('namespace').replaceChildren(...namespaces.map((name) => new Option(name)));
-    $('namespace').value = namespaces.find((name) => `#${encodeURIComponent(name)}` === location.hash) ?? initial;
+  for (const mine = ++starts; mine === starts; await pause(period)) {
     const signingIn = !$('login').hidden;
-    $('login').hidden = true;
-    $('picker').hidden = document.querySelector('main').hidden = false;
-    if (signingIn) $('namespace').focus();
-    report();
-    show($('namespace').value);
-  } catch (error) {
-    const isFirst = $('login').hidden;
-    report(error);
-    if (error instanceof api.Unauthorized && isFirst) setText($('problem'), '');
+    try {
+      const { namespaces, initial } = await api.get('manage/namespaces');
+      $('namespace').replaceChildren(...namespaces.map((name) => new Option(name)));
+      $('namespace').value = namespaces.find((name) => `#${encodeURIComponent(name)}` === location.hash) ?? initial;
+      $('login').hidden = true;
+      $('picker').hidden = document.querySelector('main').hidden = false;
+      if (signingIn) $('namespace').focus();
+      report();
+      show($('namespace').value);
+      return;
+    } catch (error) {
+      view.showConnection('lost');
+      report(error);
+      if (!(error instanceof api.Unauthorized)) continue;
+      if (!signingIn) setText($('problem'), '');
+      return;
+    }
   }
 }
 
@@ -114,7 +144,7 @@ let outcomeTimer;
 async function act(work) {
   const s = state;
   let failure;
-  const outcome = await work(s.namespace).catch((error) => { failure = error; });
+  const outcome = await Promise.resolve(s.namespace).then(work).catch((error) => { failure = error; });
   clearTimeout(outcomeTimer);
   $('outcome').className = failure ? 'error' : '';
   setText($('outcome'), failure ? `Failed: ${failure.message}` : outcome ?? '');
@@ -122,10 +152,16 @@ async function act(work) {
   await refresh(s);
 }
 
+const deliveryPath = (namespace, delivery) => api.manage(namespace, `deliveries/${encodeURIComponent(delivery.id)}`);
+
+// actions are named by a button's data-action. Each gets the namespace, the thing in the
+// button's row, and the list of deliveries that the button is in.
 const actions = {
   async View(namespace, object) {
-    view.showValue(object, new Uint8Array(await (await api.request(api.objectPath(namespace, object))).arrayBuffer()));
+    view.showValue(object, (await api.read(namespace, object)).bytes);
   },
+  Edit: edit.open,
+  Cancel: edit.reset,
   async Touch(namespace, object) {
     await api.request(api.objectPath(namespace, object), { method: 'PATCH' });
     return `Restarted the TTL of ${view.keyOf(object)}`;
@@ -135,34 +171,38 @@ const actions = {
     await api.request(api.objectPath(namespace, object), { method: 'DELETE' });
     return `Deleted ${view.keyOf(object)}`;
   },
+  More() {
+    state.effort *= 3;
+  },
+  Pause: () => state.events.togglePause(),
+  Value: (_, delivery) => view.showValue(delivery, view.bytesOf(delivery)),
   async Retry(namespace, delivery) {
-    await api.request(api.manage(namespace, `deliveries/${encodeURIComponent(delivery.id)}/retry`), { method: 'POST' });
+    await api.request(`${deliveryPath(namespace, delivery)}/retry`, { method: 'POST' });
     return `Retrying ${view.keyOf(delivery)}`;
   },
+  async RetryAll(namespace, _, { hook }) {
+    if (!confirm(`Send every failed delivery${hook && ` to ${hook}`} again?`)) return '';
+    const response = await api.request(`${api.manage(namespace, 'deliveries/retry')}?${api.query({ hook })}`, { method: 'POST' });
+    return `Retrying ${view.number((await response.json()).retried)}`;
+  },
+  async Discard(namespace, delivery) {
+    if (!confirm(`Discard the ${delivery.type} of ${view.keyOf(delivery)}? It will never be sent to ${view.hookName(delivery.hook)} again.`)) return '';
+    await api.request(deliveryPath(namespace, delivery), { method: 'DELETE' });
+    return `Discarded the ${delivery.type} of ${view.keyOf(delivery)}`;
+  },
+  Choose: (_, total, deliveries) => deliveries.choose(total.id),
+  Back: (_, __, deliveries) => deliveries.back(),
+  Forward: (_, __, deliveries) => deliveries.forward(),
 };
-
-async function put(namespace) {
-  const key = $('key').value;
-  const body = $('value').value;
-  const given = [['ttl', $('ttl').value.trim()], ['on_timeout', $('hook').value.trim()]].filter(([, text]) => text);
-  let type = 'application/json';
-  try {
-    JSON.parse(body);
-  } catch {
-    type = 'text/plain; charset=utf-8';
-  }
-  await api.request(`${api.objectPath(namespace, { key })}?${new URLSearchParams(given)}`, { method: 'PUT', body, headers: { 'Content-Type': type } });
-  return `Stored ${key}`;
-}
 
 document.addEventListener('click', ({ target }) => {
   const action = actions[target.dataset.action];
-  if (action) act((namespace) => action(namespace, target.closest('li').thing));
+  if (action) act((namespace) => action(namespace, target.closest('li')?.thing, state[target.closest('section').id]));
 });
 document.addEventListener('visibilitychange', run);
 $('put').addEventListener('submit', (event) => {
   event.preventDefault();
-  act(put);
+  act(edit.save);
 });
 $('login').addEventListener('submit', (event) => {
   event.preventDefault();
@@ -174,16 +214,19 @@ $('login').addEventListener('submit', (event) => {
 });
 $('namespace').addEventListener('change', () => show($('namespace').value));
 
-let typingTimer;
-$('prefix').addEventListener('input', () => {
-  state.effort = 1;
-  clearTimeout(typingTimer);
-  typingTimer = setTimeout(() => state && refresh(state), 200);
-});
-$('more').addEventListener('click', () => {
-  state.effort *= 3;
-  refresh(state);
-});
+// whenTyped calls now at each keystroke, and later once the user has stopped typing.
+function whenTyped(field, now, later) {
+  let timer;
+  field.addEventListener('input', () => {
+    now();
+    clearTimeout(timer);
+    timer = setTimeout(() => state && later(), 200);
+  });
+}
+
+whenTyped($('prefix'), () => { state.effort = 1; }, () => refresh(state));
+whenTyped($('key'), edit.keyChanged, () => edit.lookUp(state.namespace).catch(report));
 
 setInterval(() => document.hidden || draw(), 100);
+view.showConnection('connecting');
 start();

@@ -1,0 +1,175 @@
+package browser
+
+import (
+	"context"
+	"encoding/json"
+	"log/slog"
+	"net/url"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/cacherkit/cacherkit/durable"
+	"github.com/cacherkit/cacherkit/internal/testproc"
+	"github.com/cacherkit/cacherkit/restserver"
+)
+
+type item struct {
+	Deadline                                   time.Time
+	ContentType, Preview, OnTimeout, OnKickout string
+}
+
+func (r *rig) item(key string) item {
+	var page struct{ Objects []item }
+	require.NoError(r.t, json.Unmarshal(r.call("GET", "/manage/default/objects?preview&key="+url.QueryEscape(key), "").Body.Bytes(), &page))
+	require.Len(r.t, page.Objects, 1)
+	return page.Objects[0]
+}
+
+// put fills in pairs of a field and its text, submits the form, and waits for the outcome.
+func (r *rig) put(outcome string, fields ...string) {
+	r.t.Helper()
+	for i := 0; i < len(fields); i += 2 {
+		r.MustElement(fields[i]).MustSelectAllText().MustInput(fields[i+1])
+	}
+	r.MustEval(`() => { document.getElementById('outcome').textContent = ''; }`)
+	r.click("#put button")
+	r.await("#outcome", outcome)
+}
+
+func (r *rig) edit() {
+	r.click("[data-action=Edit]")
+	r.await("#put-title", "Edit")
+}
+
+// withOrder has the item "order", which has both hooks and falls due in ten minutes.
+func withOrder(t *testing.T) (*rig, item) {
+	hooks, _ := billing(t)
+	hooks["mail"] = hooks["billing"]
+	r := newRig(t, restserver.Options{Hooks: hooks, Default: restserver.Namespace{TTL: time.Hour}, Delivery: restserver.Delivery{Timeout: time.Hour}}, func(r *rig) {
+		r.call("PUT", "/object/order?ttl=10m&on_timeout=billing&on_kickout=mail", `{"n":1}`)
+	})
+	r.await("#objects", "billing on timeout, mail on kickout")
+	return r, r.item("order")
+}
+
+func TestPuttingOverAnItemKeepsWhatIsNotFilledIn(t *testing.T) {
+	r, want := withOrder(t)
+	r.MustElement("#key").MustInput("order")
+	r.await("#current", `^Falls due in 9 min \d+ s\. Calls billing on timeout, mail on kickout\.`)
+	r.put("Stored", "#value", "2")
+	want.Preview = "2"
+	assert.Equal(t, want, r.item("order"))
+
+	// The form is submitted at once, before it has learnt that the key exists.
+	r.MustEval(`() => { const form = document.forms.put; form.key.value = 'order'; form.ttl.value = '20m'; form.value.value = '3'; form.requestSubmit(); }`)
+	r.await("#objects", `order\s+19 min \d+ s\s+3`)
+	want.Preview, want.Deadline = "3", want.Deadline.Add(10*time.Minute)
+	assert.Equal(t, want, r.item("order"))
+}
+
+func TestEditChangesTheValueTheTTLOrAHookAlone(t *testing.T) {
+	r, want := withOrder(t)
+	r.edit()
+	assert.JSONEq(t, `{"n":1}`, r.MustElement("#value").MustText())
+	r.put("not valid JSON", "#value", "{")
+	r.put("Stored", "#value", `{"n":2}`)
+	want.Preview = `{"n":2}`
+	assert.Equal(t, want, r.item("order"))
+
+	r.edit()
+	r.put("Stored", "#hook", "mail")
+	want.OnTimeout = "mail"
+	assert.Equal(t, want, r.item("order"))
+
+	version := r.call("HEAD", "/object/order", "").Header().Get("Cacher-Version")
+	r.edit()
+	r.put("Nothing was changed")
+	r.edit()
+	r.put("Stored", "#ttl", "20m")
+	want.Deadline = want.Deadline.Add(10 * time.Minute)
+	assert.Equal(t, want, r.item("order"))
+	assert.Equal(t, version, r.call("HEAD", "/object/order", "").Header().Get("Cacher-Version"))
+
+	r.edit()
+	r.click("#unhook")
+	r.put("give a TTL too")
+	r.put("Stored", "#ttl", "20m")
+	want.OnTimeout, want.OnKickout = "", ""
+	assert.Equal(t, want, r.item("order"))
+}
+
+func TestAnEditOfAnItemThatHasChangedOrGoneAsksFirst(t *testing.T) {
+	r, want := withOrder(t)
+	r.edit()
+	r.call("PUT", "/object/order?keep_deadline", "7")
+	r.put("another value meanwhile", "#value", "2")
+	assert.Equal(t, "7", r.item("order").Preview)
+	r.put("Stored")
+	assert.Equal(t, "2", r.item("order").Preview)
+
+	r.edit()
+	r.clock.Advance(10 * time.Minute)
+	r.await("#current", "has timed out")
+	r.put("has timed out or was deleted", "#value", "3")
+	r.put("Stored")
+	want.Preview, want.Deadline = "3", want.Deadline.Add(time.Hour)
+	assert.Equal(t, want, r.item("order"), "it is a new item, with the hooks of the old")
+}
+
+func TestEditKeepsBytesAndTypesThatTheFormCannotShow(t *testing.T) {
+	hooks, _ := billing(t)
+	r := newRig(t, restserver.Options{Hooks: hooks})
+	for _, c := range []struct{ key, value, typed, want string }{
+		{key: "%FF", value: "\xfe\x00", want: "\xfe\x00"},
+		{key: "long", value: strings.Repeat("x", 100_001), want: strings.Repeat("x", 100_001)},
+		{key: "mixed", value: "\ufeffa\r\nb\nc\r", want: "\ufeffa\r\nb\nc\r"},
+		{key: "windows", value: "a\r\nb", typed: "a\nc", want: "a\r\nc"},
+	} {
+		r.await("#listed", "^0 found")
+		r.call("PUT", "/object/"+c.key, c.value, "Content-Type", "text/csv")
+		r.edit()
+		r.await("#current", "Never falls due")
+		if c.typed != "" {
+			r.MustElement("#value").MustSelectAllText().MustInput(c.typed)
+		}
+		r.put("Stored", "#hook", "billing")
+		got := r.call("DELETE", "/object/"+c.key+"?pop", "")
+		assert.Equal(t, c.want, got.Body.String())
+		assert.Equal(t, "text/csv", got.Header().Get("Content-Type"))
+	}
+}
+
+// withProgram serves a Go program's cache as the default namespace.
+func withProgram(t *testing.T, onTimeout func(context.Context, durable.Timeout[int]) (durable.Verdict, error)) (*rig, *durable.Cache[int]) {
+	redis := testproc.StartRedis(t)
+	orders, err := durable.Open(t.Context(), durable.Options[int]{Redis: redis.URL(), OnTimeout: onTimeout, Logger: slog.New(slog.DiscardHandler)})
+	require.NoError(t, err)
+	t.Cleanup(func() { _ = orders.Close(context.Background()) })
+	return newRig(t, restserver.Options{Default: restserver.Namespace{Store: redis.URL(), Durable: true}}), orders
+}
+
+func TestAnItemOfAGoProgramKeepsItsCallback(t *testing.T) {
+	r, orders := withProgram(t, nil)
+	require.NoError(t, orders.Set(t.Context(), "order", 1, time.Hour))
+	r.await("#shared-hooks", `Every item calls the Go program \(@go\) on timeout`)
+
+	want := r.item("order")
+	require.Equal(t, "@go", want.OnTimeout)
+	r.edit()
+	r.await("#current", `Calls the Go program`)
+	assert.False(t, r.MustElement("#unhook").MustVisible())
+	r.put("Stored", "#value", "2")
+	want.Preview = "2"
+	assert.Equal(t, want, r.item("order"))
+
+	r.edit()
+	r.put("Stored", "#value", "3", "#ttl", "5m")
+	got := r.item("order")
+	assert.True(t, got.Deadline.Before(want.Deadline))
+	want.Preview, want.Deadline = "3", got.Deadline
+	assert.Equal(t, want, got)
+}
