@@ -78,6 +78,9 @@ func (s *Store) mergeDue(at dueKey, q store.ObjectQuery) (keys []dueKey, next st
 	}
 	const lookedAtPerPage = scansPerPage * step
 	count, listed := min(step, lookedAtPerPage/len(queues)), map[string]bool{}
+	if q.Prefix == "" { // then every key is listed, and each shard has about as many of them
+		count = min(count, 2*q.Limit/len(queues)+4)
+	}
 	for lookedAt := 0; lookedAt < lookedAtPerPage; lookedAt++ {
 		var first *queue
 		for i := range queues {
