@@ -127,11 +127,13 @@ func TestThePageFitsAPhoneAndFollowsTheColourScheme(t *testing.T) {
 		r.call("PUT", fmt.Sprintf("/object/session-%d?ttl=%d", i, 20+i*i), `{"user":1}`)
 	}
 	for i, ttl := range []string{"8", "95", "840"} {
-		r.call("PUT", fmt.Sprintf("/object/order-%d?ttl=%s", 7+i, ttl), fmt.Sprintf(`{"total":%d,"currency":"EUR"}`, 42+i*31))
+		r.call("PUT", fmt.Sprintf("/object/order-%d?ttl=%s&on_timeout=billing", 7+i, ttl), fmt.Sprintf(`{"total":%d,"currency":"EUR"}`, 42+i*31))
 	}
 	r.MustElement("#prefix").MustInput("order-")
 	r.await("#listed", "^3 found")
 	r.await("#deliveries", "410")
+	r.click("#objects li:nth-child(2) [data-action=Edit]")
+	r.await("#current", "Calls billing")
 
 	backgrounds := map[string]bool{}
 	for _, scheme := range []string{"light", "dark"} {

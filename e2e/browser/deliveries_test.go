@@ -25,7 +25,7 @@ func TestFailedDeliveriesComeFirstWithTotalsPagesAndValues(t *testing.T) {
 	r.putMany("order-", 11, func(int) string { return "ttl=1&on_timeout=billing" })
 	r.putMany("letter-", 2, func(int) string { return "ttl=1&on_timeout=mail" })
 	r.clock.Advance(time.Second)
-	r.await("main", `^Failed deliveries\s+Retry all\s+All webhooks: 13\s+billing: 11\s+mail: 2\s+order-\d+\s+{"n":\d+}`)
+	r.await("main", `^Failed deliveries\s+Retry all\s+All webhooks: 13\s+billing: 11\s+mail: 2\s+order-\d+\s+{"n":\d+}\s+due 00:00:01,`)
 	assert.Len(t, r.MustElements("#deliveries li"), 10)
 
 	r.click("#failed [data-action=Forward]")

@@ -123,14 +123,15 @@ func TestAnEditOfAnItemThatHasChangedOrGoneAsksFirst(t *testing.T) {
 func TestEditKeepsBytesAndTypesThatTheFormCannotShow(t *testing.T) {
 	hooks, _ := billing(t)
 	r := newRig(t, restserver.Options{Hooks: hooks})
-	for _, c := range []struct{ key, value, typed, want string }{
-		{key: "%FF", value: "\xfe\x00", want: "\xfe\x00"},
-		{key: "long", value: strings.Repeat("x", 100_001), want: strings.Repeat("x", 100_001)},
-		{key: "mixed", value: "\ufeffa\r\nb\nc\r", want: "\ufeffa\r\nb\nc\r"},
-		{key: "windows", value: "a\r\nb", typed: "a\nc", want: "a\r\nc"},
+	for _, c := range []struct{ key, shown, value, typed, want string }{
+		{key: "%FF", shown: `\(base64\)`, value: "\xfe\x00", want: "\xfe\x00"},
+		{key: "long", shown: "long", value: strings.Repeat("x", 100_001), want: strings.Repeat("x", 100_001)},
+		{key: "mixed", shown: "mixed", value: "\ufeffa\r\nb\nc\r", want: "\ufeffa\r\nb\nc\r"},
+		{key: "windows", shown: "windows", value: "a\r\nb", typed: "a\nc", want: "a\r\nc"},
 	} {
-		r.await("#listed", "^0 found")
 		r.call("PUT", "/object/"+c.key, c.value, "Content-Type", "text/csv")
+		r.setHidden(false) // which refreshes at once
+		r.await("#objects", "^"+c.shown)
 		r.edit()
 		r.await("#current", "Never falls due")
 		if c.typed != "" {

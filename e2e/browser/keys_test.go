@@ -2,7 +2,6 @@ package browser
 
 import (
 	"fmt"
-	"strings"
 	"testing"
 	"time"
 
@@ -52,7 +51,7 @@ func TestTheExactMatchComesFirstAndOnce(t *testing.T) {
 }
 
 func TestThePageFitsWithNoItemsAndWithAHundredThousand(t *testing.T) {
-	r := newRig(t, restserver.Options{Default: restserver.Namespace{TTL: 30 * time.Minute}})
+	r := newRig(t, restserver.Options{})
 	look := func(name string) {
 		for _, width := range []int{1100, 360} {
 			r.assertFits(width)
@@ -63,13 +62,7 @@ func TestThePageFitsWithNoItemsAndWithAHundredThousand(t *testing.T) {
 	look("empty")
 
 	r.setHidden(true)
-	for batch := range 100 {
-		var form strings.Builder
-		for i := range 1000 {
-			fmt.Fprintf(&form, "session-%d=1&", 1000*batch+i)
-		}
-		r.call("POST", "/set", form.String())
-	}
+	r.putMany("session-", 100_000, func(i int) string { return fmt.Sprint("ttl=", 600+i/20) })
 	r.putMany("payment-", 3, func(i int) string { return fmt.Sprint("ttl=", 200+i) })
 	r.setHidden(false)
 	r.await("#count", "^100,003 items")

@@ -1,7 +1,7 @@
 // The two lists of deliveries: the failed ones at the top of the page, and the pending ones.
 
 import * as api from './console-api.js';
-import { $, hookName, keyOf, number, previewOf, setText, showRows, unknown } from './console-view.js';
+import { $, hookName, keyOf, number, previewOf, setText, showRows, timeOfDay, unknown } from './console-view.js';
 
 const pageSize = 10;
 
@@ -43,12 +43,13 @@ export class Deliveries {
     }
   }
 
-  // show takes what read has returned, and the totals by webhook.
-  show(page, totals = []) {
+  // show takes what read has returned, the totals by webhook, and the time.
+  show(page, totals = [], now = Date.now()) {
     if (page) [this.hook, this.#cursors, this.#next] = [page.hook, page.cursors, page.next];
     const deliveries = page?.deliveries ?? [];
     showRows(this.#part('rows'), 'delivery-row', deliveries, (d) => ({
       key: keyOf(d), value: previewOf(d), error: d.error,
+      due: d.type === 'timeout' ? `due ${timeOfDay(Date.parse(d.deadline), now)}, ` : '',
       what: `${d.state}: ${d.type} to ${hookName(d.hook)}, ${d.attempts} ${d.attempts === 1 ? 'attempt' : 'attempts'}`,
     }));
 

@@ -119,7 +119,7 @@ async function write(namespace) {
     await put({ ...given, ttl: ttl || '0' });
   } else if (opened?.version && body === opened.bytes && (ttl || !(given.on_timeout || given.on_kickout))) {
     if (!ttl) return 'Nothing was changed in';
-    await patch(given); // which keeps the version, and so any lease
+    await patch({ ...given, if_version: '' }); // which leaves the value and its version, and so any lease
   } else if (!ttl) {
     await put({ ...given, keep_deadline: true });
   } else if (seen || !await put(given, { 'If-None-Match': '*' }).catch(unlessConflict)) {
@@ -146,7 +146,7 @@ export async function save(namespace) {
   }
   const [object] = (await api.find(namespace, target())).objects;
   if (opened) opened.version = object?.version;
-  if (object) throw new Error(`${key} has been given another value meanwhile. Put again to go ahead`);
+  if (object) throw new Error(`${key} has been given another value meanwhile. Put again to replace it`);
   for (const [id, field] of Object.entries(hookFields)) $(id).value ||= $('unhook').checked ? '' : webhookOf(seen, field);
   $('unhook').checked = false;
   keyChanged();

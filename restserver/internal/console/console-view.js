@@ -79,11 +79,11 @@ export function showChart(sample, soonest, size) {
   const scale = size / Math.max(objects.length, 1);
   const bars = spans.map(([id], i) => {
     if (whole || i < exactBars) return { id, exact: true, count: countIn(whole ? sample : soonest, i) };
-    return { id, count: Math.max(scale * countIn(sample, i), countIn(soonest, i)) };
+    return { id, count: Math.max(Number((scale * countIn(sample, i)).toPrecision(2)), countIn(soonest, i)) };
   });
   showRows($('chart'), 'bar-row', bars, (bar) => ({ label: bar.id, count: (bar.exact ? '' : '≈ ') + number(bar.count) }));
   const longest = Math.max(1, ...bars.map((bar) => bar.count));
-  for (const row of $('chart').children) row.querySelector('.bar').style.width = `${100 * row.thing.count / longest}%`;
+  for (const row of $('chart').children) row.querySelector('.bar').style.width = `${row.thing.count && Math.max(100 * row.thing.count / longest, 1)}%`;
   return setText($('estimate'), whole ? '' : `Counts with ≈ are estimated from a sample of ${number(objects.length)}.`);
 }
 

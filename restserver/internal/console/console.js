@@ -33,13 +33,15 @@ function report(error) {
   setText($('problem'), error ? `Cannot read from the server: ${error.message}` : '');
 }
 
+const storeTime = ({ sample }) => (sample ? performance.now() + sample.skew : Date.now());
+
 function draw() {
   if (!state) return;
   const isWaiting = state.connection !== 'lost' && performance.now() - state.askedAt > patience;
   view.showConnection(isWaiting ? 'waiting' : state.connection);
   view.showChart(state.sample, state.soonest, state.info?.size);
   view.showObjects(state.matching, state.exact, $('prefix').value);
-  state.events.draw(state.sample ? performance.now() + state.sample.skew : Date.now());
+  state.events.draw(storeTime(state));
   edit.draw();
 }
 
@@ -62,8 +64,8 @@ async function refresh(s) {
   if (s.connection === 'lost' && connection !== 'lost') s.stream?.abort(); // it may have died without a sign
   Object.assign(s, { info, sample, soonest: first, matching, exact, connection, askedAt: undefined });
   view.showCount(info);
-  s.failed.show(failed, counted?.totals);
-  s.pending.show(pending, counted?.totals);
+  s.failed.show(failed, counted?.totals, storeTime(s));
+  s.pending.show(pending, counted?.totals, storeTime(s));
   draw();
   report(error);
 }
