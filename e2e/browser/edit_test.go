@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"log/slog"
-	"net/url"
 	"strings"
 	"testing"
 	"time"
@@ -22,9 +21,10 @@ type item struct {
 	ContentType, Preview, OnTimeout, OnKickout string
 }
 
-func (r *rig) item(key string) item {
+// order returns the item of that key, as it is listed.
+func (r *rig) order() item {
 	var page struct{ Objects []item }
-	require.NoError(r.t, json.Unmarshal(r.call("GET", "/manage/default/objects?preview&key="+url.QueryEscape(key), "").Body.Bytes(), &page))
+	require.NoError(r.t, json.Unmarshal(r.call("GET", "/manage/default/objects?preview&key=order", "").Body.Bytes(), &page))
 	require.Len(r.t, page.Objects, 1)
 	return page.Objects[0]
 }
@@ -53,7 +53,7 @@ func withOrder(t *testing.T) (*rig, item) {
 		r.call("PUT", "/object/order?ttl=10m&on_timeout=billing&on_kickout=mail", `{"n":1}`)
 	})
 	r.await("#objects", "billing on timeout, mail on kickout")
-	return r, r.item("order")
+	return r, r.order()
 }
 
 func TestPuttingOverAnItemKeepsWhatIsNotFilledIn(t *testing.T) {
@@ -62,13 +62,13 @@ func TestPuttingOverAnItemKeepsWhatIsNotFilledIn(t *testing.T) {
 	r.await("#current", `^Falls due in 9 min \d+ s\. Calls billing on timeout, mail on kickout\.`)
 	r.put("Stored", "#value", "2")
 	want.Preview = "2"
-	assert.Equal(t, want, r.item("order"))
+	assert.Equal(t, want, r.order())
 
 	// The form is submitted at once, before it has learnt that the key exists.
 	r.MustEval(`() => { const form = document.forms.put; form.key.value = 'order'; form.ttl.value = '20m'; form.value.value = '3'; form.requestSubmit(); }`)
 	r.await("#objects", `order\s+19 min \d+ s\s+3`)
 	want.Preview, want.Deadline = "3", want.Deadline.Add(10*time.Minute)
-	assert.Equal(t, want, r.item("order"))
+	assert.Equal(t, want, r.order())
 }
 
 func TestEditChangesTheValueTheTTLOrAHookAlone(t *testing.T) {
@@ -78,12 +78,12 @@ func TestEditChangesTheValueTheTTLOrAHookAlone(t *testing.T) {
 	r.put("not valid JSON", "#value", "{")
 	r.put("Stored", "#value", `{"n":2}`)
 	want.Preview = `{"n":2}`
-	assert.Equal(t, want, r.item("order"))
+	assert.Equal(t, want, r.order())
 
 	r.edit()
 	r.put("Stored", "#hook", "mail")
 	want.OnTimeout = "mail"
-	assert.Equal(t, want, r.item("order"))
+	assert.Equal(t, want, r.order())
 
 	version := r.call("HEAD", "/object/order", "").Header().Get("Cacher-Version")
 	r.edit()
@@ -91,7 +91,7 @@ func TestEditChangesTheValueTheTTLOrAHookAlone(t *testing.T) {
 	r.edit()
 	r.put("Stored", "#ttl", "20m")
 	want.Deadline = want.Deadline.Add(10 * time.Minute)
-	assert.Equal(t, want, r.item("order"))
+	assert.Equal(t, want, r.order())
 	assert.Equal(t, version, r.call("HEAD", "/object/order", "").Header().Get("Cacher-Version"))
 
 	r.edit()
@@ -99,7 +99,7 @@ func TestEditChangesTheValueTheTTLOrAHookAlone(t *testing.T) {
 	r.put("give a TTL too")
 	r.put("Stored", "#ttl", "20m")
 	want.OnTimeout, want.OnKickout = "", ""
-	assert.Equal(t, want, r.item("order"))
+	assert.Equal(t, want, r.order())
 }
 
 func TestAnEditOfAnItemThatHasChangedOrGoneAsksFirst(t *testing.T) {
@@ -107,9 +107,9 @@ func TestAnEditOfAnItemThatHasChangedOrGoneAsksFirst(t *testing.T) {
 	r.edit()
 	r.call("PUT", "/object/order?keep_deadline", "7")
 	r.put("another value meanwhile", "#value", "2")
-	assert.Equal(t, "7", r.item("order").Preview)
+	assert.Equal(t, "7", r.order().Preview)
 	r.put("Stored")
-	assert.Equal(t, "2", r.item("order").Preview)
+	assert.Equal(t, "2", r.order().Preview)
 
 	r.edit()
 	r.clock.Advance(10 * time.Minute)
@@ -117,7 +117,7 @@ func TestAnEditOfAnItemThatHasChangedOrGoneAsksFirst(t *testing.T) {
 	r.put("has timed out or was deleted", "#value", "3")
 	r.put("Stored")
 	want.Preview, want.Deadline = "3", want.Deadline.Add(time.Hour)
-	assert.Equal(t, want, r.item("order"), "it is a new item, with the hooks of the old")
+	assert.Equal(t, want, r.order(), "it is a new item, with the hooks of the old")
 }
 
 func TestEditKeepsBytesAndTypesThatTheFormCannotShow(t *testing.T) {
@@ -158,18 +158,18 @@ func TestAnItemOfAGoProgramKeepsItsCallback(t *testing.T) {
 	require.NoError(t, orders.Set(t.Context(), "order", 1, time.Hour))
 	r.await("#shared-hooks", `Every item calls the Go program \(@go\) on timeout`)
 
-	want := r.item("order")
+	want := r.order()
 	require.Equal(t, "@go", want.OnTimeout)
 	r.edit()
 	r.await("#current", `Calls the Go program`)
 	assert.False(t, r.MustElement("#unhook").MustVisible())
 	r.put("Stored", "#value", "2")
 	want.Preview = "2"
-	assert.Equal(t, want, r.item("order"))
+	assert.Equal(t, want, r.order())
 
 	r.edit()
 	r.put("Stored", "#value", "3", "#ttl", "5m")
-	got := r.item("order")
+	got := r.order()
 	assert.True(t, got.Deadline.Before(want.Deadline))
 	want.Preview, want.Deadline = "3", got.Deadline
 	assert.Equal(t, want, got)
