@@ -1,12 +1,21 @@
 package cacher
 
-import "runtime"
+// A writer runs the callbacks for what it has displaced, and counts as an announcer of its shard meanwhile. But
+// callbacks that write can cause each other without end. So one that is nested this deep in
+// them, on a shard with as many announcers, hands its callbacks to those.
+const deep = 4
 
-// nestedDeeply reports whether a writer is to hand its callbacks to the announcers: callbacks that write can
-// cause each other without end. Only a crowded shard pays for the look at the stack.
-func (s *shard[K, V]) nestedDeeply() bool {
-	const crowd, frames = 3, 128
-	return s.announcers >= crowd && runtime.Callers(frames, make([]uintptr, 1)) > 0
+// nested reports whether the caller is inside that many callbacks, on such a shard. It needs the shard's lock.
+func (s *shard[K, V]) nested(depth int) bool { return s.announcers >= deep && insideCatch(depth) }
+
+// handOver gives callbacks to the workers, which dispatch must then wake, or else to the shard's
+// announcers. It needs the shard's lock, which keeps each key's order.
+func (c *Cache[K, V]) handOver(s *shard[K, V], left []departure[K, V]) {
+	if c.backlog != nil {
+		c.backlog.push(left)
+	} else {
+		s.handed = append(s.handed, left...)
+	}
 }
 
 // countAnnouncers needs the shard's lock. Close waits for them in running, which an open cache's writers do not touch.

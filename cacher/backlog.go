@@ -8,7 +8,7 @@ import (
 
 // backlog is the departures that AsyncCallbacks leaves to the workers, numbered from 1.
 //
-// The workers of a pass first take those that came before it, and those that came before each
+// The workers of a pass first take those that came before it, and a few more after each
 // claim for as long as they keep up. Otherwise a writer starts a worker for them, which makes
 // way when a pass is due.
 type backlog[K comparable, V any] struct {
@@ -79,9 +79,12 @@ func (b *backlog[K, V]) clearAlarm(force bool) bool {
 	return !b.alarmed
 }
 
-func (b *backlog[K, V]) caughtUp() bool {
-	pushed, taken, _ := b.counts()
-	return taken == pushed
+// allowMore lets a worker that has caught up take what its claim causes, but not a flood.
+func (b *backlog[K, V]) allowMore(wk *worker) {
+	const few = 16
+	if pushed, taken, _ := b.counts(); taken == pushed {
+		wk.upTo = taken + few
+	}
 }
 
 // finish notes that the worker is done with its departure, if it had one. It needs
@@ -128,8 +131,11 @@ func (c *Cache[K, V]) takeDeparture(wk *worker) (d departure[K, V], ok bool) {
 	return d, wk.running != 0
 }
 
-// dispatch is for a writer that has pushed. It takes loop.mu.
+// dispatch follows handOver. It takes loop.mu.
 func (c *Cache[K, V]) dispatch() {
+	if c.backlog == nil {
+		return
+	}
 	c.loop.mu.Lock()
 	defer c.loop.mu.Unlock()
 	c.staffBacklog()

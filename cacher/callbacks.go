@@ -3,6 +3,7 @@ package cacher
 import (
 	"fmt"
 	"log/slog"
+	"runtime"
 	"runtime/debug"
 )
 
@@ -67,6 +68,27 @@ func (c *Cache[K, V]) report(key K, err error) {
 	if err != nil {
 		slog.Error("cacher: callback panicked", "error", err) // no key: it may be a secret
 	}
+}
+
+// catchPC is where catch calls its function.
+var catchPC = func() uintptr {
+	var pc [1]uintptr
+	_ = catch(func() { runtime.Callers(2, pc[:]) })
+	return pc[0]
+}()
+
+// insideCatch reports whether the goroutine's stack has that many calls of catch.
+func insideCatch(calls int) bool {
+	var pcs [64]uintptr
+	for skip, n := 0, len(pcs); n == len(pcs) && calls > 0; skip += n {
+		n = runtime.Callers(skip, pcs[:])
+		for _, pc := range pcs[:n] {
+			if pc == catchPC {
+				calls--
+			}
+		}
+	}
+	return calls <= 0
 }
 
 func catch(fn func()) (err error) {

@@ -3,6 +3,7 @@ package cacher
 import (
 	"errors"
 	"math/bits"
+	"time"
 
 	"github.com/cacherkit/cacherkit/internal/budget"
 )
@@ -26,6 +27,7 @@ type change[K comparable, V any] struct {
 	rest  []departure[K, V]
 
 	landing *flight[V] // the load whose value this stores, if any
+	nested  bool       // a callback started that load, and may be waiting for it
 }
 
 // errLookAgain means that a change had to let go of its shard for a moment, and has
@@ -47,13 +49,13 @@ func (w *change[K, V]) look() {
 	w.shard.timeline.Lapse(w.now)
 }
 
-// ttlStart returns when a TTL that the change sets begins. That is now, unless a Touch has slipped past the lock
-// since: the change comes after that one, and must not give an earlier deadline. No other can follow.
-func (w *change[K, V]) ttlStart() instant {
-	if w.old != nil && w.old.Pin() != w.oldDue {
-		return w.c.now()
+// deadlineFor starts a TTL now, unless a Touch may have slipped past the lock since: the change comes after that
+// one, and must not give an earlier deadline. A Touch leaves no trace on a deadline that cannot move.
+func (w *change[K, V]) deadlineFor(ttl time.Duration) instant {
+	if w.old != nil && ttl != Forever && (w.old.Pin() != w.oldDue || w.oldDue == w.c.maxAgeOf(w.old)) {
+		return after(w.c.now(), ttl)
 	}
-	return w.now
+	return after(w.now, ttl)
 }
 
 // cross takes crossShard. It reports false if it had to let go of the shard to do so.
@@ -85,11 +87,10 @@ func (w *change[K, V]) holds(s *shard[K, V]) bool { return s == w.shard || w.oth
 // end releases the locks, then runs the callbacks for what has left, or has the workers do so.
 func (w *change[K, V]) end() {
 	c, s := w.c, w.shard
-	owed, async := w.first.item != nil, c.backlog != nil
-	if owed && async { // under the locks, to keep each key's order
-		c.backlog.push(append([]departure[K, V]{w.first}, w.rest...))
-	} else if owed && s.nestedDeeply() {
-		owed, s.handed = false, append(append(s.handed, w.first), w.rest...)
+	owed := w.first.item != nil
+	handed := owed && (c.backlog != nil || w.nested && s.announcers > 0 || s.nested(deep))
+	if handed {
+		c.handOver(s, append([]departure[K, V]{w.first}, w.rest...))
 	} else if owed {
 		c.countAnnouncers(s, 1)
 	}
@@ -97,7 +98,7 @@ func (w *change[K, V]) end() {
 		w.endCrossing()
 	}
 	s.mu.Unlock()
-	if owed && async {
+	if handed {
 		c.dispatch()
 	} else if owed {
 		c.announceAll(s, w.first, w.rest)

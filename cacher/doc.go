@@ -18,7 +18,8 @@
 //
 // No lock is held during a callback, and it may call any method but Close and
 // Shutdown. Timeouts run on the loop's workers. Whatever a write displaces is called
-// back on the writer's goroutine before that write returns. Reads run no callbacks.
+// back on the writer's goroutine before that write returns, unless callbacks that write
+// are nested several deep: then an outer write runs them. Reads run no callbacks.
 //
 // So a mutex that is held around a write, and taken in a callback, deadlocks as soon
 // as the key is overdue. [Options.AsyncCallbacks] makes that safe.

@@ -3,6 +3,7 @@ package cacher
 import (
 	"hash/maphash"
 	"time"
+	"unsafe"
 
 	"github.com/stretchr/testify/require"
 
@@ -39,6 +40,8 @@ func (c *Cache[K, V]) lands(shardOf map[K]int) bool {
 	}
 	return true
 }
+
+const ShardSize = unsafe.Sizeof(shard[string, int]{})
 
 func (c *Cache[K, V]) Shards() int       { return len(c.shards) }
 func (c *Cache[K, V]) ShardOf(key K) int { return c.shardIndex(c.hash(key)) }

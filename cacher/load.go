@@ -10,11 +10,12 @@ var errLoadAborted = errors.New("cacher: the load panicked or ended its goroutin
 
 // loadCall is the arguments of one GetOrLoad.
 type loadCall[K comparable, V any] struct {
-	key   K
-	hash  uint32
-	ttl   time.Duration
-	load  func(context.Context, K) (V, error)
-	hooks hookSet[K, V]
+	key    K
+	hash   uint32
+	ttl    time.Duration
+	load   func(context.Context, K) (V, error)
+	hooks  hookSet[K, V]
+	nested bool // see change
 }
 
 // GetOrLoad returns the key's value. On a miss it calls load and stores the
@@ -40,7 +41,7 @@ func (c *Cache[K, V]) GetOrLoad(ctx context.Context, key K, ttl time.Duration, l
 	if err := ctx.Err(); err != nil {
 		return zero, err
 	}
-	return c.await(ctx, loadCall[K, V]{key, c.hash(key), ttl, load, hookSet[K, V]{}.with(hooks)})
+	return c.await(ctx, loadCall[K, V]{key, c.hash(key), ttl, load, hookSet[K, V]{}.with(hooks), false})
 }
 
 // waiting is a caller's place in a flight. With neither own nor holdOff, the flight has the answer already.
@@ -105,6 +106,7 @@ func (c *Cache[K, V]) join(ctx context.Context, call loadCall[K, V]) waiting[V] 
 	}
 	if begin {
 		loadCtx, a := f.begin(loadCtx, w.now)
+		call.nested = w.shard.nested(1)
 		c.running.Go(func() { c.runLoad(loadCtx, call, f, a) })
 	}
 	return waiting[V]{flight: f, own: f.newest()}
@@ -146,7 +148,7 @@ func (c *Cache[K, V]) land(call loadCall[K, V], f *flight[V], a *attempt[V], it 
 			close(f.done)
 		}
 	}()
-	w := change[K, V]{landing: f}
+	w := change[K, V]{landing: f, nested: call.nested}
 	w.begin(c, call.key, call.hash)
 	defer w.end()
 	defer w.shard.forgetFlights(call.key)

@@ -15,7 +15,7 @@ const (
 
 // put stores a new item under the key, and starts its TTL. It may fail with errLookAgain.
 func (w *change[K, V]) put(it *item[K, V], mode putMode) error {
-	return w.putUntil(it, after(w.ttlStart(), it.TTL()), mode)
+	return w.putUntil(it, w.deadlineFor(it.TTL()), mode)
 }
 
 func (w *change[K, V]) putUntil(it *item[K, V], deadline instant, mode putMode) error {
@@ -70,7 +70,7 @@ func (w *change[K, V]) restart(ttl time.Duration, hooks []Hook[K, V]) {
 	if ttl == DefaultTTL {
 		ttl = it.TTL()
 	}
-	due := c.stamp(min(after(w.ttlStart(), ttl), c.maxAgeOf(it)), w.now)
+	due := c.stamp(min(w.deadlineFor(ttl), c.maxAgeOf(it)), w.now)
 	if len(hooks) > 0 {
 		it = c.withHooks(it, c.hooksOf(it).with(hooks))
 	}

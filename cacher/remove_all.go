@@ -24,10 +24,10 @@ func (c *Cache[K, V]) exchange(next contents[K, V], unseated []*item[K, V]) erro
 	for _, s := range c.shards {
 		s.discardLoads()
 	}
-	if c.backlog != nil { // under the locks, to keep each key's order
+	if s := c.shards[0]; c.backlog != nil || s.nested(deep) {
 		left, timeouts := c.departuresOf(old, now, unseated)
-		c.shards[0].timeouts += timeouts
-		c.backlog.push(left)
+		s.timeouts += timeouts
+		c.handOver(s, left)
 		c.unlockAll()
 		c.dispatch()
 		return nil

@@ -1,6 +1,7 @@
 package cacher_test
 
 import (
+	"math/bits"
 	"math/rand/v2"
 	"runtime"
 	"slices"
@@ -39,6 +40,13 @@ func TestOnlyExactOrdersAndSmallS3FIFOCachesHaveOneShard(t *testing.T) {
 	} {
 		assert.Equal(t, c.want, open(t, c.opts).Shards(), "%+v", c.opts)
 	}
+}
+
+func TestAShardSharesNoCacheLine(t *testing.T) {
+	if bits.UintSize < 64 {
+		t.Skip("it is laid out for 64 bits")
+	}
+	assert.Zero(t, cacher.ShardSize%64)
 }
 
 func TestRule10_DeadlineOrderHoldsAcrossShards(t *testing.T) {

@@ -24,24 +24,56 @@ import (
 // These tests hold the rules under callbacks that nest, lag, block or end their goroutine.
 
 func TestRule13_CallbacksThatCauseEachOtherNestOnlySoDeep(t *testing.T) {
-	onEachLayout(t, func(t *testing.T, l cacher.Layout[int]) {
-		const items = 5000
-		var c *cacher.Cache[int, int]
-		var depth, deepest, timeouts int
-		c = openWith(t, l, intOptions{Clock: clocktest.New(), Max: items, OnTimeout: func(to intTimeout) verdict {
-			depth, deepest, timeouts = depth+1, max(deepest, depth+1), timeouts+1
-			_ = c.Set(to.Key, 0, time.Hour) // the last finds no room
-			depth--
-			return to.Expire()
-		}})
-		for key := range items {
-			require.NoError(t, c.Set(key, 0, -1))
+	const items = 2000
+	type cache = cacher.Cache[int, int]
+	for name, storeAgain := range map[string]func(c *cache, key int){ // the last finds no room
+		"Set": func(c *cache, key int) { _ = c.Set(key, 0, time.Hour) },
+		"GetOrLoad": func(c *cache, key int) {
+			_, _ = c.GetOrLoad(t.Context(), key, time.Hour, func(context.Context, int) (int, error) { return 0, nil })
+		},
+	} {
+		onEachLayout(t, func(t *testing.T, l cacher.Layout[int]) {
+			var c *cache
+			var depth, deepest, timeouts int
+			c = openWith(t, l, intOptions{Clock: clocktest.New(), Max: items, OnTimeout: func(to intTimeout) verdict {
+				depth, deepest, timeouts = depth+1, max(deepest, depth+1), timeouts+1
+				storeAgain(c, to.Key)
+				depth--
+				return to.Expire()
+			}})
+			for key := range items {
+				require.NoError(t, c.Set(key, 0, -1))
+			}
+			require.NoError(t, c.Set(-1, 0, time.Hour))
+			assert.Equal(t, []int{items, items}, []int{timeouts, c.Len()}, name)
+			assert.Less(t, deepest, 70, name)
+		})
+	}
+}
+
+func TestRule13_CallbacksThatCallRemoveAllNestOnlySoDeep(t *testing.T) {
+	var c *cacher.Cache[int, int]
+	var depth, deepest, removed int
+	c = open(t, intOptions{OnRemove: func(intEntry, cacher.Reason) {
+		if depth, deepest, removed = depth+1, max(deepest, depth+1), removed+1; removed < 200 {
+			assert.NoError(t, c.Set(0, 0, forever))
+			under(100, c.RemoveAll)
 		}
-		require.NoError(t, c.Set(-1, 0, time.Hour))
-		assert.Equal(t, items, timeouts)
-		assert.Equal(t, items, c.Len())
-		assert.Less(t, deepest, 70)
-	})
+		depth--
+	}})
+	require.NoError(t, c.Set(0, 0, forever))
+	c.RemoveAll()
+	assert.Equal(t, 200, removed)
+	assert.Less(t, deepest, 10)
+}
+
+// under calls fn with that many more frames on the stack.
+func under(frames int, fn func()) {
+	if frames > 0 {
+		under(frames-1, fn)
+	} else {
+		fn()
+	}
 }
 
 func TestRule13_ManyWritersAtOnceEachRunTheirOwnCallbacks(t *testing.T) {
@@ -51,7 +83,7 @@ func TestRule13_ManyWritersAtOnceEachRunTheirOwnCallbacks(t *testing.T) {
 	c := openWith(t, cacher.Layout[int]{Shards: 1}, intOptions{OnRemove: func(intEntry, cacher.Reason) { inside.Done(); inside.Wait() }})
 	for key := range writers {
 		require.NoError(t, c.Set(key, 0, forever))
-		all.Go(func() { assert.True(t, found(c.Remove(key))) })
+		all.Go(func() { under(200, func() { assert.True(t, found(c.Remove(key))) }) })
 	}
 	all.Wait()
 }
@@ -75,7 +107,7 @@ func TestRule18_AGrowingBacklogDoesNotStarveTimeouts(t *testing.T) {
 	}
 	clk.Advance(sec)
 	assert.Equal(t, 100, timeouts)
-	assert.Less(t, departuresBetween, 3)
+	assert.Less(t, departuresBetween, 20)
 }
 
 func TestRule16_CloseWaitsForAWritersCallback(t *testing.T) {
@@ -135,6 +167,17 @@ func TestRule14_ACallbackThatEndsItsGoroutineCostsNoOther(t *testing.T) {
 			assert.Equal(t, []int64{asked, asked, 100}, []int64{own.Load(), global.Load(), removed.Load()}, "%s, async %v", name, async)
 		}
 	}
+}
+
+func TestRule2_ACallbackThatEndsItsGoroutineDelaysNoOther(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		heard := make(chan int)
+		c := open(t, intOptions{OnTimeout: func(to intTimeout) verdict { heard <- to.Key; runtime.Goexit(); return to.Expire() }})
+		require.NoError(t, errors.Join(c.Set(1, 0, sec), c.Set(2, 0, sec), c.Set(3, 0, sec)))
+		start := time.Now()
+		assert.Equal(t, []int{1, 2, 3}, []int{<-heard, <-heard, <-heard})
+		assert.Equal(t, sec, time.Since(start))
+	})
 }
 
 func TestRule10_PastDeadlinesSetDuringAPassComeInOrder(t *testing.T) {
@@ -201,15 +244,17 @@ func TestRule4_AWriteThatStallsDoesNotUndoATouch(t *testing.T) {
 		"Replace":           func(c *cache) { _, _ = c.Replace("k", 2, ttl) },
 		"Touch with a hook": func(c *cache) { c.Touch("k", ttl, hook) },
 	} {
-		fake := clocktest.New()
-		clk := &stallingClock{Clock: fake}
-		c := open(t, options{Clock: clk, Interval: time.Hour})
-		require.NoError(t, c.Set("k", 1, ttl))
-		touch := func() { fake.Advance(5 * sec); assert.True(t, c.Touch("k", ttl)) }
-		clk.meanwhile.Store(&touch)
-		write(c)
-		fake.Advance(ttl - 1)
-		assert.True(t, found(c.Get("k")), name)
+		for _, first := range []time.Duration{ttl, forever} {
+			fake := clocktest.New()
+			clk := &stallingClock{Clock: fake}
+			c := open(t, options{Clock: clk, Interval: time.Hour})
+			require.NoError(t, c.Set("k", 1, first))
+			touch := func() { fake.Advance(5 * sec); assert.True(t, c.Touch("k", cacher.DefaultTTL)) }
+			clk.meanwhile.Store(&touch)
+			write(c)
+			fake.Advance(ttl - 1)
+			assert.True(t, found(c.Get("k")), "%s after %v", name, first)
+		}
 	}
 }
 
@@ -233,7 +278,7 @@ func TestAnEmptiedCacheGivesItsMemoryBack(t *testing.T) {
 		clk := clocktest.New()
 		opts.Clock = clk
 		c := open(t, opts)
-		before := liveHeap()
+		before, items := liveHeap(), map[bool]int{false: items, true: 4 * items}[name == "kept until MaxAge"] // whose map shrinks in steps
 		for key := range items {
 			if key == items-1 && opts.AwaitVerdicts { // so that it finds only overdue items
 				clk.Advance(sec / 2)

@@ -83,8 +83,8 @@ func (c *Cache[K, V]) joinPass() {
 
 // lead works as the first worker of a group, and waits for those that joined in.
 func (c *Cache[K, V]) lead(wk *worker) {
+	defer wk.group.Wait() // also if a callback ends this goroutine
 	c.work(wk)
-	wk.group.Wait()
 }
 
 func (c *Cache[K, V]) work(wk *worker) {
@@ -93,6 +93,7 @@ func (c *Cache[K, V]) work(wk *worker) {
 		if more { // a callback ended the goroutine
 			c.loop.mu.Lock()
 			c.retire(wk)
+			c.cover(wk.group)
 			c.loop.mu.Unlock()
 		}
 		c.running.Done()
@@ -125,8 +126,8 @@ func (c *Cache[K, V]) step(wk *worker) (next job[K, V], more bool) {
 	if !more && wk.group != nil {
 		next.claim, more = c.takeClaim(wk.group)
 	}
-	if next.claim.item != nil && c.backlog != nil && c.backlog.caughtUp() {
-		wk.upTo = 0
+	if next.claim.item != nil && c.backlog != nil {
+		c.backlog.allowMore(wk)
 	}
 	if !more {
 		c.retire(wk)

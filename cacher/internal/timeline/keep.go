@@ -48,7 +48,7 @@ func (t *Timeline) unlimitKeep(e *Entry) {
 		delete(t.limits.of, e)
 	}
 	if len(t.limits.of) < t.limits.most/16 { // a map never shrinks
-		t.limits.of, t.limits.most = maps.Collect(maps.All(t.limits.of)), 0
+		t.limits.of, t.limits.most = maps.Collect(maps.All(t.limits.of)), len(t.limits.of)
 	}
 }
 

@@ -39,11 +39,11 @@ type (
 
 // Timeline is a set of entries. It is not safe for concurrent use. Make one with [New].
 type Timeline struct {
-	len       int
+	len       uint32
+	keepIn    place
 	later     queue.Priority[[1]int64]
 	laterFrom Instant // no filing in later is earlier
 	horizon   Instant // deadlines up to here are filed exactly
-	keepIn    place
 
 	// These three are made on first use.
 	open, guarded *exactQueues
@@ -64,7 +64,7 @@ func New(exact bool, weigh func(*Entry) int64) Timeline {
 }
 
 // Len returns the number of entries that have a deadline.
-func (t *Timeline) Len() int { return t.len }
+func (t *Timeline) Len() int { return int(t.len) }
 
 // queueOf returns the exact queue that the entry's place names.
 func (t *Timeline) queueOf(e *Entry) *exactQueue {

@@ -54,7 +54,7 @@ func (t *Table) refile(key string) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	if e, live := t.Peek(key); live && !e.Deadline.IsZero() && x.inUse.Load() {
-		x.keys.Put(sortedset.Member{Score: t.scoreOf(e.Deadline), Key: e.Key})
+		x.keys.Put(sortedset.Member{Score: t.scoreOf(e.Deadline), Key: strings.Clone(key)}) // which may be part of a request
 	} else {
 		x.keys.Remove(key)
 	}
