@@ -44,7 +44,7 @@ func latenessP99(s subject, keys []string) float64 {
 
 func lateness() {
 	subjects := []subject{ours, timersPeer, ttlcachePeer, goCachePeer, otterPeer, theinePeer, ristrettoPeer}
-	p99 := medians(subjects, min(*rounds, 3), func(s subject) float64 { return latenessP99(s, million()[:100_000]) })
+	p99, _ := medians(subjects, min(*rounds, 3), func(s subject) float64 { return latenessP99(s, million()[:100_000]) })
 	report.Table("Callback lateness, 100,000 timeouts over a second", "", "p99 ms")
 	for i, s := range subjects {
 		report.Row(s.name, fmt.Sprintf("%.2f", p99[i]))

@@ -3,9 +3,9 @@ package main
 import (
 	"fmt"
 	"log"
+	"math"
 	"regexp"
 	"runtime"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -16,16 +16,25 @@ const firing = "A million timeouts"
 
 func chosen(name string) bool { return must(regexp.MatchString(*only, name)) }
 
-// medians measures the subjects in interleaved rounds.
-func medians(subjects []subject, rounds int, measure func(subject) float64) []float64 {
-	var result []float64
-	for _, samples := range report.Interleave(len(subjects), rounds, func(i int) float64 { return measure(subjects[i]) }) {
-		result = append(result, report.Median(samples))
+// medians measures the subjects in interleaved rounds. It returns each one's median, and that of the
+// first one's throughput over the best other's within a round, which the machine's drift moves less.
+func medians(subjects []subject, rounds int, measure func(subject) float64) (ns []float64, ratio float64) {
+	samples := report.Interleave(len(subjects), rounds, func(i int) float64 { return measure(subjects[i]) })
+	ratios := make([]float64, rounds)
+	for round := range ratios {
+		best := math.Inf(1)
+		for _, other := range samples[1:] {
+			best = min(best, other[round])
+		}
+		ratios[round] = best / samples[0][round]
 	}
-	return result
+	for _, own := range samples {
+		ns = append(ns, report.Median(own))
+	}
+	return ns, report.Median(ratios)
 }
 
-func (j job) medians(subjects []subject) []float64 {
+func (j job) medians(subjects []subject) (ns []float64, ratio float64) {
 	scripts := j.scripts()
 	return medians(subjects, *rounds, func(s subject) float64 { return j.measure(s, scripts) })
 }
@@ -42,15 +51,15 @@ func speed() {
 		if j.setup.slots > 0 {
 			subjects = subjects[:2]
 		}
-		ns := j.medians(subjects)
+		ns, ratio := j.medians(subjects)
 		if len(ns) > 2 {
 			timers = whole(ns[2])
 		}
-		report.Row(j.name, whole(ns[0]), whole(ns[1]), timers, fmt.Sprintf("%.2f", slices.Min(ns[1:])/ns[0]))
+		report.Row(j.name, whole(ns[0]), whole(ns[1]), timers, fmt.Sprintf("%.2f", ratio))
 	}
 	if chosen(firing) {
-		ns := medians([]subject{ours, timersPeer}, min(*rounds, 5), func(s subject) float64 { return fire(s, 0) })
-		report.Row(firing, whole(ns[0]), "–", whole(ns[1]), fmt.Sprintf("%.2f", ns[1]/ns[0]))
+		ns, ratio := medians([]subject{ours, timersPeer}, min(*rounds, 5), func(s subject) float64 { return fire(s, 0) })
+		report.Row(firing, whole(ns[0]), "–", whole(ns[1]), fmt.Sprintf("%.2f", ratio))
 	}
 }
 
@@ -73,11 +82,13 @@ func exact() {
 			j.setup.slots = 2 * population
 		}
 		if chosen(j.name) {
-			row(j.name, j.medians(subjects))
+			ns, _ := j.medians(subjects)
+			row(j.name, ns)
 		}
 	}
 	if chosen(firing) {
-		row(firing, medians(subjects, min(*rounds, 3), func(s subject) float64 { return fire(s, len(million())) }))
+		ns, _ := medians(subjects, min(*rounds, 3), func(s subject) float64 { return fire(s, len(million())) })
+		row(firing, ns)
 	}
 }
 
