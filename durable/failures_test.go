@@ -182,7 +182,11 @@ func TestRule10AFullDiskOrRedisRefusesWritesUntilTimeoutsFreeIt(t *testing.T) {
 		require.ErrorIs(p, err, want)
 		require.ErrorContains(p, err, cause)
 		assert.Len(p, shown(c.Cancel(p.ctx, "0")), 2000)
-		p.pass(time.Minute)
+		testproc.Eventually(p.T, func() bool { // a log that has no room waits for a compaction, which takes real time
+			p.pass(time.Minute)
+			s := stats(p, c)
+			return s.Len == 0 && s.Waiting == 1
+		})
 		assert.Len(p, fired.take(), n-2)
 		p.ok(c.Set(p.ctx, "k", "v", sec))
 	}, "memory", "redis")
