@@ -127,7 +127,7 @@ func TestRule16_CloseWaitsForAWritersCallback(t *testing.T) {
 			synctest.Wait()
 			assert.Empty(t, closed, name)
 			close(proceed)
-			assert.True(t, <-closed && <-closed)
+			assert.Equal(t, []bool{true, true}, []bool{<-closed, <-closed})
 		})
 	}
 }
