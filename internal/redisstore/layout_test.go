@@ -122,8 +122,7 @@ func TestLayout11Opens(t *testing.T) {
 }
 
 func TestLayout12Opens(t *testing.T) {
-	config := store.Config{Hooks: store.Hooks{OnTimeout: store.Callback}, Program: true}
-	s, clk := golden(t, "testdata/layout1.2.json", config, func(s *redisstore.Store, clk *clocktest.Clock) {
+	s, clk := golden(t, "testdata/layout1.2.json", program, func(s *redisstore.Store, clk *clocktest.Clock) {
 		do(t, s, put("running", time.Second, ""), put("failing", time.Second, ""), put("waiting", time.Second, ""))
 		clk.Advance(time.Second)
 		claimed, err := s.Claim(t.Context(), 10, nil)
@@ -145,6 +144,20 @@ func TestLayout12Opens(t *testing.T) {
 	require.NoError(t, err)
 	require.Len(t, claimed, 1)
 	assert.Equal(t, "of running", string(claimed[0].Event.Data))
+}
+
+func TestLayout12OpensWithAClaimedItem(t *testing.T) {
+	s, clk := golden(t, "testdata/layout1.2-claimed.json", program, func(s *redisstore.Store, clk *clocktest.Clock) {
+		do(t, s, put("claimed", time.Second, ""))
+		clk.Advance(time.Second)
+		require.Len(t, claim(t, s), 1)
+	})
+	clk.Advance(time.Minute)
+	assert.Empty(t, claim(t, s))
+	clk.Advance(time.Second)
+	claimed := claim(t, s)
+	require.Len(t, claimed, 1)
+	assert.Equal(t, "of claimed", string(claimed[0].Event.Data))
 }
 
 func TestDeliveriesAreFoundInEveryShard(t *testing.T) {

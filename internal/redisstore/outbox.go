@@ -65,22 +65,26 @@ func (sh *shard) noteDue(list string) {
 
 // exchange runs exchange.lua with as many of the answers as one script may take, and returns the rest.
 func (s *Store) exchange(sh *shard, limit int, taken map[string]int, answers []*store.Answer) (claimed []store.Delivery, rest []*store.Answer, _ error) {
-	args := []string{micros(s.opts.Lease), strconv.Itoa(limit), "", ""}
+	var busy, finished, keys, otherKeys, others []string
 	for hook, n := range taken {
-		args[2] += " " + hook + " " + strconv.Itoa(n)
+		busy = append(busy, hook, strconv.Itoa(n))
 	}
-	var finished []string
 	n := 0
-	for bytes := int64(0); n < min(len(answers), reapStep) && bytes <= stepBytes; n++ {
-		a := answers[n]
-		if bytes += a.Event.Size(); a.Outcome == (store.Outcome{}) {
-			finished = append(finished, a.ID, cmp.Or(a.Lease, "-"))
+	for bytes := int64(0); n < min(len(answers), deliveryStep(s.config)) && bytes <= stepBytes; n++ {
+		a, e := answers[n], answers[n].Event
+		if bytes += e.Size(); a.Outcome == (store.Outcome{}) {
+			cost := store.Cost(e.Key, store.Value{Data: e.Data, ContentType: e.ContentType})
+			finished, keys = append(finished, a.ID, cmp.Or(a.Lease, "-"), strconv.FormatInt(cost, 10)), append(keys, e.Key)
 		} else {
-			args = appendAnswer(args, a)
-			bytes += int64(len(args[len(args)-1]))
+			others, otherKeys = appendAnswer(others, a), append(otherKeys, e.Key)
+			bytes += int64(len(others[len(others)-1]))
 		}
 	}
-	args[3] = strings.Join(finished, " ")
+	if keys = append(keys, otherKeys...); !s.config.Program {
+		keys = nil
+	}
+	args := []string{micros(s.opts.Lease), strconv.Itoa(limit), strings.Join(busy, " "), strings.Join(finished, " "), strconv.Itoa(len(keys))}
+	args = slices.Concat(args, keys, others)
 	reply, err := s.run(sh, sh.scripts.exchange, args...)
 	if err != nil {
 		sh.noteDue("") // until a poll succeeds

@@ -21,10 +21,18 @@ var luaFiles embed.FS
 // Bounds on the work of one script, during which Redis serves nobody else.
 const (
 	step       = 200      // items
-	reapStep   = 64       // items that a poll times out, so that their deliveries get a turn between two polls
 	stepBytes  = 4 << 20  // passed by one item at most
 	batchBytes = 64 << 20 // of values that one batch may read
 )
+
+// deliveryStep is how many items one script times out, and how many deliveries it settles and claims.
+// A server's is small, so that deliveries get a turn between two polls. A program does both in one script.
+func deliveryStep(c store.Config) int {
+	if c.Program {
+		return step
+	}
+	return 64
+}
 
 type script struct {
 	*valkey.Lua
@@ -59,7 +67,7 @@ local CALLBACK, UNREADABLE, PROGRAM = %q, %q, %t
 `,
 		c.Strategy, share(c.Slots, i, shards), share(c.MaxBytes, i, shards), c.Hooks.OnTimeout, c.Hooks.OnKickout,
 		c.Events.Count/shards, c.Events.Bytes/int64(shards), max(c.MaxPending/shards, 1), max(c.MaxPendingBytes/int64(shards), 1),
-		store.ItemOverhead, events.Overhead, step, reapStep, stepBytes, batchBytes, store.NoRoom,
+		store.ItemOverhead, events.Overhead, step, deliveryStep(c), stepBytes, batchBytes, store.NoRoom,
 		store.Callback, store.Unreadable, c.Program)
 	// join makes a script of the files. The last is its body, which the ending follows.
 	join := func(ending string, names ...string) *script {
@@ -90,7 +98,7 @@ local CALLBACK, UNREADABLE, PROGRAM = %q, %q, %t
 		preview:    reading("preview"),
 		info:       reading("info"),
 		settings:   reading("settings"),
-		exchange:   changing("capacity", "verdicts", "describe", "exchange"),
+		exchange:   changing("capacity", "verdicts", "describe", "claims", "exchange"),
 		retry:      changing("capacity", "verdicts", "retry"),
 		discard:    changing("capacity", "verdicts", "discard"),
 		deliveries: reading("holds", "describe", "deliveries"),

@@ -65,9 +65,9 @@ local function idOf(kind, item, hook, itemVersion, renewed)
 end
 
 -- expel removes items that have timed out or are kicked out, and files their deliveries. After a
--- timeout an item is held, since its webhooks' verdicts may bring it back. Given leaseEnd, a place,
--- it files those to the callback as claimed. It returns their IDs.
-local function expel(kind, items, leaseEnd)
+-- timeout an item is held, since its webhooks' verdicts may bring it back. A program's claim on
+-- the item passes to its delivery.
+local function expel(kind, items)
   local field, shared = 'onKickout', ON_KICKOUT
   if kind == 'timeout' then field, shared = 'onTimeout', ON_TIMEOUT end
   local keys, versions, renewed, bytes = {}, {}, {}, 0
@@ -82,7 +82,7 @@ local function expel(kind, items, leaseEnd)
   local function file(i, item, event, hook, own)
     local id = idOf(kind, item, hook, versions[i], renewed[i])
     local due = kind == 'timeout' and item.deadline or digits(now) -- so the earliest is delivered first
-    local leased = hook == CALLBACK and leaseEnd
+    local leased = hook == CALLBACK and item.leaseEnd and place(hook, item.leaseEnd)
     local member = (leased or hook .. (#due == 16 and ' 0' .. due .. ' ' or place('', due + 0))) .. id
     local listed = listing and nextListed('pending', hook, id) or ''
     if hook == CALLBACK then callbacks[i] = id end
@@ -113,19 +113,13 @@ local function expel(kind, items, leaseEnd)
     callWith('HSET', RESERVED, reserved)
     add('reservedBytes', reservedBytes)
   end
-  return callbacks
 end
 
--- reap times out up to that many of the overdue items. It returns whether there may be more, the
--- items, and what expel does.
-local function reap(most, leaseEnd)
-  local items, bytes = {}, 0
-  for i, key in ipairs(overdue(most)) do
-    items[i] = load(key)
-    bytes = bytes + items[i].size
-    if bytes > STEP_BYTES then break end
-  end
-  return #items == most or bytes > STEP_BYTES, items, items[1] and expel('timeout', items, leaseEnd)
+-- reap times out a step of the overdue items, and returns whether there may be more.
+local function reap(limit, all)
+  local items, more = loadOverdue(limit, all)
+  if items[1] then expel('timeout', items) end
+  return more
 end
 
 local function backlogged(hook)

@@ -1,12 +1,18 @@
 -- Records how attempts have ended, and then leases what is due. If the claimant dies, a delivery
 -- simply falls due again.
 --
--- ARGV has the lease in microseconds; the most deliveries per webhook; the webhooks' names, each with
--- how many of those it has already; the attempts that succeeded with no verdict; and then nine entries for each
--- other attempt. The reply has the reports of verdicts.lua, the webhooks that have more due, the lease, and the deliveries.
+-- ARGV has, after the test's time:
+--   2  the lease, in microseconds
+--   3  the most deliveries per webhook
+--   4  the webhooks' names, each with how many deliveries it has already
+--   5  the attempts that succeeded with no verdict, as finish takes them
+--   6  a count, which that many keys for endClaims follow
+-- and then nine entries for each other attempt, as settle takes them. The reply has the reports of
+-- verdicts.lua, the webhooks that have more due, the lease, and the deliveries.
 
-for i = 6, #ARGV, 9 do settle(unpack(ARGV, i, i + 8)) end
-finish(ARGV[5]) -- last, so that it cannot displace a verdict
+local finished = PROGRAM and endClaims(ARGV[5], {unpack(ARGV, 7, 6 + ARGV[6])}) or ARGV[5]
+for i = 7 + ARGV[6], #ARGV, 9 do settle(unpack(ARGV, i, i + 8)) end
+finish(finished) -- last, so that it cannot displace a verdict
 
 local busy = {}
 for hook, n in string.gmatch(ARGV[4], '(%S+) (%S+)') do busy[hook] = n end
@@ -44,11 +50,11 @@ local function freeFor(hook) return math.min(math.max(ARGV[3] - (busy[hook] or 0
 -- A program's overdue items go straight to its callback, unless they must take turns with deliveries.
 if PROGRAM then
   local free, _, due = freeFor(CALLBACK), queues()()
-  local leaseEnd = not (due and due <= now) and place(CALLBACK, now + ARGV[2])
-  local more, items, ids = reap(free, leaseEnd)
-  if more then reply[2] = CALLBACK end
-  for i, item in ipairs(leaseEnd and items or {}) do describe(reply, ids[i], CALLBACK, 'timeout', item.key, item.record, '') end
-  if leaseEnd then return reply end
+  if not due or now < due then
+    if claim(reply, free, now + ARGV[2]) then reply[2] = CALLBACK end
+    return reply
+  end
+  if reap(free) then reply[2] = CALLBACK end
 end
 
 for hook, due in queues() do

@@ -4,7 +4,7 @@
 local reply, read = {digits(now)}, 0
 for i = 2, #ARGV do
   local record = read <= BATCH_BYTES and redis.call('HGET', KEYS[1], ARGV[i])
-  local deadline = record and tonumber(string.match(record, '^%d*'))
+  local deadline = record and tonumber(string.match(record, '^%-?%d*'))
   if record and (not deadline or now < deadline) then
     reply[i], read = '1\n' .. versionIn(KEYS[2], KEYS[3], ARGV[i]) .. '\n' .. record, read + #record
   else

@@ -23,13 +23,20 @@ local function header(item)
   return item.deadline .. '\n' .. item.ttl .. '\n' .. item.etag .. '\n' .. item.type .. '\n' .. item.onTimeout .. '\n' .. item.onKickout .. '\n'
 end
 
+-- An item that a program has claimed has a minus before its record, so that its deadline has passed
+-- even if the clock goes back. Its score in DEADLINES is minus the end of the lease.
+local MINUS = string.byte('-')
+
 local function load(key)
   local record = redis.call('HGET', ITEMS, key)
-  return record and parse(key, record)
+  if not record or string.byte(record) ~= MINUS then return record and parse(key, record) end
+  local item = parse(key, string.sub(record, 2))
+  item.leaseEnd = -redis.call('ZSCORE', DEADLINES, key)
+  return item
 end
 
 local function version(key) return versionIn(WRITES, RENEWED, key) end
-local function live(item) return item and (item.deadline == '' or now < tonumber(item.deadline)) end
+local function live(item) return item and not item.leaseEnd and (item.deadline == '' or now < tonumber(item.deadline)) end
 local function cost(item) return #item.key + item.size + #item.type + ITEM_OVERHEAD end
 
 local deadlines = {[''] = ''} -- by TTL, which a batch mostly has only one of
@@ -76,7 +83,19 @@ local function use(key)
   end
 end
 
-local function overdue(limit) return redis.call('ZRANGEBYSCORE', DEADLINES, '-inf', digits(now), 'LIMIT', 0, limit) end
+-- overdue leaves out the items whose lease has yet to end, unless it is asked for all.
+local function overdue(limit, all) return redis.call('ZRANGEBYSCORE', DEADLINES, all and '-inf' or digits(-now), digits(now), 'LIMIT', 0, limit) end
+
+-- loadOverdue returns a step of those items, and whether there may be more.
+local function loadOverdue(limit, all)
+  local items, bytes = {}, 0
+  for i, key in ipairs(overdue(limit, all)) do
+    items[i] = load(key)
+    bytes = bytes + items[i].size
+    if bytes > STEP_BYTES then break end
+  end
+  return items, #items == limit or bytes > STEP_BYTES
+end
 
 -- probe tries a write that changes nothing, and must be a script's first. It returns whether Redis
 -- is at its maxmemory, or else the error for a server that takes no writes, such as a replica.

@@ -24,7 +24,7 @@ local wake, hooksDue = now + ARGV[2], ''
 for hook, due in queues() do
   if due <= now then hooksDue = hooksDue .. ' ' .. hook else wake = math.min(wake, due) end -- a claim prompts the next poll
 end
-local first = tonumber(redis.call('ZRANGE', DEADLINES, 0, 0, 'WITHSCORES')[2]) or wake
+local first = tonumber(redis.call('ZRANGEBYSCORE', DEADLINES, digits(-now), '+inf', 'WITHSCORES', 'LIMIT', 0, 1)[2]) or wake
 if PROGRAM and first <= now then hooksDue = CALLBACK else wake = math.min(wake, first) end
 
 local meta, sizes = {}, {pending = 0, failed = 0}

@@ -13,7 +13,7 @@ for i, old in ipairs(callWith('HMGET', ITEMS, keys)) do
   local key, more, overdue = keys[i], tonumber(ARGV[4 * i]), false
   old = written[key] or old
   if old then
-    local deadline, typeStart, typeEnd, start = string.match(old, '^(%d*)\n%d*\n%S*\n()[^\n]*()\n%S*\n%S*\n()')
+    local deadline, typeStart, typeEnd, start = string.match(old, '^(%-?%d*)\n%d*\n%S*\n()[^\n]*()\n%S*\n%S*\n()')
     overdue = deadline ~= '' and tonumber(deadline) <= now
     more = more - (#key + typeEnd - typeStart + #old - start + 1 + ITEM_OVERHEAD)
   end

@@ -8,7 +8,7 @@ local records, deadlines, n = {}, {}, 0
 for i, old in ipairs(callWith('HMGET', ITEMS, keys)) do
   local key, ttl = keys[i], ARGV[2 * i + 1]
   old = written[key] or old
-  local deadline, own, rest = string.match(old or '0\n\n', '^(%d*)\n(%d*)()')
+  local deadline, own, rest = string.match(old or '0\n\n', '^(%-?%d*)\n(%d*)()')
   if deadline == '' then
     reply[i] = '?'
   elseif tonumber(deadline) <= now then

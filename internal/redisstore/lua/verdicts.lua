@@ -134,11 +134,11 @@ local function settle(id, lease, retryIn, failure, ttl, keep, ...)
   if hold and hold.ttl == '0' then release({d.key}) end -- a dead receiver must not fill the cache with items that nobody wants
 end
 
--- finish is settle for attempts that have succeeded with no verdict, given the ID and lease of each, with
+-- finish is settle for attempts that have succeeded with no verdict, given the ID, lease and item's cost of each, with
 -- spaces between. It does the usual ones together: those that are new, and all that their item was held for.
 local function finish(list)
   local ids, places, listing, keys, events, others, seen, counts, sizes = {}, {}, {}, {}, {}, {}, {}, {}, {}
-  for id, lease in string.gmatch(list, '(%S+) (%S+)') do
+  for id, lease in string.gmatch(list, '(%S+) (%S+) %S+') do
     local packed, n = not seen[id] and redis.call('HGET', DELIVERIES, id), #ids + 1
     local member, event, key, listed, hook, _, start
     if packed and isNew(packed) then member, event, key, listed, hook, _, start = fieldsOf(packed) end
