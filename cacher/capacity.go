@@ -49,6 +49,9 @@ func (w *change[K, V]) makeRoom(it *item[K, V]) error {
 			reason = KickedOut
 		}
 		if victim == nil {
+			if c.budget.Take(need) { // the last items left their shards before the search reached them
+				return nil
+			}
 			c.budget.Release(c.sizeOf(it).Minus(c.sizeOf(w.old)).Minus(need)) // of those that have left
 			w.shard.rejections++
 			return ErrFull

@@ -2,6 +2,7 @@ package cacher
 
 import (
 	"hash/maphash"
+	"sync"
 	"time"
 	"unsafe"
 
@@ -45,6 +46,8 @@ const ShardSize = unsafe.Sizeof(shard[string, int]{})
 
 func (c *Cache[K, V]) Shards() int       { return len(c.shards) }
 func (c *Cache[K, V]) ShardOf(key K) int { return c.shardIndex(c.hash(key)) }
+
+func (c *Cache[K, V]) ShardLock(id int) *sync.Mutex { return &c.shards[id].mu }
 
 // Unprepared returns how long from now no write can find a filing to correct.
 func (c *Cache[K, V]) Unprepared() time.Duration {

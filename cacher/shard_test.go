@@ -277,3 +277,23 @@ func TestHookAddedByTouchKeepsTheValueItsAgeAndItsCost(t *testing.T) {
 	r.set("d", 2, sec)
 	r.heard("Removed c=0", "own a", "kickout a=2", "KickedOut a=2")
 }
+
+func TestRule12_AWriteTakesRoomThatCameFreeWhileItLookedForAVictim(t *testing.T) {
+	const written, removed = 0, 3
+	c := openWith(t, cacher.Layout[int]{Shards: 4, ShardOf: map[int]int{written: 0, removed: 3}},
+		intOptions{Clock: clocktest.New(), Max: 1, MaxStrategy: policies.S3FIFO})
+	require.NoError(t, c.Set(removed, 0, forever))
+
+	c.ShardLock(2).Lock() // which stops the search before it reaches the only item
+	result := make(chan error)
+	go func() { result <- c.Set(written, 0, forever) }()
+	for passed := c.ShardLock(1); passed.TryLock(); runtime.Gosched() {
+		passed.Unlock()
+	}
+	c.Remove(removed)
+	c.ShardLock(2).Unlock()
+
+	require.NoError(t, <-result)
+	assert.True(t, found(c.Get(written)))
+	assert.Zero(t, c.Stats().Kickouts)
+}
