@@ -78,8 +78,7 @@ func TestLayout1Opens(t *testing.T) {
 	assert.Equal(t, "of held", string(e.Data))
 	require.Len(t, listed(t, s, false), 1)
 	assert.Equal(t, "held", listed(t, s, false)[0].Event.Key)
-	claimed, err := s.Claim(t.Context(), 10, nil)
-	require.NoError(t, err)
+	claimed := claim(t, s)
 	require.NoError(t, store.Settle(t.Context(), s, claimed[0], store.Outcome{Verdict: store.Verdict{TTL: time.Minute}}))
 	assert.ElementsMatch(t, []string{"forever", "hour", "held", "d"}, keys(t, s))
 	assert.Empty(t, listed(t, s, false))
@@ -103,13 +102,12 @@ func TestLayout11Opens(t *testing.T) {
 	})
 	written := uint64(clk.Now().UnixMicro())
 	clk.Advance(2 * time.Second)
-	info, err := s.Info(t.Context())
-	require.NoError(t, err)
+	info := infoOf(t, s)
 	room := store.Cost("renewed", put("renewed", 0, "").Value) + store.Cost("held", put("held", 0, "").Value)
 	assert.Equal(t, store.Info{Items: 1, Expiring: 1, Bytes: room, Pending: 1, Failed: 1, Timeouts: 3}, info)
 	failed := listed(t, s, true)[0]
 	assert.Equal(t, []any{"of failed", "down", 1}, []any{string(failed.Event.Data), failed.Error, failed.Attempts})
-	_, err = s.Retry(t.Context(), failed.ID)
+	_, err := s.Retry(t.Context(), failed.ID)
 	require.NoError(t, err)
 	for _, d := range listed(t, s, false) {
 		require.NoError(t, store.Settle(t.Context(), s, d, renew))
@@ -125,23 +123,20 @@ func TestLayout12Opens(t *testing.T) {
 	s, clk := golden(t, "testdata/layout1.2.json", program, func(s *redisstore.Store, clk *clocktest.Clock) {
 		do(t, s, put("running", time.Second, ""), put("failing", time.Second, ""), put("waiting", time.Second, ""))
 		clk.Advance(time.Second)
-		claimed, err := s.Claim(t.Context(), 10, nil)
-		require.NoError(t, err)
+		claimed := claim(t, s)
 		for _, d := range claimed {
 			outcomes := map[string]store.Outcome{"running": {Running: true}, "failing": {Failure: "down", RetryIn: time.Hour}, "waiting": {Unsent: true}}
 			require.NoError(t, store.Settle(t.Context(), s, d, outcomes[d.Event.Key]))
 		}
 	})
 	clk.Advance(2 * time.Second)
-	info, err := s.Info(t.Context())
-	require.NoError(t, err)
+	info := infoOf(t, s)
 	assert.Equal(t, []int{3, 1}, []int{info.Pending, info.Failing})
 	for key, want := range map[string]string{"running": "", "failing": "of failing", "waiting": "of waiting"} {
 		assert.Equal(t, want, string(do(t, s, store.Op{Kind: store.Cancel, Key: key})[0].Item.Data))
 	}
 	clk.Advance(time.Minute)
-	claimed, err := s.Claim(t.Context(), 10, nil)
-	require.NoError(t, err)
+	claimed := claim(t, s)
 	require.Len(t, claimed, 1)
 	assert.Equal(t, "of running", string(claimed[0].Event.Data))
 }

@@ -65,7 +65,7 @@ func (sh *shard) noteDue(list string) {
 
 // exchange runs exchange.lua with as many of the answers as one script may take, and returns the rest.
 func (s *Store) exchange(sh *shard, limit int, taken map[string]int, answers []*store.Answer) (claimed []store.Delivery, rest []*store.Answer, _ error) {
-	var busy, finished, keys, otherKeys, others []string
+	var busy, finished, others []string
 	for hook, n := range taken {
 		busy = append(busy, hook, strconv.Itoa(n))
 	}
@@ -74,14 +74,15 @@ func (s *Store) exchange(sh *shard, limit int, taken map[string]int, answers []*
 		a, e := answers[n], answers[n].Event
 		if bytes += e.Size(); a.Outcome == (store.Outcome{}) {
 			cost := store.Cost(e.Key, store.Value{Data: e.Data, ContentType: e.ContentType})
-			finished, keys = append(finished, a.ID, cmp.Or(a.Lease, "-"), strconv.FormatInt(cost, 10)), append(keys, e.Key)
+			finished = append(finished, a.ID, cmp.Or(a.Lease, "-"), strconv.FormatInt(cost, 10))
 		} else {
-			others, otherKeys = appendAnswer(others, a), append(otherKeys, e.Key)
+			others = appendAnswer(others, a)
 			bytes += int64(len(others[len(others)-1]))
 		}
 	}
-	if keys = append(keys, otherKeys...); !s.config.Program {
-		keys = nil
+	var keys []string
+	if s.config.Program {
+		keys = claimedKeys(answers[:n])
 	}
 	args := []string{micros(s.opts.Lease), strconv.Itoa(limit), strings.Join(busy, " "), strings.Join(finished, " "), strconv.Itoa(len(keys))}
 	args = slices.Concat(args, keys, others)
@@ -100,6 +101,19 @@ func (s *Store) exchange(sh *shard, limit int, taken map[string]int, answers []*
 		claimed[i].Lease = reply[2]
 	}
 	return claimed, answers[n:], err
+}
+
+// claimedKeys returns the keys for endClaims in claims.lua: first those of the answers that let their item go.
+func claimedKeys(answers []*store.Answer) []string {
+	var finished, others []string
+	for _, a := range answers {
+		if a.Outcome == (store.Outcome{}) {
+			finished = append(finished, a.Event.Key)
+		} else {
+			others = append(others, a.Event.Key)
+		}
+	}
+	return append(finished, others...)
 }
 
 // appendAnswer appends the arguments of settle in verdicts.lua.

@@ -62,7 +62,7 @@ func share[N int | int64](limit N, i, shards int) N { return (limit + N(shards-1
 func newScripts(c store.Config, keys []string, i, shards int) scripts {
 	constants := fmt.Sprintf(`local STRATEGY, SLOTS, MAX_BYTES, ON_TIMEOUT, ON_KICKOUT = %q, %d, %d, %q, %q
 local EVENT_COUNT, EVENT_BYTES, MAX_PENDING, MAX_PENDING_BYTES = %d, %d, %d, %d
-local ITEM_OVERHEAD, EVENT_OVERHEAD, STEP, REAP_STEP, STEP_BYTES, BATCH_BYTES, NO_ROOM = %d, %d, %d, %d, %d, %d, %q
+local ITEM_OVERHEAD, EVENT_OVERHEAD, STEP, DELIVERY_STEP, STEP_BYTES, BATCH_BYTES, NO_ROOM = %d, %d, %d, %d, %d, %d, %q
 local CALLBACK, UNREADABLE, PROGRAM = %q, %q, %t
 `,
 		c.Strategy, share(c.Slots, i, shards), share(c.MaxBytes, i, shards), c.Hooks.OnTimeout, c.Hooks.OnKickout,

@@ -45,7 +45,7 @@ local function lease(hook, free)
   return #members > #taken
 end
 
-local function freeFor(hook) return math.min(math.max(ARGV[3] - (busy[hook] or 0), 0), REAP_STEP - #keys) end
+local function freeFor(hook) return math.min(math.max(ARGV[3] - (busy[hook] or 0), 0), DELIVERY_STEP - #keys) end
 
 -- A program's overdue items go straight to its callback, unless they must take turns with deliveries.
 if PROGRAM then

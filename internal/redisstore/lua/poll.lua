@@ -4,7 +4,7 @@
 local full, failure = probe()
 if failure then return failure end
 
-local more = not PROGRAM and reap(REAP_STEP) -- a program times items out as it claims them
+local more = not PROGRAM and reap(DELIVERY_STEP) -- a program times items out as it claims them
 trimPublished()
 more = ((full or not watched()) and shed() or trim(EVENT_COUNT, EVENT_BYTES)) > 0 or more -- the limits may have been lowered
 
