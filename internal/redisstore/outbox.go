@@ -65,7 +65,7 @@ func (sh *shard) noteDue(list string) {
 
 // exchange runs exchange.lua with as many of the answers as one script may take, and returns the rest.
 func (s *Store) exchange(sh *shard, limit int, taken map[string]int, answers []*store.Answer) (claimed []store.Delivery, rest []*store.Answer, _ error) {
-	var busy, finished, others []string
+	var busy, finished, finishedKeys, others, otherKeys []string
 	for hook, n := range taken {
 		busy = append(busy, hook, strconv.Itoa(n))
 	}
@@ -75,14 +75,16 @@ func (s *Store) exchange(sh *shard, limit int, taken map[string]int, answers []*
 		if bytes += e.Size(); a.Outcome == (store.Outcome{}) {
 			cost := store.Cost(e.Key, store.Value{Data: e.Data, ContentType: e.ContentType})
 			finished = append(finished, a.ID, cmp.Or(a.Lease, "-"), strconv.FormatInt(cost, 10))
+			finishedKeys = append(finishedKeys, e.Key)
 		} else {
 			others = appendAnswer(others, a)
+			otherKeys = append(otherKeys, e.Key)
 			bytes += int64(len(others[len(others)-1]))
 		}
 	}
 	var keys []string
 	if s.config.Program {
-		keys = claimedKeys(answers[:n])
+		keys = slices.Concat(finishedKeys, otherKeys) // in the order that endClaims in claims.lua takes them
 	}
 	args := []string{micros(s.opts.Lease), strconv.Itoa(limit), strings.Join(busy, " "), strings.Join(finished, " "), strconv.Itoa(len(keys))}
 	args = slices.Concat(args, keys, others)
@@ -101,19 +103,6 @@ func (s *Store) exchange(sh *shard, limit int, taken map[string]int, answers []*
 		claimed[i].Lease = reply[2]
 	}
 	return claimed, answers[n:], err
-}
-
-// claimedKeys returns the keys for endClaims in claims.lua: first those of the answers that let their item go.
-func claimedKeys(answers []*store.Answer) []string {
-	var finished, others []string
-	for _, a := range answers {
-		if a.Outcome == (store.Outcome{}) {
-			finished = append(finished, a.Event.Key)
-		} else {
-			others = append(others, a.Event.Key)
-		}
-	}
-	return append(finished, others...)
 }
 
 // appendAnswer appends the arguments of settle in verdicts.lua.
