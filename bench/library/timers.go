@@ -7,7 +7,7 @@ import (
 )
 
 // timers is what people write by hand: a sharded map with a time.AfterFunc per
-// item. It has no limit.
+// item, which an overwrite resets. It has no limit.
 type timers struct {
 	setup
 	seed   maphash.Seed
@@ -56,12 +56,17 @@ func (t *timers) get(key string, restart bool) bool {
 }
 
 func (t *timers) set(key string, v value, ttl time.Duration) {
-	s, it := t.shard(key), &timed{value: v}
+	s := t.shard(key)
 	s.Lock()
 	defer s.Unlock()
 	if old := s.items[key]; old != nil {
-		old.timer.Stop()
+		if old.timer.Reset(ttl) {
+			old.value = v
+			return
+		}
+		old.timer.Stop() // it has fired, and its function must find the item replaced
 	}
+	it := &timed{value: v}
 	s.items[key] = it
 	it.timer = time.AfterFunc(ttl, func() {
 		s.Lock()
