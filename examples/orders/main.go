@@ -59,7 +59,7 @@ func main() {
 	for _, order := range []string{"order-1", "order-2", "order-3"} {
 		_, _ = orders.Put(ctx, order, []byte(`{"total":42}`), client.PutOptions{})
 	}
-	_ = orders.Delete(ctx, "order-3") // paid in time, so it never times out
+	_ = orders.Delete(ctx, "order-3") // tidies up, once its row says that it is paid
 	time.Sleep(time.Second)
 	if o, err := orders.Get(ctx, "order-2"); err == nil {
 		fmt.Println("order-2 has another", o.TTL.Round(10*time.Second))

@@ -24,7 +24,7 @@ type shop struct {
 	extension time.Duration
 
 	paying func(order string) bool
-	cancel func(order string, details json.RawMessage) // may be called twice for an order, after a crash
+	cancel func(order string, details json.RawMessage) // only if the order's row is still unpaid: see examples/unpaid
 
 	answers *cacher.Cache[string, string] // by webhook-id
 }

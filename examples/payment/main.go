@@ -1,4 +1,5 @@
-// Payment lets an order be paid or time out, and never both.
+// Payment lets an order that lives only in memory be paid or time out, and never both. For orders
+// in a database, see examples/unpaid.
 package main
 
 import (

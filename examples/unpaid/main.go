@@ -1,4 +1,5 @@
-// Unpaid cancels orders that are not paid in time, also if the program has restarted meanwhile.
+// Unpaid releases the stock of orders that are not paid in time, also if the program has restarted
+// meanwhile. The order's row decides between the payment and the timeout. The cache only says when to ask.
 package main
 
 import (
@@ -9,51 +10,80 @@ import (
 	"os"
 	"time"
 
-	"github.com/benbjohnson/clock"
-
 	"github.com/cacherkit/cacherkit/durable"
 )
 
-type order struct {
-	ID    string
-	Cents int
+// timeouts is what the shop uses of a durable.Cache. The values are the orders' totals.
+type timeouts interface {
+	Set(ctx context.Context, id string, cents int, ttl time.Duration) error
+	Cancel(ctx context.Context, id string) (int, bool, error)
+	Close(ctx context.Context) error
 }
 
 type shop struct {
-	paying func(id string) bool
-	cancel func(order) error // may be called twice for an order, after a crash
+	orders    orders
+	timeouts  timeouts
+	payWithin time.Duration
+	paying    func(id string) bool // a payment is under way
 }
 
-// open returns the orders that are not paid yet. Set one when it is placed, and Cancel it when it is paid.
-func (s shop) open(ctx context.Context, dir string, clk clock.Clock) (*durable.Cache[order], error) {
-	return durable.Open(ctx, durable.Options[order]{
-		Dir: dir, Name: "unpaid", Clock: clk,
-		OnTimeout: func(_ context.Context, t durable.Timeout[order]) (durable.Verdict, error) {
-			if s.paying(t.Key) {
-				return t.Renew(time.Minute), nil
-			}
-			return t.Expire(), s.cancel(t.Value) // after an error it is called again
-		},
-	})
+// open takes the Dir or the Redis from o.
+func (s *shop) open(ctx context.Context, o durable.Options[int]) (err error) {
+	o.Name, o.OnTimeout = "unpaid", s.onTimeout
+	s.timeouts, err = durable.Open(ctx, o)
+	return err
+}
+
+// place sets the timeout first. If the insert then fails, the callback finds no row and does nothing.
+func (s *shop) place(ctx context.Context, id string, cents int) error {
+	ctx, cancel := context.WithTimeout(ctx, s.payWithin/2) // the row must not come after its timeout
+	defer cancel()
+	if err := s.timeouts.Set(ctx, id, cents, s.payWithin); err != nil {
+		return err
+	}
+	return s.orders.insert(ctx, id)
+}
+
+// pay reports whether the payment came in time. It is safe to repeat.
+func (s *shop) pay(ctx context.Context, id string) (bool, error) {
+	inTime, err := s.orders.settle(id, paid) // only if it is still unpaid
+	if inTime {
+		_, _, _ = s.timeouts.Cancel(ctx, id) // only tidies up, so its result does not matter
+	}
+	return inTime, err
+}
+
+func (s *shop) onTimeout(_ context.Context, t durable.Timeout[int]) (durable.Verdict, error) {
+	if s.paying(t.Key) {
+		return t.Renew(time.Minute), nil
+	}
+	_, err := s.orders.settle(t.Key, released) // only if it is still unpaid
+	return t.Expire(), err                     // after an error it is called again
 }
 
 func run(ctx context.Context, dir string) error {
-	cancelled := make(chan order, 1)
-	s := shop{paying: func(string) bool { return false }, cancel: func(o order) error { cancelled <- o; return nil }}
-	unpaid, err := s.open(ctx, dir, nil)
-	if err != nil {
+	s := &shop{orders: orders(dir), payWithin: time.Second, paying: func(string) bool { return false }}
+	if err := s.open(ctx, durable.Options[int]{Dir: dir}); err != nil {
 		return err
 	}
-	if err := errors.Join(unpaid.Set(ctx, "order-7", order{"order-7", 4200}, time.Second), unpaid.Close(ctx)); err != nil {
+	if err := errors.Join(s.place(ctx, "order-1", 4200), s.place(ctx, "order-2", 990), s.timeouts.Close(ctx)); err != nil {
 		return err
 	}
-	fmt.Println("order-7 is placed, and the shop restarts")
+	fmt.Println("two orders are placed, and the shop restarts")
 
-	if unpaid, err = s.open(ctx, dir, nil); err != nil {
+	if err := s.open(ctx, durable.Options[int]{Dir: dir}); err != nil {
 		return err
 	}
-	fmt.Printf("cancelled %+v\n", <-cancelled)
-	return unpaid.Close(ctx)
+	defer s.timeouts.Close(ctx)
+	for _, id := range []string{"order-1", "order-2"} {
+		inTime, err := s.pay(ctx, id)
+		if err != nil {
+			return err
+		}
+		fmt.Println(id, "is paid in time:", inTime)
+		time.Sleep(s.payWithin * 3 / 2)
+	}
+	return nil
 }
 
 func main() {
