@@ -3,6 +3,7 @@ GOLANGCI_LINT := $(CURDIR)/bin/golangci-lint-$(GOLANGCI_LINT_VERSION)
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
 PLATFORMS := linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 FUZZTIME ?= 3m
+DIST := dist
 # The race detector needs a C compiler, except on macOS.
 RACE := $(shell [ "$$(go env CGO_ENABLED)" = 1 ] || [ "$$(go env GOOS)" = darwin ] && echo -race)
 
@@ -53,6 +54,7 @@ fuzz:
 kills:
 	go test ./e2e -tags long -run '^TestKills$$' -count 1 -v
 	go test ./durable -run Killed -count 1 -v -kills 200
+	go test ./examples/unpaid -run Killed -count 1 -v -kills 50
 
 limits:
 	go test ./e2e -tags long -run '^TestLimit' -count 1 -v
@@ -73,11 +75,11 @@ bench-durable:
 	cd bench && go test ./durable -run '^$$' -bench '$(or $(ONLY),.)' -benchtime 1x -timeout 30m
 
 dist:
-	rm -rf dist
+	rm -rf $(DIST)
 	set -e; for platform in $(PLATFORMS); do \
 		os=$${platform%/*} arch=$${platform#*/}; name=cacherkit-$(VERSION)-$$os-$$arch; echo $$name; \
-		CGO_ENABLED=0 GOOS=$$os GOARCH=$$arch go build -trimpath -o dist/$$name/ \
+		CGO_ENABLED=0 GOOS=$$os GOARCH=$$arch go build -trimpath -o $(DIST)/$$name/ \
 			-ldflags "-s -w -X github.com/cacherkit/cacherkit/restserver/internal/version.stamped=$(VERSION)" ./restserver/cmd/...; \
-		cp -R README.md LICENSE docs examples dist/$$name/; \
-		tar -C dist -czf dist/$$name.tar.gz $$name; rm -r dist/$$name; \
+		cp -R restserver/cmd/README.md LICENSE docs examples $(DIST)/$$name/; \
+		tar -C $(DIST) -czf $(DIST)/$$name.tar.gz $$name; rm -r $(DIST)/$$name; \
 	done

@@ -11,8 +11,9 @@
 // eviction loop, which calls the item's [OnTimeout] hook and then the global
 // one in [Options]. Their [Verdict] lets the item go, keeps it or renews it.
 //
-// No timeout is lost: a write that displaces an overdue item before the loop
-// reaches it runs the timeout callbacks itself, with [Timeout.Final] set.
+// No timeout is lost while the cache is open: a write that displaces an overdue item before
+// the loop reaches it runs the timeout callbacks itself, with [Timeout.Final] set.
+// [Cache.Close] drops the items that are left, without callbacks.
 //
 // # Callbacks
 //

@@ -14,7 +14,8 @@ import (
 const key = "api"
 
 // keepFresh fetches a token now, and again each time that refreshAfter has
-// passed. Choose that well short of the token's real lifetime.
+// passed. Choose that well short of the token's real lifetime. Time in which the host
+// sleeps does not count, so after that a reader may get a token that has expired.
 func keepFresh(clk clock.Clock, refreshAfter time.Duration, fetch func() (string, error)) (*cacher.Cache[string, string], error) {
 	token, err := fetch()
 	if err != nil {
