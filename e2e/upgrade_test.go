@@ -1,11 +1,7 @@
 package e2e
 
 import (
-	"go/version"
-	"os"
 	"os/exec"
-	"path/filepath"
-	"runtime"
 	"strconv"
 	"testing"
 	"time"
@@ -16,32 +12,10 @@ import (
 	"github.com/cacherkit/cacherkit/internal/testproc"
 )
 
-// buildRelease builds its cacherd from the history, with today's modules.
-func buildRelease(t *testing.T, commit string) string {
-	if exec.Command("git", "cat-file", "-e", commit).Run() != nil {
-		t.Skip("this is no clone with that release in its history")
-	}
-	if version.Compare(runtime.Version(), "go1.26") < 0 {
-		t.Skip("the first release needs Go 1.26")
-	}
-	dir := t.TempDir()
-	sh := func(script string) error {
-		out, err := exec.Command("sh", "-c", script, "sh", dir).CombinedOutput()
-		t.Logf("%s", out)
-		return err
-	}
-	require.NoError(t, sh(`git -C .. archive `+commit+` | tar -x -C "$1" && cp ../go.mod ../go.sum "$1" && cd "$1" && go mod edit -go 1.26.0`))
-	if sh(`cd "$1" && go get github.com/joho/godotenv@v1.5.1`) != nil && os.Getenv("REQUIRE_REDIS") == "" {
-		t.Skip("a module that the first release needs cannot be fetched")
-	}
-	require.NoError(t, sh(`cd "$1" && go build -o cacherd ./restserver/cmd/cacherd`))
-	return filepath.Join(dir, "cacherd")
-}
-
 func TestEachReleaseCanShareARedisAndLeavesDataThatOpensWhole(t *testing.T) {
 	testproc.Slow(t)
-	for _, commit := range []string{"0cf4d49", "50225e6"} {
-		t.Run(commit, func(t *testing.T) { shareARedis(t, buildRelease(t, commit)) })
+	for _, commit := range []string{"0cf4d49", "50225e6", "a711481"} {
+		t.Run(commit, func(t *testing.T) { shareARedis(t, testproc.BuildAt(t, commit, "restserver/cmd/cacherd")) })
 	}
 }
 
