@@ -11,6 +11,7 @@ import (
 	"github.com/cacherkit/cacherkit/cacher/internal/index"
 	"github.com/cacherkit/cacherkit/cacher/internal/striped"
 	"github.com/cacherkit/cacherkit/internal/budget"
+	"github.com/cacherkit/cacherkit/internal/hatch"
 )
 
 var (
@@ -36,6 +37,7 @@ type Cache[K comparable, V any] struct {
 	index      atomic.Pointer[index.Table[item[K, V]]] // changed under all the shards' locks
 	closed     atomic.Bool                             // likewise, and under loop.mu
 	timeSource
+	hatchTo[K, V]
 
 	_ [cacheLine]byte // what follows changes, and must not dirty the lines above
 
@@ -70,6 +72,7 @@ func build[K comparable, V any](opts Options[K, V], shards int) *Cache[K, V] {
 		budget:     budget.New(opts.limit()),
 		reads:      new(striped.Outcomes),
 	}
+	c.hatchTo = hatch.To(&inside[K, V]{c: c})
 	c.startOn(opts.Clock)
 	c.loop.lastTick = origin
 	c.loop.alarm.init(&c.timeSource, c.tick)

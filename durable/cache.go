@@ -79,7 +79,25 @@ func (c *Cache[V]) Touch(ctx context.Context, key string, ttl time.Duration) (bo
 // It reports false if there is no item, or if a process has claimed its timeout. That callback's
 // verdict is then dropped. A value that does not fit V is cancelled too: that gives true with [ErrUnreadable].
 func (c *Cache[V]) Cancel(ctx context.Context, key string) (V, bool, error) {
-	return c.found(c.do(ctx, store.Op{Kind: store.Cancel, Key: key}))
+	r, err := c.do(ctx, store.Op{Kind: store.Cancel, Key: key})
+	if r.Unreadable {
+		c.discardUnreadable(ctx, key)
+	}
+	return c.found(r, err)
+}
+
+// discardUnreadable ends the key's displaced timeouts that neither this program can read nor the one that tried last. If it
+// fails they go on being retried and logged, and the next Cancel tries again.
+func (c *Cache[V]) discardUnreadable(ctx context.Context, key string) {
+	for q, more := (store.Query{Unreadable: &key, Limit: 100, Values: true}), true; more; more = q.Cursor != "" {
+		var page []store.Delivery
+		page, q.Cursor, _ = c.store.Deliveries(ctx, q)
+		for _, d := range page {
+			if _, err := c.decode(d.Event.Data, d.Event.ContentType); err != nil && !d.Running {
+				_, _ = c.store.Discard(ctx, d.ID)
+			}
+		}
+	}
 }
 
 // Update is a read-modify-write that is atomic across processes. It gives fn the key's live value,
@@ -138,7 +156,7 @@ func (c *Cache[V]) Stats(ctx context.Context) (Stats, error) {
 	info, err := c.store.Info(ctx)
 	return Stats{
 		Len: info.Items, Expiring: info.Expiring, Bytes: info.Bytes,
-		Waiting: info.Overdue + info.Pending, Failing: info.Failing, Timeouts: info.Timeouts + uint64(info.Overdue),
+		Waiting: info.Pending, Failing: info.Failing, Timeouts: info.Timeouts,
 	}, c.failure(err)
 }
 

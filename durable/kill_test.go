@@ -90,35 +90,50 @@ func program(dir, redis, record, run string) error {
 
 func TestRules1To6HoldWhileProgramsAreKilled(t *testing.T) {
 	testproc.Slow(t)
-	whereItLasts(t, func(p *place) {
-		record, redis, replicas := filepath.Join(p.TempDir(), "record"), "", 1
-		if p.redis != nil {
-			redis, replicas = p.redis.URL(), 2
-		}
-		self, err := os.Executable()
-		p.ok(err)
-		start := func(run string) *testproc.Process {
-			return testproc.Start(p, exec.Command(self, "program", p.dir, redis, record, run))
-		}
-		rnd, running := rand.New(rand.NewPCG(1, 1)), make([]*testproc.Process, replicas)
-		for i := range *kills + replicas {
-			if victim := running[i%replicas]; victim != nil {
-				if i%5 != 4 { // or else it dies as it starts
-					victim.Await(p, "running", 1)
-				}
-				<-time.After(time.Duration(rnd.Int64N(int64(300*time.Millisecond))) / time.Duration(1+i%5/4*10))
-				victim.Kill()
-				require.Equal(p, -1, victim.ExitCode(p), "it ended by itself")
+	self, err := os.Executable()
+	require.NoError(t, err)
+	whereItLasts(t, func(p *place) { killPrograms(p, self) })
+}
+
+func TestRules1To6HoldWhileProgramsOfTwoReleasesAreKilled(t *testing.T) {
+	testproc.Slow(t)
+	self, err := os.Executable()
+	require.NoError(t, err)
+	in(t, func(p *place) { killPrograms(p, self, testproc.BuildAt(p, "a711481", "durable")) }, "redis")
+}
+
+// killPrograms starts the programs in turn, and the first of them once more to finish.
+func killPrograms(p *place, programs ...string) {
+	record, redis, replicas := filepath.Join(p.TempDir(), "record"), "", 1
+	if p.redis != nil {
+		redis, replicas = p.redis.URL(), 2
+	}
+	start := func(program, run string) *testproc.Process {
+		return testproc.Start(p, exec.Command(program, "program", p.dir, redis, record, run))
+	}
+	rnd, running := rand.New(rand.NewPCG(1, 1)), make([]*testproc.Process, replicas)
+	for i := range *kills + replicas {
+		if victim := running[i%replicas]; victim != nil {
+			if i%5 != 4 { // or else it dies as it starts
+				victim.Await(p, "running", 1)
 			}
-			if i < *kills {
-				running[i%replicas] = start(fmt.Sprint(i))
-			}
+			<-time.After(time.Duration(rnd.Int64N(int64(300*time.Millisecond))) / time.Duration(1+i%5/4*10))
+			victim.Kill()
+			require.Equal(p, -1, victim.ExitCode(p), "it ended by itself")
 		}
-		require.Zero(p, start("last").ExitCode(p))
-		text, err := os.ReadFile(record)
-		p.ok(err)
-		checkRecord(p.T, string(text))
-	})
+		if i < *kills {
+			running[i%replicas] = start(programs[i%len(programs)], fmt.Sprint(i))
+		}
+	}
+	require.Zero(p, start(programs[0], "last").ExitCode(p))
+	text, err := os.ReadFile(record)
+	p.ok(err)
+	checkRecord(p.T, string(text))
+	if p.redis != nil {
+		openIn(p, Options[int]{})
+		p.pass(0) // for a poll, which clears up after an earlier release
+		assert.Empty(p, p.redis.Leftovers(p))
+	}
 }
 
 func checkRecord(t *testing.T, record string) {

@@ -83,7 +83,7 @@ func open[V any](ctx context.Context, o Options[V], b backend) (*Cache[V], error
 func (c *Cache[V]) openMemory(config store.Config, m memstore.Options) error {
 	o := c.options
 	config.Interval = time.Millisecond // ticks with nothing due are slept through
-	m.DataDir, m.StartGrace, m.Waiting = o.Dir, o.StartGrace, c.dispatcher.Hurry
+	m.DataDir, m.StartGrace = o.Dir, o.StartGrace
 	m.Journal.SyncEvery, m.Journal.Salvage = o.Fsync, o.Salvage
 	m.Journal.Linger = 2 * time.Millisecond // nobody waits for the record of an answer
 	s, recovered, err := memstore.Open(memstore.Config{Config: config, Options: m, Clock: o.Clock, Logger: o.Logger})

@@ -1,8 +1,15 @@
 package e2e
 
 import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"net/http/httptest"
 	"os/exec"
 	"strconv"
+	"sync"
 	"testing"
 	"time"
 
@@ -58,4 +65,54 @@ func shareARedis(t *testing.T, release string) {
 	stream := &listener{id: "0-0.0-0", keys: map[string]bool{}}
 	stream.read(t, current.URL, func() bool { return len(stream.keys) == 3*keys+1 })
 	assert.True(t, stream.keys["gone"])
+}
+
+// Each key has two webhooks, which fail at random. One of them renews it once.
+func TestServersOfTwoReleasesLoseNoVerdictWhileTheyAreKilled(t *testing.T) {
+	testproc.Slow(t)
+	const kills, keysEach = 8, 150
+	var mu sync.Mutex
+	ids, firstDeadline := map[string]map[string]bool{}, map[string]string{} // by hook and key; by key
+	receiver := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		var e struct{ Key, Deadline string }
+		if json.NewDecoder(r.Body).Decode(&e) != nil || rand.N(5) == 0 {
+			w.WriteHeader(http.StatusServiceUnavailable)
+			return
+		}
+		mu.Lock()
+		defer mu.Unlock()
+		name := r.URL.Path + " " + e.Key
+		if firstDeadline[e.Key] = cmp.Or(firstDeadline[e.Key], e.Deadline); ids[name] == nil {
+			ids[name] = map[string]bool{}
+		}
+		ids[name][r.Header.Get("Webhook-Id")] = true
+		if renews := []string{"/own", "/shared"}[e.Key[len(e.Key)-1]%2]; r.URL.Path == renews && e.Deadline == firstDeadline[e.Key] {
+			fmt.Fprint(w, `{"ttl": 0.05}`)
+		}
+	}))
+	defer receiver.Close()
+	redis, programs := testproc.StartRedis(t), []string{testproc.BuildAt(t, "a711481", "restserver/cmd/cacherd"), cacherd}
+	config := configFile(t, `{"store": %q, "shards": 2, "onTimeout": "shared", "hookTimeout": "1s", "hooks": {"own": {"url": %q, "secret": %q}, "shared": {"url": %q, "secret": %[3]q}}}`,
+		redis.URL(), receiver.URL+"/own", secret, receiver.URL+"/shared")
+	var running [2]*testproc.Server
+	for i := range kills + 2 {
+		if running[i%2] != nil {
+			running[i%2].Kill()
+		}
+		running[i%2] = testproc.StartServer(t, exec.Command(programs[i%2], "--addr", "127.0.0.1:0", "--config", config))
+		for n := range keysEach {
+			want(t, 200, "PUT", fmt.Sprintf("%s/object/%d-%d?ttl=%dms&on_timeout=own", running[i%2].URL, i, n, 1+n), "v")
+		}
+	}
+	defer web.CloseIdleConnections()
+	testproc.Eventually(t, func() bool {
+		return running[1].Metric(t, "cacher_items")+running[1].Metric(t, "cacher_hook_pending") == 0
+	})
+	testproc.Eventually(t, func() bool { return len(redis.Leftovers(t)) == 0 })
+	mu.Lock()
+	defer mu.Unlock()
+	require.Len(t, ids, 2*(kills+2)*keysEach)
+	for name, seen := range ids {
+		require.Len(t, seen, 2, name)
+	}
 }

@@ -46,7 +46,6 @@ type Dispatcher struct {
 	mu      sync.Mutex   // guards the fields below, and is held to add a pass to running
 	outbox  store.Outbox // nil until Start
 	passing bool
-	timer   *clock.Timer // that last started a pass, or is about to
 }
 
 // New returns a dispatcher whose Wake a store can be given before Start.
@@ -73,20 +72,9 @@ func (d *Dispatcher) Wake() {
 		return
 	}
 	if d.passing = true; d.config.Clock != nil {
-		d.timer = d.config.Clock.AfterFunc(0, d.pass)
+		d.config.Clock.AfterFunc(0, d.pass)
 	} else {
 		go d.pass()
-	}
-}
-
-// Hurry does at once what waits for Config.Clock. It is for a caller that holds a fake clock up, and
-// cannot go on until deliveries have ended.
-func (d *Dispatcher) Hurry() {
-	d.mu.Lock()
-	timer := d.timer
-	d.mu.Unlock()
-	if timer != nil && timer.Stop() {
-		d.pass()
 	}
 }
 

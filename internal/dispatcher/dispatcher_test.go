@@ -16,6 +16,7 @@ import (
 	"github.com/cacherkit/cacherkit/internal/dispatcher"
 	"github.com/cacherkit/cacherkit/internal/memstore"
 	"github.com/cacherkit/cacherkit/internal/store"
+	"github.com/cacherkit/cacherkit/internal/store/storetest"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -67,11 +68,11 @@ func TestWhatIsClaimedAheadIsGivenBackWhenTheCallsStall(t *testing.T) {
 		synctest.Wait()
 		assert.Len(t, calls, 4)
 		time.Sleep(50 * time.Millisecond) // of the bubble's time, as below
-		claimed, _ := s.Claim(t.Context(), 9, nil)
+		claimed, _ := s.Claim(t.Context(), storetest.UpTo(9))
 		assert.Empty(t, claimed, "the other four are claimed ahead")
 
 		time.Sleep(time.Second)
-		claimed, _ = s.Claim(t.Context(), 9, nil)
+		claimed, _ = s.Claim(t.Context(), storetest.UpTo(9))
 		require.Len(t, claimed, 4)
 		assert.Zero(t, claimed[0].Attempts)
 		close(proceed)

@@ -47,7 +47,7 @@ func (p *pass) dueForExtension() (extensions []*store.Answer) {
 	now := time.Now()
 	for c, l := range p.leases {
 		if now.Sub(l.since) > p.config.Lease/6 {
-			l.extension = c.answer(store.Outcome{Running: true})
+			l.extension = c.answer(store.Outcome{Kind: store.Extend})
 			extensions = append(extensions, l.extension)
 		}
 	}

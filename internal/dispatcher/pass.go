@@ -36,6 +36,29 @@ type lane struct {
 	workers int
 	ahead   []*claim // for the workers to go on with
 	quick   bool
+
+	retries       int // of the claims that are running or ahead
+	firstAttempts int // that have been claimed since the last retry
+}
+
+// quota keeps slow failures from holding up healthy timeouts, and those from starving the retries. A quarter of the workers
+// take no retries. Another quarter prefer one, after every third first attempt.
+func (l *lane) quota(c *Config) store.Quota {
+	quarter, total := max(c.Concurrency/4, 1), c.Concurrency-l.workers-len(l.ahead)
+	if l.quick && c.ClaimAhead {
+		total += 2 * c.Concurrency
+	}
+	return store.Quota{
+		Total: total, Retries: max(c.Concurrency-quarter, 1) - l.retries, RetriesFirst: min(quarter-l.retries, l.firstAttempts/3),
+	}.Consistent()
+}
+
+// answered takes a claim off the lane's figures.
+func (l *lane) answered(a *store.Answer) *store.Answer {
+	if a.IsRetry() {
+		l.retries--
+	}
+	return a
 }
 
 type claim struct {
@@ -49,14 +72,10 @@ func (p *pass) run() {
 	reached := time.Now() // the store, last
 	for working, _ := p.load(); working || !p.endPass(); working, _ = p.load() {
 		p.await()
-		limit := p.config.Concurrency
-		if p.closed.Load() {
-			limit = 0
-		}
-		busy, answers := p.collect(limit)
+		demand, answers := p.collect()
 		extensions, asked := p.dueForExtension(), time.Now()
 		// A store that fails says so itself, and calls Wake when it is back.
-		claimed, err := p.outbox.Claim(p.calls, limit, busy, slices.Concat(extensions, answers)...)
+		claimed, err := p.outbox.Claim(p.calls, demand, slices.Concat(extensions, answers)...)
 		if err == nil {
 			reached = asked
 		}
@@ -65,7 +84,7 @@ func (p *pass) run() {
 		for _, a := range answers {
 			if errors.Is(a.Err, store.ErrUnavailable) && time.Since(reached) < p.config.Lease && !p.closed.Load() {
 				p.resend(a) // its claim may still hold
-			} else if !a.Unsent {
+			} else if a.Kind != store.Unsent {
 				p.config.Settled(a)
 			}
 		}
@@ -111,19 +130,21 @@ func (p *pass) await() {
 }
 
 // collect returns what Claim needs, and gives back the claims that have waited too long.
-func (p *pass) collect(limit int) (busy map[string]int, answers []*store.Answer) {
+func (p *pass) collect() (demand store.Demand, answers []*store.Answer) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	busy, answers, p.answers = map[string]int{}, p.answers, nil
+	closed := p.closed.Load()
+	demand, answers, p.answers = store.Demand{"": new(lane).quota(&p.config)}, p.answers, nil
 	for hook, l := range p.lanes {
-		for ; len(l.ahead) > 0 && (limit == 0 || time.Since(l.ahead[0].got) > patience); l.ahead, l.quick = l.ahead[1:], false {
-			answers = append(answers, l.ahead[0].answer(store.Outcome{Unsent: true}))
+		for ; len(l.ahead) > 0 && (closed || time.Since(l.ahead[0].got) > patience); l.ahead, l.quick = l.ahead[1:], false {
+			answers = append(answers, l.answered(l.ahead[0].answer(store.Outcome{Kind: store.Unsent})))
 		}
-		if busy[hook] = l.workers + len(l.ahead); l.quick && p.config.ClaimAhead {
-			busy[hook] -= 2 * limit
-		}
+		demand[hook] = l.quota(&p.config)
 	}
-	return busy, answers
+	if closed {
+		return nil, answers
+	}
+	return demand, answers
 }
 
 // hand gives the deliveries to new workers, and those beyond the bound to the ones that are running.
@@ -137,6 +158,9 @@ func (p *pass) hand(claimed []store.Delivery, asked time.Time) {
 		}
 		l := p.lanes[d.Hook]
 		c := &claim{d, l, asked, now}
+		if l.firstAttempts++; d.IsRetry() {
+			l.retries, l.firstAttempts = l.retries+1, 0
+		}
 		if l.workers >= p.config.Concurrency {
 			l.ahead = append(l.ahead, c)
 			continue
@@ -171,7 +195,7 @@ func (p *pass) work(c *claim) {
 func (p *pass) next(l *lane, answer *store.Answer, quick bool) (c *claim) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.answers, l.quick = append(p.answers, answer), quick
+	p.answers, l.quick = append(p.answers, l.answered(answer)), quick
 	if len(l.ahead) > 0 && time.Since(l.ahead[0].got) <= patience && !p.closed.Load() {
 		c, l.ahead = l.ahead[0], l.ahead[1:]
 	} else {
@@ -188,7 +212,7 @@ func (p *pass) call(c *claim) *store.Answer {
 	p.calling.Add(1)
 	defer p.calling.Add(-1)
 	if p.closed.Load() {
-		return c.answer(store.Outcome{Unsent: true})
+		return c.answer(store.Outcome{Kind: store.Unsent})
 	}
 	ctx := p.calls
 	if p.config.Lease > 0 {
@@ -205,9 +229,13 @@ func (p *pass) call(c *claim) *store.Answer {
 // failed does not count an attempt that Close has cut off.
 func (p *pass) failed(c *claim, err error) *store.Answer {
 	if p.calls.Err() != nil {
-		return c.answer(store.Outcome{Unsent: true})
+		return c.answer(store.Outcome{Kind: store.Unsent})
 	}
-	return c.answer(store.Outcome{Failure: err.Error(), RetryIn: retryIn(c.Delivery, err, p.config.RetryFor)})
+	o := store.Outcome{Kind: store.Retry, Failure: err.Error(), RetryIn: retryIn(c.Delivery, err, p.config.RetryFor)}
+	if o.RetryIn == 0 {
+		o.Kind = store.GiveUp
+	}
+	return c.answer(o)
 }
 
 func (c *claim) answer(o store.Outcome) *store.Answer {

@@ -27,6 +27,7 @@ import (
 	"github.com/cacherkit/cacherkit/internal/memstore/state"
 	"github.com/cacherkit/cacherkit/internal/simdisk"
 	"github.com/cacherkit/cacherkit/internal/store"
+	"github.com/cacherkit/cacherkit/internal/store/storetest"
 	"github.com/cacherkit/cacherkit/policies"
 )
 
@@ -109,7 +110,7 @@ func (r *rig) kept() (lines []string) {
 		lines = append(lines, "item "+describe(e))
 	}
 	for _, d := range s.Deliveries {
-		lines = append(lines, fmt.Sprint("delivery ", describe(d.Item), d.Label, d.Type, d.Error, d.Failed, d.Due.UTC(), d.Hold))
+		lines = append(lines, fmt.Sprint("delivery ", describe(d.Item), d.Label, d.Type, d.Error, d.State == state.Failed, d.Due.UTC(), d.Hold))
 	}
 	for _, entry := range s.Events.Entries {
 		e := entry.Event
@@ -160,12 +161,12 @@ func (r *rig) change(rnd *rand.Rand) {
 			_, err = r.Retry(ctx, page[rnd.IntN(len(page))].ID)
 		}
 	case n < 50:
-		claimed, _ := r.Claim(ctx, 2, nil)
+		claimed, _ := r.Claim(ctx, storetest.UpTo(2))
 		slices.SortStableFunc(claimed, func(a, b store.Delivery) int { return cmp.Compare(a.Hook, b.Hook) })
 		for _, d := range claimed {
-			require.NoError(r.t, store.Settle(ctx, r, d, []store.Outcome{
+			require.NoError(r.t, storetest.Settle(ctx, r, d, []store.Outcome{
 				{}, {}, {Verdict: store.Verdict{TTL: 4 * tick}}, {Verdict: store.Verdict{TTL: tick, Keep: true}}, {Verdict: store.Verdict{TTL: cacher.Forever}},
-				{Failure: "later", RetryIn: 5 * tick}, {Failure: "gone"},
+				{Kind: store.Retry, Failure: "later", RetryIn: 5 * tick}, {Kind: store.GiveUp, Failure: "gone"},
 			}[rnd.IntN(7)]))
 		}
 	case n < 60:
@@ -216,11 +217,11 @@ func TestWhatFellDueWhileTheServerWasDownTimesOutOnceInDeadlineOrder(t *testing.
 		disk, later := r.disk.PowerLoss(), clocktest.New()
 		later.Advance(time.Hour)
 		r.advance(time.Hour)
-		first, err := r.Claim(t.Context(), 9, nil)
+		first, err := r.Claim(t.Context(), storetest.UpTo(9))
 		require.NoError(t, err)
 		for range 2 {
 			next := openRig(t, r.config, disk, later)
-			again, err := next.Claim(t.Context(), 9, nil)
+			again, err := next.Claim(t.Context(), storetest.UpTo(9))
 			require.NoError(t, err)
 			require.Len(t, again, 2)
 			assert.Equal(t, []string{first[0].ID, first[1].ID}, []string{again[0].ID, again[1].ID})
@@ -303,10 +304,10 @@ func FuzzReplay(f *testing.F) {
 			return
 		}
 		clk.Advance(time.Second)
-		claimed, err := s.Claim(t.Context(), 100, nil)
+		claimed, err := s.Claim(t.Context(), storetest.UpTo(100))
 		require.NoError(t, err)
 		for _, d := range claimed {
-			require.NoError(t, store.Settle(t.Context(), s, d, store.Outcome{Verdict: store.Verdict{TTL: time.Second}}))
+			require.NoError(t, storetest.Settle(t.Context(), s, d, store.Outcome{Verdict: store.Verdict{TTL: time.Second}}))
 		}
 		replay = codec.NewReplay()
 		for entry := range s.checkpoint(func() {}) {

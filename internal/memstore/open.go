@@ -38,8 +38,6 @@ type Options struct {
 	Journal journal.Config
 	// StartGrace is how long after Start no loaded item is overdue.
 	StartGrace time.Duration
-	// Waiting, if set, is called without a lock before a timeout waits for deliveries to free room on disk.
-	Waiting func()
 }
 
 // JournalDir returns where a namespace has its journal. Backups use other names, so one directory can serve for both.
@@ -55,9 +53,9 @@ type Recovered struct {
 // Open locks and reads the journal, if there is to be one, and changes none of its files. The store
 // must then be started, or closed.
 func Open(c Config) (s *Store, r Recovered, err error) {
-	s = &Store{config: c, clock: cmp.Or(c.Clock, clock.New()), feed: events.NewFeed(1, rand.Uint64N(1e12), c.Events), settled: make(chan struct{})}
+	s = &Store{config: c, clock: cmp.Or(c.Clock, clock.New()), feed: events.NewFeed(1, rand.Uint64N(1e12), c.Events)}
 	s.shutdown = sync.OnceValue(s.close)
-	s.state, err = state.New(state.Config{Config: c.Config, Clock: c.Clock, Record: s.record, Run: s.run})
+	s.state, err = state.New(state.Config{Config: c.Config, Clock: c.Clock, Record: s.record, Run: func(fn func()) { s.transact(fn) }, MayFire: s.mayFire})
 	if err != nil {
 		return nil, r, err
 	}
@@ -146,13 +144,12 @@ func (s *Store) Start(from *state.Snapshot, amended bool) error {
 	return nil
 }
 
-// Freeze refuses all writes and answers, so that a last backup misses none. That backup has
-// the events too, so an item that falls due is in it either as an item or as its event.
+// Freeze refuses all writes and answers, and fires no more items, so that a last backup misses nothing.
 func (s *Store) Freeze() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.frozen = true
-	s.state.StopRetries()
+	s.state.Stop()
 	for _, timer := range []*clock.Timer{s.relax, s.wall.timer} {
 		if timer != nil {
 			timer.Stop()
@@ -172,7 +169,7 @@ func (s *Store) close() (err error) {
 	if s.journal != nil {
 		s.journal.StopCompacting() // a closed table is empty
 	}
-	s.transact(func() { s.closed = true; s.wakeTimeouts() })
+	s.transact(func() { s.closed = true })
 	s.state.Table().Close()
 	s.mu.Lock()
 	s.transactLocked(exclusive, func() { s.forgetUpTo(math.MaxUint64) })

@@ -1,8 +1,6 @@
 package memstore
 
 import (
-	"time"
-
 	"github.com/cacherkit/cacherkit/internal/events"
 	"github.com/cacherkit/cacherkit/internal/memstore/codec"
 	"github.com/cacherkit/cacherkit/internal/memstore/object"
@@ -76,43 +74,17 @@ func (s *Store) reserve(need room) (compacting <-chan struct{}, err error) {
 	return compacting, refusal(err)
 }
 
-// wakeTimeouts has a timeout that waits for room look again. It needs mu.
-func (s *Store) wakeTimeouts() {
-	close(s.settled)
-	s.settled = make(chan struct{})
-}
-
-// run is the state's Config.Run.
-func (s *Store) run(due object.Entry, fn func()) {
-	for wait := s.tryToRun(due, fn); wait != nil; wait = s.tryToRun(due, fn) {
-		if s.config.Waiting != nil {
-			s.config.Waiting()
-		}
-		select {
-		case <-wait:
-		case <-time.After(time.Second): // real time, as it is for room that another program frees
-		}
+// mayFire lets timeouts through one at a time when there is little room. That takes more only as
+// their deliveries fail for good, and stops before those leave no room for a checkpoint. It needs mu.
+func (s *Store) mayFire(due object.Entry) bool {
+	if s.journal == nil {
+		return true
 	}
-}
-
-// tryToRun returns what to wait for if there is no room for the item's timeout.
-func (s *Store) tryToRun(due object.Entry, fn func()) (wait <-chan struct{}) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.journal != nil && due.Value != nil && !s.closed && s.mustWait(due) {
-		return s.settled
-	}
-	s.stalled = false
-	s.transactLocked(shared, fn)
-	return nil
-}
-
-// mustWait lets timeouts through one at a time when there is little room. That takes more only as
-// their deliveries fail for good, and stops before those leave no room for a checkpoint.
-func (s *Store) mustWait(due object.Entry) bool {
+	s.journal.SetLive(s.checkpointSize()) // with what this transaction has fired so far
 	growth := s.deliveriesSize(due)
 	if growth == 0 || s.makeRoom(growth+s.journal.Headroom()/2) {
-		return false
+		s.stalled = false
+		return true
 	}
 	pending, failed := s.state.Counts()
 	failing := s.state.Failing() // those are never given up, so they may be pending for ever
@@ -122,7 +94,7 @@ func (s *Store) mustWait(due object.Entry) bool {
 		s.config.Logger.Error("TIMEOUTS WAIT: the disk is full, and failed deliveries take the room; free some, or retry or discard those", "failed", failed)
 	}
 	s.stalled = stalled
-	return pending > 0 || stalled
+	return pending == 0 && !stalled
 }
 
 // makeRoom reports whether the live data can grow by that much. It needs mu, as does checkpointSize.

@@ -14,6 +14,7 @@ import (
 	"github.com/cacherkit/cacherkit/internal/events"
 	"github.com/cacherkit/cacherkit/internal/simdisk"
 	"github.com/cacherkit/cacherkit/internal/store"
+	"github.com/cacherkit/cacherkit/internal/store/storetest"
 	"github.com/cacherkit/cacherkit/policies"
 )
 
@@ -41,9 +42,9 @@ func (r *rig) deliverAll(n int) {
 	for idle := 0; n > 0; idle++ {
 		go r.clock.Advance(time.Second) // it waits while timeouts do
 		synctest.Wait()
-		claimed, _ := r.Claim(r.t.Context(), 5, nil)
+		claimed, _ := r.Claim(r.t.Context(), storetest.UpTo(5))
 		for _, d := range claimed {
-			require.NoError(r.t, store.Settle(r.t.Context(), r, d, store.Outcome{}))
+			require.NoError(r.t, storetest.Settle(r.t.Context(), r, d, store.Outcome{}))
 			n, idle = n-1, 0
 		}
 		require.Less(r.t, idle, 5, "%d timeouts are left", n)
@@ -81,10 +82,10 @@ func TestFailedDeliveriesStopTimeoutsOnlyOnceTheyTakeTheLastRoomAndSayIt(t *test
 		var failed []string
 		for more := true; more; {
 			synctest.Wait()
-			claimed, _ := r.Claim(t.Context(), 1, nil)
+			claimed, _ := r.Claim(t.Context(), storetest.UpTo(1))
 			if more = len(claimed) > 0; more {
 				failed = append(failed, claimed[0].ID)
-				require.NoError(t, store.Settle(t.Context(), r, claimed[0], store.Outcome{Failure: "gone"}))
+				require.NoError(t, storetest.Settle(t.Context(), r, claimed[0], store.Outcome{Kind: store.GiveUp, Failure: "gone"}))
 			}
 		}
 		info, err := r.Info(t.Context())
@@ -124,9 +125,9 @@ func TestTheRoomForACheckpointCountsTheErrorsOfDeliveries(t *testing.T) {
 		defer r.Close()
 		r.must(put("a", "", time.Second))
 		r.clock.Advance(time.Second)
-		claimed, err := r.Claim(t.Context(), 1, nil)
+		claimed, err := r.Claim(t.Context(), storetest.UpTo(1))
 		require.NoError(t, err)
-		require.NoError(t, store.Settle(t.Context(), r, claimed[0], store.Outcome{Failure: failure}))
+		require.NoError(t, storetest.Settle(t.Context(), r, claimed[0], store.Outcome{Kind: store.GiveUp, Failure: failure}))
 		r.must(put("b", "", time.Hour)) // an event counts once it is committed
 		r.mu.Lock()
 		defer r.mu.Unlock()

@@ -118,7 +118,7 @@ func (s *Store) Restore(from *state.Snapshot) error {
 		entry = s.transactLocked(exclusive, func() { s.state.Replace(table); s.log.restored = restored.Bytes })
 	})
 	if err != nil {
-		table.Discard()
+		table.Close()
 		return err
 	}
 	defer s.transact(func() {}) // closes the old table

@@ -38,9 +38,9 @@ type Store struct {
 	mu      sync.Mutex // guards the fields below
 	state   *state.State
 	frozen  bool
-	closed  bool          // no change is recorded any more, so an item that falls due stays in the journal
-	stalled bool          // a timeout waits for room that no pending delivery will free
-	settled chan struct{} // closed and replaced when deliveries have ended
+	closed  bool      // no change is recorded any more, so an item that falls due stays in the journal
+	stalled bool      // a timeout waits for room that no pending delivery will free
+	reached time.Time // a program's items that are due by then have timed out, and the journal has committed that
 	changes uint64
 	relax   *clock.Timer // for the event buffer, after a burst
 	wall    wallClock
@@ -82,9 +82,11 @@ func (s *Store) Subscribe(ctx context.Context, lastID string) (*events.Reader, e
 	return s.feed.Reader(lastID), nil
 }
 
-// Claim implements store.Outbox. A lease lasts as long as the process. Nothing is claimed while
-// the journal is failing, since no answer could be recorded.
-func (s *Store) Claim(_ context.Context, limit int, busy map[string]int, answers ...*store.Answer) ([]store.Delivery, error) {
+// Claim implements store.Outbox. Nothing is claimed while the journal is failing, since no answer could be recorded.
+//
+// A webhook is called once its delivery is committed. A program's callback need not wait for that, as the item would
+// fall due again under the same ID. Only a start's grace could keep it from that, and one commit rules that out for all that are due.
+func (s *Store) Claim(_ context.Context, demand store.Demand, answers ...*store.Answer) (claimed []store.Delivery, _ error) {
 	if len(answers) > 0 {
 		s.settle(answers)
 	}
@@ -93,15 +95,20 @@ func (s *Store) Claim(_ context.Context, limit int, busy map[string]int, answers
 	}
 	var seen uint64
 	s.mu.Lock()
-	claimed := s.state.Claim(limit, busy)
+	s.transactLocked(shared, func() { claimed = s.state.Claim(demand) })
+	if s.journal != nil && s.log.reachedIn <= s.journal.Committed() {
+		s.reached = s.log.reached
+	}
 	for _, d := range claimed {
-		seen = max(seen, s.lastChangeTo(d.Event.Key))
+		if seen = max(seen, s.lastChangeTo(d.Event.Key)); d.Event.Deadline.After(s.reached) {
+			seen = max(seen, s.log.reachedIn)
+		}
 	}
 	s.mu.Unlock()
 	if err := s.await(seen); err != nil {
 		s.transact(func() {
 			for _, d := range claimed {
-				s.state.Settle(d.ID, store.Outcome{Unsent: true})
+				s.state.Settle(d.ID, store.Outcome{Kind: store.Unsent})
 			}
 		})
 		return nil, err
@@ -117,7 +124,6 @@ func (s *Store) settle(answers []*store.Answer) {
 				s.state.Settle(a.ID, s.withRoom(a))
 			}
 		})
-		s.wakeTimeouts()
 	})
 	for _, a := range answers {
 		a.Err = err
@@ -130,7 +136,7 @@ func (s *Store) withRoom(a *store.Answer) store.Outcome {
 		const retryIn = 5 * time.Second
 		if _, err := s.reserve(room{}.plus(&store.Op{Kind: store.Put, Key: a.Event.Key, Value: *v})); err != nil {
 			s.config.NoRoom(a.Hook, a.ID)
-			return store.Outcome{RetryIn: retryIn, Failure: err.Error()}
+			return store.Outcome{Kind: store.Retry, RetryIn: retryIn, Failure: err.Error()}
 		}
 	}
 	return a.Outcome

@@ -4,6 +4,7 @@ import (
 	"hash/maphash"
 	"iter"
 	"slices"
+	"time"
 
 	"github.com/cacherkit/cacherkit/internal/memstore/codec"
 	"github.com/cacherkit/cacherkit/internal/memstore/object"
@@ -23,6 +24,9 @@ type uncommitted struct {
 	byKey   [4096]uint64 // the last that changed the item or a delivery of a key with that hash
 	flushed uint64       // the last that replaced all items
 	undo    []undo       // oldest first
+
+	reached   time.Time // as last recorded
+	reachedIn uint64    // by that entry
 }
 
 // undo is what an entry replaced: one key's live item, or else the whole table.
@@ -46,8 +50,10 @@ func (u *uncommitted) note(c state.Change) {
 		u.flushed, u.undo = entry, append(u.undo, undo{entry: entry, table: c.Old})
 	case c.Kind == state.Written, c.Kind == state.Removed, c.Was.Value != nil: // an overdue item is absent, crash or not
 		*u.slot(c.Item.Key), u.undo = entry, append(u.undo, undo{entry: entry, key: c.Item.Key, was: c.Was})
-	case c.Kind == state.Filed, c.Kind == state.Postponed:
+	case c.Kind == state.Filed && c.Delivery.Hook != store.Callback, c.Kind == state.Postponed: // see Store.Claim
 		*u.slot(c.Item.Key) = entry
+	case c.Kind == state.Reached:
+		u.reached, u.reachedIn = c.Time, entry
 	}
 }
 
@@ -63,7 +69,7 @@ func (s *Store) forgetUpTo(committed uint64) {
 	n := len(s.log.undo) - len(s.log.after(committed))
 	for _, u := range s.log.undo[:n] {
 		if u.table != nil {
-			s.closing.Go(u.table.Close) // which waits for callbacks that need mu
+			s.closing.Go(u.table.Close)
 		}
 	}
 	s.log.undo = slices.Delete(s.log.undo, 0, n)

@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/cacherkit/cacherkit/internal/store"
+	"github.com/cacherkit/cacherkit/internal/store/storetest"
 )
 
 // reads are the ways to see key k, or that it is absent.
@@ -158,7 +159,7 @@ func TestNoEventOrWebhookGoesOutBeforeItIsSynced(t *testing.T) {
 		r.must(put("k", "old", time.Second))
 		reader, proceed, claims := r.feed.Reader(""), make(chan struct{}), make(chan int, 1)
 		r.beforeSync(func() error { <-proceed; return syscall.EIO })
-		claim := func() { claimed, _ := r.Claim(t.Context(), 1, nil); claims <- len(claimed) }
+		claim := func() { claimed, _ := r.Claim(t.Context(), storetest.UpTo(1)); claims <- len(claimed) }
 		r.advance(time.Second)
 		go claim()
 		synctest.Wait()
@@ -188,7 +189,7 @@ func TestAWebhookIsNotToldThatItsVerdictIsBeatenBeforeThatIsSynced(t *testing.T)
 		proceed, final := r.stall(), make(chan bool, 1)
 		go func() { _ = changesToK["delete"].make(r) }()
 		synctest.Wait()
-		go func() { claimed, _ := r.Claim(t.Context(), 1, nil); final <- claimed[0].Final }()
+		go func() { claimed, _ := r.Claim(t.Context(), storetest.UpTo(1)); final <- claimed[0].Final }()
 		synctest.Wait()
 		assert.Empty(t, final)
 		close(proceed)

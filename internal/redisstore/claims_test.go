@@ -10,13 +10,14 @@ import (
 	"github.com/cacherkit/cacherkit/clocktest"
 	"github.com/cacherkit/cacherkit/internal/redisstore"
 	"github.com/cacherkit/cacherkit/internal/store"
+	"github.com/cacherkit/cacherkit/internal/store/storetest"
 	"github.com/cacherkit/cacherkit/internal/testproc"
 )
 
 var program = store.Config{Hooks: store.Hooks{OnTimeout: store.Callback}, Program: true}
 
 func claim(t *testing.T, s store.Store) []store.Delivery {
-	claimed, err := s.Claim(t.Context(), 10, nil)
+	claimed, err := s.Claim(t.Context(), storetest.UpTo(10))
 	require.NoError(t, err)
 	return claimed
 }
@@ -30,7 +31,7 @@ func claimedItem(t *testing.T) (*redisstore.Store, store.Delivery, redisstore.Op
 	clk.Advance(time.Second)
 	claimed := claim(t, s)
 	require.Len(t, claimed, 1)
-	require.Equal(t, store.Info{Overdue: 1, Bytes: store.Cost("a", put("a", 0, "").Value)}, infoOf(t, s))
+	require.Equal(t, store.Info{Pending: 1, Timeouts: 1, Bytes: store.Cost("a", put("a", 0, "").Value)}, infoOf(t, s))
 	return s, claimed[0], o, clk
 }
 
@@ -42,7 +43,7 @@ func infoOf(t *testing.T, s store.Store) store.Info {
 
 func TestAClaimThatSucceedsLeavesNothing(t *testing.T) {
 	s, d, _, clk := claimedItem(t)
-	require.NoError(t, store.Settle(t.Context(), s, d, store.Outcome{}))
+	require.NoError(t, storetest.Settle(t.Context(), s, d, store.Outcome{}))
 	assert.Equal(t, store.Info{Timeouts: 1}, infoOf(t, s))
 	clk.Advance(time.Hour)
 	assert.Empty(t, claim(t, s))
@@ -91,30 +92,24 @@ func TestAClaimThatWasTakenOverCannotEndTheTimeout(t *testing.T) {
 	require.Len(t, again, 1)
 	assert.Equal(t, d.ID, again[0].ID)
 
-	require.ErrorIs(t, store.Settle(t.Context(), s, d, store.Outcome{}), store.ErrLost)
-	require.NoError(t, store.Settle(t.Context(), s, again[0], store.Outcome{Verdict: store.Verdict{TTL: time.Hour}}))
+	require.ErrorIs(t, storetest.Settle(t.Context(), s, d, store.Outcome{}), store.ErrLost)
+	require.NoError(t, storetest.Settle(t.Context(), s, again[0], store.Outcome{Verdict: store.Verdict{TTL: time.Hour}}))
 	assert.Equal(t, []string{"a"}, keys(t, s))
 }
 
-func TestAnAnswerSparesALaterItemOfTheSameKeyAndLease(t *testing.T) {
-	s, first, o, clk := claimedItem(t)
-	later := put("a", 0, "")
-	later.Until = clk.Now()
-	do(t, s, later)
-	behind := clocktest.New()
-	o.TestClock = behind
-	other := open(t, program, o)
-	behind.Advance(time.Second) // so that it polls at the same instant
-	second := claim(t, other)
-	require.Len(t, second, 1)
-	require.Equal(t, first.Lease, second[0].Lease)
+func TestALaterItemOfAKeyWaitsForTheClaimOnTheEarlierOne(t *testing.T) {
+	s, first, _, clk := claimedItem(t)
+	do(t, s, put("a", -1, ""))
+	clk.Advance(time.Second)
+	assert.Empty(t, claim(t, s))
 
-	require.NoError(t, store.Settle(t.Context(), s, first, store.Outcome{}))
-	clk.Advance(time.Minute)
-	again := claim(t, s)
-	require.Len(t, again, 1)
-	assert.Equal(t, second[0].ID, again[0].ID)
-	require.NoError(t, store.Settle(t.Context(), s, again[0], store.Outcome{}))
+	require.NoError(t, storetest.Settle(t.Context(), s, first, store.Outcome{}))
+	second := claim(t, s)
+	require.Len(t, second, 1)
+	assert.NotEqual(t, first.ID, second[0].ID)
+	require.NoError(t, storetest.Settle(t.Context(), s, first, store.Outcome{}), "a repeated answer")
+	assert.Equal(t, 1, infoOf(t, s).Pending)
+	require.NoError(t, storetest.Settle(t.Context(), s, second[0], store.Outcome{}))
 	assert.Equal(t, store.Info{Timeouts: 2}, infoOf(t, s))
 }
 
@@ -123,8 +118,45 @@ func TestAClaimedItemsOwnWebhookIsStillCalled(t *testing.T) {
 	s := open(t, program, redisstore.Options{URL: testproc.StartRedis(t).URL(), TestClock: clk})
 	do(t, s, put("a", time.Second, "own"))
 	clk.Advance(time.Second)
-	require.NoError(t, store.Settle(t.Context(), s, claim(t, s)[0], store.Outcome{}))
+	require.NoError(t, storetest.Settle(t.Context(), s, claim(t, s)[0], store.Outcome{}))
 	left := listed(t, s, false)
 	require.Len(t, left, 1)
 	assert.Equal(t, "own", left[0].Hook)
+}
+
+func TestAWatchingServerLeavesAProgramsTimeoutsWhereTheyAre(t *testing.T) {
+	redis, clk := testproc.StartRedis(t), clocktest.New()
+	o := redisstore.Options{URL: redis.URL(), TestClock: clk}
+	server, s := open(t, store.Config{Hooks: program.Hooks}, o), open(t, program, o)
+	reader, err := server.Subscribe(t.Context(), "")
+	require.NoError(t, err)
+	filed := func() string { return redis.Do(t, "hlen", "cacher:v1:{test/0}:deliveries") }
+	assert.Empty(t, claim(t, s))
+	do(t, s, put("a", 3*time.Second, ""))
+	for _, verdict := range []store.Verdict{{TTL: time.Second}, {}} {
+		clk.Advance(time.Minute)
+		assert.Equal(t, store.Total{Pending: 1}, totalOf(t, server))
+		claimed := claim(t, s)
+		require.Len(t, claimed, 1)
+		assert.Equal(t, "0", filed())
+		require.NoError(t, storetest.Settle(t.Context(), s, claimed[0], store.Outcome{Verdict: verdict}))
+		assert.Empty(t, claim(t, s))
+	}
+
+	do(t, s, put("b", time.Second, ""))
+	s.Close()
+	clk.Advance(6 * time.Second)
+	assert.Equal(t, "1", filed(), "no program will come")
+	var heard []string
+	for e, gap, _ := reader.Next(); e != nil; e, gap, _ = reader.Next() {
+		heard = append(heard, e.Key)
+		assert.False(t, gap)
+	}
+	assert.Equal(t, []string{"a", "a", "b"}, heard)
+}
+
+func totalOf(t *testing.T, s store.Store) store.Total {
+	totals, err := s.Totals(t.Context())
+	require.NoError(t, err)
+	return totals[store.Callback]
 }

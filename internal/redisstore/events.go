@@ -39,10 +39,11 @@ func (s *Store) mirror(sh *shard, latest string) error {
 		}
 		for _, entry := range page {
 			fields := entry.FieldValues
-			e, err := eventOf(fields["type"], fields["key"], fields["record"])
+			r, err := parseRecord(fields["key"], fields["record"])
 			if err != nil {
 				return err
 			}
+			e := r.event(fields["type"])
 			id, _ := events.ParseID(entry.ID) // whose mark is the time: see events.lua
 			e.Hook, e.Error, e.UnixMilli = fields["hook"], fields["error"], int64(id.Mark)
 			s.feed.Mirror(sh.index, id, e)
@@ -62,9 +63,4 @@ func (s *Store) eventsAfter(sh *shard) ([]valkey.XRangeEntry, error) {
 			return c.Do(ctx, c.B().Xrange().Key(sh.keys[eventsKey]).Start("("+sh.mirrored).End("+").Count(step).Build())
 		}).AsXRange()
 	})
-}
-
-func eventOf(kind, key, record string) (*events.Event, error) {
-	item, err := parseRecord(key, record)
-	return &events.Event{Type: kind, Key: key, Data: item.Data, ContentType: item.ContentType, Deadline: item.Deadline}, err
 }

@@ -8,7 +8,10 @@ import (
 	"strings"
 	"time"
 
+	"github.com/valkey-io/valkey-go"
+
 	"github.com/cacherkit/cacherkit/cacher"
+	"github.com/cacherkit/cacherkit/internal/events"
 	"github.com/cacherkit/cacherkit/internal/store"
 )
 
@@ -17,16 +20,31 @@ import (
 // rises, with a migration, only when earlier releases cannot work on the data.
 const layout = "1"
 
-// keysOf returns the KEYS of a shard's scripts, which all share one hash tag.
-func keysOf(prefix, namespace string, shard int) []string {
-	names := []string{"meta", "items", "deadlines", "writes", "uses", "events", "deliveries", "queue", "holds", "renewed", "reserved", "failed", "listing"}
-	for i, name := range names {
-		names[i] = fmt.Sprintf("%s:v%s:{%s/%d}:%s", prefix, layout, namespace, shard, name)
+// keyNames has a shard's keys, in the order in which scripts get them.
+var keyNames = [...]string{"items", "writes", "renewed", "meta", "events", "deadlines", "uses", "deliveries", "queue", "holds", "reserved", "failed", "listing"}
+
+const metaKey, eventsKey, keysOfGet = 3, 4, 3
+
+// keysOf returns a shard's keys, which all share one hash tag.
+func keysOf(prefix, namespace string, shard int) (keys []string) {
+	for _, name := range keyNames {
+		keys = append(keys, fmt.Sprintf("%s:v%s:{%s/%d}:%s", prefix, layout, namespace, shard, name))
 	}
-	return names
+	return keys
 }
 
-const metaKey, itemsKey, writesKey, eventsKey, renewedKey = 0, 1, 3, 5, 9
+// stopIfForeign stops the store for good if a script has found a layout that is not ours, and passes any other error on.
+func (s *Store) stopIfForeign(err error) error {
+	if err == nil || !strings.HasPrefix(err.Error(), "FOREIGNLAYOUT ") {
+		return err
+	}
+	err = fmt.Errorf("%w: the data in Redis now has layout %s, and this process knows only layout %s; replace it with one of the release that changed the data",
+		store.ErrUnavailable, strings.Fields(err.Error())[1], layout)
+	if s.stopped.CompareAndSwap(nil, &err) {
+		s.opts.Logger.Error("THIS PROCESS HAS STOPPED USING REDIS", "error", err)
+	}
+	return err
+}
 
 func (s *Store) shardOf(key string) *shard {
 	if len(s.shards) == 1 {
@@ -67,28 +85,42 @@ func (s *Store) checkSettings() error {
 	return err
 }
 
-// parseRecord reads what items.lua writes.
-func parseRecord(key, record string) (store.Item, error) {
+// record is an item as parts/record.lua stores it.
+type record struct {
+	store.Item
+	ttl     time.Duration
+	claimed bool
+}
+
+func parseRecord(key, text string) (record, error) {
+	text, claimed := strings.CutPrefix(text, "-")
 	var header [6]string // deadline, TTL, ETag, content type, and two hooks
 	for i := range header {
 		var ok bool
-		if header[i], record, ok = strings.Cut(record, "\n"); !ok {
-			return store.Item{}, fmt.Errorf("%w: Redis holds a damaged record", store.ErrUnavailable)
+		if header[i], text, ok = strings.Cut(text, "\n"); !ok {
+			return record{}, fmt.Errorf("%w: Redis holds a damaged record", store.ErrUnavailable)
 		}
 	}
-	value := store.Value{Data: []byte(record), ETag: strings.Clone(header[2]), ContentType: strings.Clone(header[3])}
-	hooks := store.Hooks{OnTimeout: strings.Clone(header[4]), OnKickout: strings.Clone(header[5])}
-	return store.Item{Key: key, Value: value, Deadline: parseTime(header[0]), Hooks: hooks}, nil
+	r := record{Item: store.Item{Key: key, Deadline: parseTime(header[0])}, ttl: cacher.Forever, claimed: claimed}
+	r.Value = store.Value{Data: []byte(text), ETag: strings.Clone(header[2]), ContentType: strings.Clone(header[3])}
+	r.Hooks = store.Hooks{OnTimeout: strings.Clone(header[4]), OnKickout: strings.Clone(header[5])}
+	if header[1] != "" {
+		r.ttl = time.Duration(min(number(header[1]), int64(cacher.Forever/time.Microsecond))) * time.Microsecond
+	}
+	return r, nil
 }
 
-// ttlIn returns the TTL of a record that parseRecord has passed.
-func ttlIn(record string) time.Duration {
-	_, rest, _ := strings.Cut(record, "\n")
-	ttl, _, _ := strings.Cut(rest, "\n")
-	if ttl == "" {
-		return cacher.Forever
-	}
-	return time.Duration(min(number(ttl), int64(cacher.Forever/time.Microsecond))) * time.Microsecond
+// bodyOf returns a record from its third line on.
+func bodyOf(v store.Value, hooks store.Hooks) string {
+	return v.ETag + "\n" + v.ContentType + "\n" + hooks.OnTimeout + "\n" + hooks.OnKickout + "\n" + valkey.BinaryString(v.Data)
+}
+
+func (r *record) live(now time.Time) bool {
+	return !r.claimed && (r.Deadline.IsZero() || now.Before(r.Deadline))
+}
+
+func (r *record) event(kind string) *events.Event {
+	return &events.Event{Type: kind, Key: r.Key, Data: r.Data, ContentType: r.ContentType, Deadline: r.Deadline}
 }
 
 func parseTime(micros string) time.Time {

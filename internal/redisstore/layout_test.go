@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"flag"
+	"log/slog"
 	"os"
 	"slices"
 	"strconv"
@@ -18,6 +19,7 @@ import (
 	"github.com/cacherkit/cacherkit/clocktest"
 	"github.com/cacherkit/cacherkit/internal/redisstore"
 	"github.com/cacherkit/cacherkit/internal/store"
+	"github.com/cacherkit/cacherkit/internal/store/storetest"
 	"github.com/cacherkit/cacherkit/internal/testproc"
 	"github.com/cacherkit/cacherkit/policies"
 )
@@ -79,7 +81,7 @@ func TestLayout1Opens(t *testing.T) {
 	require.Len(t, listed(t, s, false), 1)
 	assert.Equal(t, "held", listed(t, s, false)[0].Event.Key)
 	claimed := claim(t, s)
-	require.NoError(t, store.Settle(t.Context(), s, claimed[0], store.Outcome{Verdict: store.Verdict{TTL: time.Minute}}))
+	require.NoError(t, storetest.Settle(t.Context(), s, claimed[0], store.Outcome{Verdict: store.Verdict{TTL: time.Minute}}))
 	assert.ElementsMatch(t, []string{"forever", "hour", "held", "d"}, keys(t, s))
 	assert.Empty(t, listed(t, s, false))
 
@@ -96,7 +98,7 @@ func TestLayout11Opens(t *testing.T) {
 		do(t, s, put("renewed", time.Second, "hook"), put("failed", time.Second, "hook"), put("held", 2*time.Second, "hook"))
 		clk.Advance(time.Second)
 		for _, d := range listed(t, s, false) {
-			require.NoError(t, store.Settle(t.Context(), s, d, map[string]store.Outcome{"renewed": renew, "failed": {Failure: "down"}}[d.Event.Key]))
+			require.NoError(t, storetest.Settle(t.Context(), s, d, map[string]store.Outcome{"renewed": renew, "failed": {Kind: store.GiveUp, Failure: "down"}}[d.Event.Key]))
 		}
 		clk.Advance(time.Second)
 	})
@@ -110,7 +112,7 @@ func TestLayout11Opens(t *testing.T) {
 	_, err := s.Retry(t.Context(), failed.ID)
 	require.NoError(t, err)
 	for _, d := range listed(t, s, false) {
-		require.NoError(t, store.Settle(t.Context(), s, d, renew))
+		require.NoError(t, storetest.Settle(t.Context(), s, d, renew))
 	}
 	for _, key := range []string{"renewed", "failed", "held"} {
 		item := do(t, s, store.Op{Key: key})[0].Item
@@ -125,8 +127,8 @@ func TestLayout12Opens(t *testing.T) {
 		clk.Advance(time.Second)
 		claimed := claim(t, s)
 		for _, d := range claimed {
-			outcomes := map[string]store.Outcome{"running": {Running: true}, "failing": {Failure: "down", RetryIn: time.Hour}, "waiting": {Unsent: true}}
-			require.NoError(t, store.Settle(t.Context(), s, d, outcomes[d.Event.Key]))
+			outcomes := map[string]store.Outcome{"running": {Kind: store.Extend}, "failing": {Kind: store.Retry, Failure: "down", RetryIn: time.Hour}, "waiting": {Kind: store.Unsent}}
+			require.NoError(t, storetest.Settle(t.Context(), s, d, outcomes[d.Event.Key]))
 		}
 	})
 	clk.Advance(2 * time.Second)
@@ -155,6 +157,56 @@ func TestLayout12OpensWithAClaimedItem(t *testing.T) {
 	assert.Equal(t, "of claimed", string(claimed[0].Event.Data))
 }
 
+func TestLayout13Opens(t *testing.T) {
+	s, clk := golden(t, "testdata/layout1.3.json", program, func(s *redisstore.Store, clk *clocktest.Clock) {
+		for _, data := range []string{"running", "second", "overdue"} {
+			op := put("a", -1, "own")
+			op.Value = store.NewValue([]byte(data), store.Text)
+			do(t, s, op)
+		}
+		clk.Advance(time.Second)
+		require.Len(t, claim(t, s), 1)
+	})
+	clk.Advance(2 * time.Minute)
+	for _, want := range []string{"running", "second", "overdue"} {
+		claimed := claim(t, s)
+		require.Len(t, claimed, 1)
+		assert.Equal(t, want, string(claimed[0].Event.Data))
+		require.NoError(t, storetest.Settle(t.Context(), s, claimed[0], store.Outcome{}))
+	}
+	assert.Len(t, listed(t, s, false), 3, "those of the webhook")
+}
+
+func TestAProcessStopsWhenTheLayoutIsNoLongerItsOwn(t *testing.T) {
+	redis, clk, log := testproc.StartRedis(t), clocktest.New(), new(strings.Builder)
+	s := open(t, program, redisstore.Options{URL: redis.URL(), Shards: 2, TestClock: clk, Logger: slog.New(slog.NewTextHandler(log, nil))})
+	do(t, s, put("a", 5*time.Second, "")) // in the second shard
+	redis.Do(t, "hset", "cacher:v1:{test/0}:meta", "layout", "2")
+	clk.Advance(time.Minute)
+	const cause = "now has layout 2, and this process knows only layout 1"
+	for _, op := range []store.Op{{Key: "a"}, put("a", time.Second, ""), {Kind: store.Touch, Key: "a"}} {
+		_, err := s.Do(t.Context(), op)
+		require.ErrorIs(t, err, store.ErrUnavailable)
+		require.ErrorContains(t, err, cause)
+	}
+	assert.Empty(t, claim(t, s))
+	assert.Equal(t, 1, strings.Count(log.String(), cause))
+}
+
+func TestAHoldOfAnEarlierReleaseStillWaitsForItsSecondVerdict(t *testing.T) {
+	redis, clk := testproc.StartRedis(t), clocktest.New()
+	s := open(t, store.Config{Hooks: store.Hooks{OnTimeout: "shared"}}, redisstore.Options{URL: redis.URL(), TestClock: clk})
+	do(t, s, put("a", time.Second, "own"))
+	clk.Advance(time.Second)
+	redis.Do(t, "eval", `local hold = cmsgpack.unpack(redis.call('HGET', KEYS[1], 'a')) hold.ids = nil redis.call('HSET', KEYS[1], 'a', cmsgpack.pack(hold))`,
+		"1", "cacher:v1:{test/0}:holds")
+	pending := listed(t, s, false)
+	require.NoError(t, storetest.Settle(t.Context(), s, pending[1], store.Outcome{Verdict: store.Verdict{TTL: time.Minute}}))
+	assert.Empty(t, keys(t, s))
+	require.NoError(t, storetest.Settle(t.Context(), s, pending[0], store.Outcome{}))
+	assert.Equal(t, []string{"a"}, keys(t, s))
+}
+
 func TestDeliveriesAreFoundInEveryShard(t *testing.T) {
 	clk := clocktest.New()
 	s := open(t, store.Config{}, redisstore.Options{URL: testproc.StartRedis(t).URL(), Shards: 5, TestClock: clk})
@@ -164,7 +216,7 @@ func TestDeliveriesAreFoundInEveryShard(t *testing.T) {
 	clk.Advance(time.Second)
 	var ids []string
 	for _, d := range listed(t, s, false) {
-		require.NoError(t, store.Settle(t.Context(), s, d, store.Outcome{Failure: "down"}))
+		require.NoError(t, storetest.Settle(t.Context(), s, d, store.Outcome{Kind: store.GiveUp, Failure: "down"}))
 		ids = append(ids, d.ID)
 	}
 	require.Len(t, listed(t, s, true), 20)
@@ -204,7 +256,7 @@ func TestTheSameTimeoutHasTheSameIDWhereverItIsFiredAndNoOtherHas(t *testing.T) 
 		clk.Advance(time.Second)
 		first := listed(t, s, false)[0]
 		for range 2 { // with the same version, and on a clock that stands still the same deadline
-			require.NoError(t, store.Settle(t.Context(), s, first, store.Outcome{Verdict: store.Verdict{TTL: time.Second}}))
+			require.NoError(t, storetest.Settle(t.Context(), s, first, store.Outcome{Verdict: store.Verdict{TTL: time.Second}}))
 			do(t, s, store.Op{Kind: store.Touch, Key: "a", TTL: -1}, store.Op{Kind: store.Delete, Key: "a", If: store.Condition{Version: 1}})
 			first = listed(t, s, false)[1]
 		}

@@ -109,12 +109,12 @@ func (s *Store) preview(sh *shard, keys []string, page *store.ObjectPage) (descr
 	page.Now = parseTime(reply[0])
 	for f := range slices.Chunk(reply[1:], 3) {
 		if f[0] != "" {
-			item, err := parseRecord(keys[described], f[2])
+			r, err := parseRecord(keys[described], f[2])
 			if err != nil {
 				return 0, 0, err
 			}
-			item.Version = uint64(number(f[0]))
-			page.Objects = append(page.Objects, store.Object{Item: item, Size: int(number(f[1]))})
+			r.Version = uint64(number(f[0]))
+			page.Objects = append(page.Objects, store.Object{Item: r.Item, Size: int(number(f[1]))})
 		}
 		described, bytes = described+1, bytes+int(number(f[1]))
 	}

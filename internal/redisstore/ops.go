@@ -8,8 +8,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/valkey-io/valkey-go"
-
 	"github.com/cacherkit/cacherkit/internal/redisconn"
 	"github.com/cacherkit/cacherkit/internal/store"
 	"github.com/cacherkit/cacherkit/policies"
@@ -44,7 +42,7 @@ func (s *Store) Do(ctx context.Context, ops ...store.Op) ([]store.Result, error)
 		if part == nil {
 			continue
 		}
-		partial, err := redisconn.Retry(s.opts.Timeout, func(deadline time.Time) ([]store.Result, error) { return s.send(deadline, sh, part) })
+		partial, err := redisconn.Retry(s.opts.Timeout, func(deadline time.Time) ([]store.Result, error) { return s.send(deadline, sh, part, true) })
 		if err != nil {
 			return nil, err
 		}
@@ -67,31 +65,24 @@ func (s *Store) doOne(ctx context.Context, op store.Op) (store.Result, error) {
 	case store.Touch:
 		c = &sh.touches
 	case store.Delete, store.Cancel:
-		c, op.KeepDeadline = &sh.removals, true // which asks do.lua for the data
+		c = &sh.removals
 	default:
 	}
-	return redisconn.Retry(s.opts.Timeout, func(deadline time.Time) (store.Result, error) {
-		if bulk := s.bulkFor(sh, &op); bulk != nil {
-			if r, err := bulk.do(ctx, deadline, op); !errors.Is(r.Err, errUnusual) {
-				return r, err
-			}
-		}
-		return c.do(ctx, deadline, op)
-	})
+	return redisconn.Retry(s.opts.Timeout, func(deadline time.Time) (store.Result, error) { return c.do(ctx, deadline, op) })
 }
 
-// send runs operations on one shard, as one script.
-func (s *Store) send(deadline time.Time, sh *shard, ops []store.Op) ([]store.Result, error) {
-	script, perOp := sh.scripts.get, 1
+// send runs operations on one shard, as one script. Those of one caller's batch get no data back from a Delete.
+func (s *Store) send(deadline time.Time, sh *shard, ops []store.Op, batch bool) ([]store.Result, error) {
+	script := sh.scripts.get
 	if s.config.Strategy == policies.LRU || slices.ContainsFunc(ops, func(op store.Op) bool { return op.Kind != store.Get }) {
-		script, perOp = sh.scripts.do, 12
+		script = sh.scripts.do
 	}
-	args := append(make([]string, 0, 1+perOp*len(ops)), s.testTime())
-	for _, op := range ops {
+	args := append(make([]string, 0, 1+5*len(ops)), s.testTime())
+	for i := range ops {
 		if script == sh.scripts.get {
-			args = append(args, op.Key)
+			args = append(args, ops[i].Key)
 		} else {
-			args = appendOp(args, op)
+			args = s.appendOp(args, &ops[i], batch)
 		}
 	}
 	reply, err := s.runMakingRoom(deadline, sh, script, args)
@@ -102,26 +93,43 @@ func (s *Store) send(deadline time.Time, sh *shard, ops []store.Op) ([]store.Res
 	}
 	results, now := make([]store.Result, len(ops)), parseTime(reply[0])
 	for i, op := range ops {
-		if results[i], err = resultOf(op, reply[1+i], now); err != nil {
+		if results[i], err = resultOf(&op, reply[1+i], now); err != nil {
 			return nil, err
 		}
 	}
 	return results, nil
 }
 
-// appendOp appends the arguments of run in do.lua.
-func appendOp(args []string, op store.Op) []string {
-	data := valkey.BinaryString(op.Value.Data)
-	if op.Kind == store.Incr {
-		op.KeepDeadline, op.Value.ContentType, data = true, store.JSON, strconv.FormatInt(op.Delta, 10)
+// appendOp appends an operation as do.lua takes it.
+func (s *Store) appendOp(args []string, op *store.Op, batch bool) []string {
+	if op.Kind != store.Get && !op.If.IsZero() {
+		version := ""
+		if op.If.Version != 0 {
+			version = strconv.FormatUint(op.If.Version, 10)
+		}
+		args = append(args, "if", version, strings.Join(op.If.Match, "\n"), strings.Join(op.If.NoneMatch, "\n"))
 	}
-	version := ""
-	if op.If.Version != 0 {
-		version = strconv.FormatUint(op.If.Version, 10)
+	kind, value := kinds[op.Kind], op.Value
+	// A plain operation leaves a deadline, and could add to no backlog but that of the namespace's timeouts.
+	ttl, own := ttlOf(op), op.Hooks.OnTimeout
+	plain := ttl != "" && op.Hooks.OnKickout == "" && (own == "" || own == s.config.Hooks.OnTimeout && op.Kind == store.Put)
+	switch {
+	case op.Kind == store.Touch && plain:
+		return append(args, kind, op.Key, ttl)
+	case op.Kind == store.Touch:
+		kind, value = "retouch", store.Value{}
+	case op.Kind == store.Incr:
+		value = store.Value{ContentType: store.JSON, Data: strconv.AppendInt(nil, op.Delta, 10)}
+	case op.Kind == store.Put && op.KeepDeadline:
+		kind = "update"
+	case op.Kind == store.Put && plain:
+		kind = "set"
+	case op.Kind == store.Delete && batch:
+		return append(args, "drop", op.Key)
+	case op.Kind != store.Put:
+		return append(args, kind, op.Key)
 	}
-	return append(args, kinds[op.Kind], op.Key, ttlOf(&op), flag(op.KeepDeadline),
-		strings.Join(op.If.Match, "\n"), strings.Join(op.If.NoneMatch, "\n"), version,
-		op.Value.ETag, op.Value.ContentType, op.Hooks.OnTimeout, op.Hooks.OnKickout, data)
+	return append(args, kind, op.Key, ttl, strconv.FormatInt(store.Cost(op.Key, value), 10), bodyOf(value, op.Hooks))
 }
 
 // ttlOf returns "own", microseconds, or "@" and a deadline.
@@ -134,18 +142,22 @@ func ttlOf(op *store.Op) string {
 	return micros(op.TTL)
 }
 
-// resultOf reads one result: "1" or "0" for whether the key was live, then an
-// error's name and nothing more, or any version and record on lines of their own.
-func resultOf(op store.Op, reply string, now time.Time) (r store.Result, err error) {
-	failure, record, _ := strings.Cut(reply[1:], "\n")
-	r = store.Result{Err: failures[failure], Found: reply[0] == '1', Now: now}
-	if record != "" {
-		version, record, _ := strings.Cut(record, "\n")
-		r.Item, err = parseRecord(op.Key, record)
-		r.Item.Version = uint64(number(version))
-		if op.Kind == store.Put {
-			r.Item.Data = op.Value.Data
-		}
+// resultOf reads one result: "1" or "0" for whether the key was live, and "!" for Result.Unreadable. Then
+// comes an error's name and nothing more, or any version and record on lines of their own.
+func resultOf(op *store.Op, reply string, now time.Time) (store.Result, error) {
+	rest, unreadable := strings.CutPrefix(reply[1:], "!")
+	failure, rest, hasItem := strings.Cut(rest, "\n")
+	result := store.Result{Err: failures[failure], Found: reply[0] == '1', Now: now, Unreadable: unreadable}
+	if !hasItem {
+		return result, nil
 	}
-	return r, err
+	version, text, _ := strings.Cut(rest, "\n")
+	r, err := parseRecord(op.Key, text)
+	if op.Kind == store.Get && !r.live(now) {
+		return store.Result{Now: now}, err
+	} else if op.Kind == store.Put {
+		r.Data = op.Value.Data
+	}
+	result.Item, result.Item.Version = r.Item, uint64(number(version))
+	return result, err
 }

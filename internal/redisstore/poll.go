@@ -37,7 +37,7 @@ func (s *Store) pollAndReport(sh *shard) (wait time.Duration) {
 		}
 	}
 	failed := sh.failing.Swap(err != nil)
-	if err != nil && !failed {
+	if err != nil && !failed && s.stopped.Load() == nil {
 		s.opts.Logger.Error("Redis is failing, and timeouts wait for it", "shard", sh.index, "error", err)
 	} else if err == nil && failed {
 		s.opts.Logger.Info("Redis is back", "shard", sh.index)
@@ -54,13 +54,13 @@ func (s *Store) poll(sh *shard, script *script) (more bool, wait time.Duration, 
 		s.catchingUp <- struct{}{}
 		defer func() { <-s.catchingUp }()
 	}
-	reply, err := s.run(sh, script, micros(idlePoll))
+	reply, err := s.run(sh, script, micros(idlePoll), flag(s.claiming.Load()))
 	if err != nil {
-		sh.noteDue("")
+		sh.due.Store(nil)
 		return false, 0, err
 	}
-	lastEvent, hooksDue, storedLayout := reply[1], reply[2], reply[3]
-	if sh.noteDue(hooksDue); hooksDue != "" {
+	lastEvent, due, storedLayout := reply[1], reply[2], reply[3]
+	if sh.due.Store(&due); due != "" {
 		s.config.Due()
 	}
 	s.warnOfSize(sh, number(reply[5]))

@@ -12,6 +12,7 @@ import (
 	"github.com/cacherkit/cacherkit/clocktest"
 	"github.com/cacherkit/cacherkit/internal/redisstore"
 	"github.com/cacherkit/cacherkit/internal/store"
+	"github.com/cacherkit/cacherkit/internal/store/storetest"
 	"github.com/cacherkit/cacherkit/internal/testproc"
 )
 
@@ -29,9 +30,9 @@ func TestAnIdleStorePollsFourTimesASecondAlsoWithADeliveryThatWaits(t *testing.T
 	s := open(t, store.Config{Interval: tick, Due: func() { due++ }}, redisstore.Options{URL: redis.URL(), TestClock: clk})
 	do(t, s, put("later", time.Hour, ""), put("failing", tick, "hook"))
 	clk.Advance(tick)
-	claimed, err := s.Claim(t.Context(), 1, nil)
+	claimed, err := s.Claim(t.Context(), storetest.UpTo(1))
 	require.NoError(t, err)
-	require.NoError(t, store.Settle(t.Context(), s, claimed[0], store.Outcome{Failure: "down", RetryIn: 10*time.Second + 7*tick}))
+	require.NoError(t, storetest.Settle(t.Context(), s, claimed[0], store.Outcome{Kind: store.Retry, Failure: "down", RetryIn: 10*time.Second + 7*tick}))
 
 	before := scriptCalls(t, redis)
 	clk.Advance(10*time.Second + 6*tick)

@@ -1,9 +1,12 @@
 package redisstore
 
 import (
+	"cmp"
 	"context"
 	"embed"
+	"errors"
 	"fmt"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -25,7 +28,7 @@ const (
 	batchBytes = 64 << 20 // of values that one batch may read
 )
 
-// deliveryStep is how many items one script times out, and how many deliveries it settles and claims.
+// deliveryStep is how many items one script fires, and how many deliveries it settles and claims.
 // A server's is small, so that deliveries get a turn between two polls. A program does both in one script.
 func deliveryStep(c store.Config) int {
 	if c.Program {
@@ -36,82 +39,86 @@ func deliveryStep(c store.Config) int {
 
 type script struct {
 	*valkey.Lua
-	keys   []string
+	keys   int // how many of the shard's it takes
 	writes bool
 	wakes  bool // it may give the poll something to do
 }
 
 type scripts struct {
 	get, do, poll, catchUp, shed, flush, random, page, scan, due, preview, info, settings *script
-	put, touch, exchange, retry, discard, deliveries, totals, index                       *script
+	exchange, retry, discard, deliveries, totals, index                                   *script
 }
 
+var (
+	luaInclude  = regexp.MustCompile(`(?m)^ *--include .*$`)
+	luaConstant = regexp.MustCompile(`\b[A-Z_]{4,}\b`)
+)
+
+// luaSource returns a script, with the files of lua/parts that its --include lines name.
 func luaSource(name string) string {
 	text, err := luaFiles.ReadFile("lua/" + name + ".lua")
 	if err != nil {
 		panic(err) // they are embedded
 	}
-	return string(text)
+	return luaInclude.ReplaceAllStringFunc(string(text), func(line string) (parts string) {
+		for _, part := range strings.Fields(line)[1:] {
+			parts += luaSource("parts/" + part)
+		}
+		return parts
+	})
 }
 
-// share returns shard i's part of a limit. The parts add up to the limit.
-func share[N int | int64](limit N, i, shards int) N { return (limit + N(shards-1-i)) / N(shards) }
+// shardConfig returns shard i's part of the limits. The parts of the items' limits add up to the whole.
+func shardConfig(c store.Config, i, shards int) store.Config {
+	n := int64(shards)
+	c.Slots, c.MaxBytes = (c.Slots+shards-1-i)/shards, (c.MaxBytes+n-1-int64(i))/n
+	c.MaxPending, c.MaxPendingBytes = max(c.MaxPending/shards, 1), max(c.MaxPendingBytes/n, 1)
+	c.Events = events.Limits{Count: c.Events.Count / shards, Bytes: c.Events.Bytes / n}
+	return c
+}
 
-// newScripts writes the shard's settings into its scripts, so that calls need
-// not carry them.
-func newScripts(c store.Config, keys []string, i, shards int) scripts {
-	constants := fmt.Sprintf(`local STRATEGY, SLOTS, MAX_BYTES, ON_TIMEOUT, ON_KICKOUT = %q, %d, %d, %q, %q
-local EVENT_COUNT, EVENT_BYTES, MAX_PENDING, MAX_PENDING_BYTES = %d, %d, %d, %d
-local ITEM_OVERHEAD, EVENT_OVERHEAD, STEP, DELIVERY_STEP, STEP_BYTES, BATCH_BYTES, NO_ROOM = %d, %d, %d, %d, %d, %d, %q
-local CALLBACK, UNREADABLE, PROGRAM = %q, %q, %t
-`,
-		c.Strategy, share(c.Slots, i, shards), share(c.MaxBytes, i, shards), c.Hooks.OnTimeout, c.Hooks.OnKickout,
-		c.Events.Count/shards, c.Events.Bytes/int64(shards), max(c.MaxPending/shards, 1), max(c.MaxPendingBytes/int64(shards), 1),
-		store.ItemOverhead, events.Overhead, step, deliveryStep(c), stepBytes, batchBytes, store.NoRoom,
-		store.Callback, store.Unreadable, c.Program)
-	// join makes a script of the files. The last is its body, which the ending follows.
-	join := func(ending string, names ...string) *script {
-		source := constants + luaSource("clock") + luaSource("version")
-		for _, name := range names[:len(names)-1] {
-			source += luaSource(name)
-		}
-		source += "local reply = (function()\n" + luaSource(names[len(names)-1]) + "end)()\n" + ending + "\nreturn reply"
-		return &script{Lua: valkey.NewLuaScript(source), keys: keys, writes: ending != ""}
+// constantsOf returns the Lua that takes the place of each name in capitals. Calls then need not carry
+// the settings, and a script spends no time on defining them.
+func constantsOf(c store.Config) map[string]string {
+	constants := map[string]string{"PROGRAM": strconv.FormatBool(c.Program)}
+	for i, name := range keyNames {
+		constants[strings.ToUpper(name)] = fmt.Sprintf("KEYS[%d]", i+1)
 	}
-	reading := func(names ...string) *script { return join("", append([]string{"counters", "items"}, names...)...) }
-	changing := func(names ...string) *script {
-		return join("trimPublished() saveCounters()", append([]string{"counters", "items", "packed", "holds", "events", "announce"}, names...)...)
+	for name, text := range map[string]string{
+		"LAYOUT": layout, "STRATEGY": c.Strategy.String(), "ON_TIMEOUT": c.Hooks.OnTimeout, "ON_KICKOUT": c.Hooks.OnKickout,
+		"CALLBACK": store.Callback, "UNREADABLE": store.Unreadable, "NO_ROOM": store.NoRoom,
+	} {
+		constants[name] = strconv.Quote(text)
 	}
-	all := scripts{
-		get:        join("", "get"),
-		do:         changing("capacity", "do"),
-		put:        join("saveCounters()", "counters", "items", "holds", "put"),
-		touch:      join("saveCounters()", "counters", "items", "touch"),
-		poll:       changing("poll"),
-		catchUp:    changing("poll"), // without tracking, which slows a script by a tenth
-		shed:       changing("shed"),
-		flush:      changing("flush"),
-		random:     changing("random"),
-		page:       reading("page"),
-		scan:       reading("scan"),
-		due:        reading("due"),
-		preview:    reading("preview"),
-		info:       reading("info"),
-		settings:   reading("settings"),
-		exchange:   changing("capacity", "verdicts", "describe", "claims", "exchange"),
-		retry:      changing("capacity", "verdicts", "retry"),
-		discard:    changing("capacity", "verdicts", "discard"),
-		deliveries: reading("holds", "describe", "deliveries"),
-		totals:     reading("totals"),
-		index:      changing("index"),
+	for name, n := range map[string]int64{
+		"SLOTS": int64(c.Slots), "MAX_BYTES": c.MaxBytes, "MAX_PENDING": int64(c.MaxPending), "MAX_PENDING_BYTES": c.MaxPendingBytes,
+		"EVENT_COUNT": int64(c.Events.Count), "EVENT_BYTES": c.Events.Bytes, "ITEM_OVERHEAD": store.ItemOverhead, "EVENT_OVERHEAD": events.Overhead,
+		"STEP": step, "DELIVERY_STEP": int64(deliveryStep(c)), "STEP_BYTES": stepBytes, "BATCH_BYTES": batchBytes,
+	} {
+		constants[name] = strconv.FormatInt(n, 10)
+	}
+	return constants
+}
+
+// newScripts takes a shard's config.
+func newScripts(c store.Config) *scripts {
+	constants := constantsOf(c)
+	load := func(name string, s script) *script {
+		s.Lua = valkey.NewLuaScript(luaConstant.ReplaceAllStringFunc(luaSource(name), func(word string) string { return cmp.Or(constants[word], word) }))
+		return &s
 	}
 	// A script that writes must get all keys. They never all exist, so Redis does not start it while
 	// its slot is moving. Otherwise it would fail halfway, at a key that it had just emptied.
-	all.get.keys = []string{keys[itemsKey], keys[writesKey], keys[renewedKey]}
-	for _, s := range []*script{all.do, all.put, all.touch, all.flush, all.random, all.exchange, all.retry, all.discard} {
-		s.wakes = true
+	all := len(keyNames)
+	reads, writes, wakes := script{keys: all}, script{keys: all, writes: true}, script{keys: all, writes: true, wakes: true}
+	return &scripts{
+		get: load("get", script{keys: keysOfGet}), page: load("page", reads), scan: load("scan", reads), due: load("due", reads),
+		preview: load("preview", reads), info: load("info", reads), settings: load("settings", reads), totals: load("totals", reads),
+		deliveries: load("deliveries", reads), index: load("index", writes), shed: load("shed", writes),
+		poll: load("poll", writes), catchUp: load("poll", writes), // the second goes without tracking, which slows a script by a tenth
+		do: load("do", wakes), flush: load("flush", wakes), random: load("random", wakes),
+		exchange: load("exchange", wakes), retry: load("retry", wakes), discard: load("discard", wakes),
 	}
-	return all
 }
 
 // run calls a script, and again while Redis has not run it but soon could.
@@ -131,7 +138,9 @@ func (s *Store) testTime() string {
 
 // runOnce sends the script in full only after NOSCRIPT, which a restart or a failover causes.
 func (s *Store) runOnce(deadline time.Time, sh *shard, script *script, argv []string) ([]string, error) {
-	if script.writes && s.conn.FailingOver() {
+	if err := s.stopped.Load(); err != nil {
+		return nil, *err
+	} else if script.writes && s.conn.FailingOver() {
 		return nil, classify(redisconn.ErrFailingOver)
 	}
 	call := s.conn.Call
@@ -139,18 +148,18 @@ func (s *Store) runOnce(deadline time.Time, sh *shard, script *script, argv []st
 		call = s.conn.Watch
 	}
 	reply, err := call(deadline, func(ctx context.Context, c valkey.Client) valkey.ValkeyResult {
-		return script.Exec(ctx, c, script.keys, argv)
+		return script.Exec(ctx, c, sh.keys[:script.keys], argv)
 	}).AsStrSlice()
 	if script.wakes {
 		sh.poller.wake()
 	}
-	return reply, classify(err)
+	return reply, classify(s.stopIfForeign(err))
 }
 
 func classify(err error) error {
 	switch {
-	case err == nil:
-		return nil
+	case err == nil, errors.Is(err, store.ErrUnavailable):
+		return err
 	case strings.Contains(err.Error(), "OOM command not allowed"):
 		return fmt.Errorf("%w: Redis has reached its maxmemory", store.ErrFull)
 	case redisconn.IsReplica(err):

@@ -47,6 +47,9 @@ type Store struct {
 	conn   *redisconn.Conn
 	shards []*shard
 	closed atomic.Bool
+	// stopped is the error of every call, once the stored layout is no longer ours.
+	stopped  atomic.Pointer[error]
+	claiming atomic.Bool // someone has called Claim
 	// catchingUp lets one shard per server work off a backlog at a time, or other scripts would queue behind them all.
 	catchingUp chan struct{}
 
@@ -58,10 +61,9 @@ type Store struct {
 type shard struct {
 	index                            int
 	keys                             []string
-	scripts                          scripts
-	reads, writes, touches, removals coalescer // apart, since maxmemory fails only the writes
-	bulkPuts, bulkTouches            coalescer
-	hooksDue                         atomic.Pointer[[]string] // the webhooks that had a delivery due at the last poll or claim
+	scripts                          *scripts
+	reads, writes, touches, removals coalescer              // apart, since maxmemory fails only the writes
+	due                              atomic.Pointer[string] // as the last poll or claim gave it: lines of a hook and "first" or "retry"
 
 	poller        *poller     // the fields after it are its own
 	failing       atomic.Bool // Info reads it too
@@ -84,11 +86,15 @@ func New(ctx context.Context, config store.Config, opts Options) (*Store, error)
 	case strings.ContainsAny(opts.Prefix, "{}"):
 		return nil, errors.New("the store prefix must not hold braces")
 	}
-	perShard := events.Limits{Count: config.Events.Count / n, Bytes: config.Events.Bytes / int64(n)}
 	opts.Group = cmp.Or(opts.Group, &Group{})
-	s := &Store{config: config, opts: opts, clock: cmp.Or(opts.TestClock, clock.New()), feed: events.NewFeed(n, 0, perShard)}
+	s := &Store{config: config, opts: opts, clock: cmp.Or(opts.TestClock, clock.New()), feed: events.NewFeed(n, 0, shardConfig(config, 0, n).Events)}
+	var last store.Config
+	var scripts *scripts // which shards with the same limits share
 	for i := range n {
-		s.shards = append(s.shards, s.newShard(i, n))
+		if c := shardConfig(config, i, n); i == 0 || c.Slots != last.Slots || c.MaxBytes != last.MaxBytes {
+			last, scripts = c, newScripts(c)
+		}
+		s.shards = append(s.shards, s.newShard(i, scripts))
 	}
 	var err error
 	s.conn, err = redisconn.Dial(ctx, redisconn.Config{URL: opts.URL, Timeout: opts.Timeout, Logger: opts.Logger, Changed: s.waker()})
@@ -116,15 +122,13 @@ type unreachable struct{ error }
 
 func (e unreachable) Unwrap() []error { return []error{store.ErrUnavailable, e.error} }
 
-func (s *Store) newShard(i, n int) *shard {
-	sh := &shard{index: i, keys: keysOf(s.opts.Prefix, s.config.Name, i), mirrored: "0-0"}
-	sh.scripts = newScripts(s.config, sh.keys, i, n)
+func (s *Store) newShard(i int, scripts *scripts) *shard {
+	sh := &shard{index: i, keys: keysOf(s.opts.Prefix, s.config.Name, i), scripts: scripts, mirrored: "0-0"}
 	sh.poller = &poller{clock: s.clock, interval: s.config.Interval, poll: func() time.Duration { return s.pollAndReport(sh) }}
 	for _, c := range []*coalescer{&sh.reads, &sh.writes, &sh.touches, &sh.removals} {
-		c.send = func(ops []store.Op) ([]store.Result, error) { return s.send(time.Now().Add(s.opts.Timeout), sh, ops) }
-	}
-	for _, c := range []*coalescer{&sh.bulkPuts, &sh.bulkTouches} {
-		c.send = func(ops []store.Op) ([]store.Result, error) { return s.sendBulk(sh, ops) }
+		c.send = func(ops []store.Op) ([]store.Result, error) {
+			return s.send(time.Now().Add(s.opts.Timeout), sh, ops, false)
+		}
 	}
 	return sh
 }
@@ -188,7 +192,8 @@ func (s *Store) Items(_ context.Context, values bool) (iter.Seq[store.Item], err
 			for pair := range slices.Chunk(reply[1:], 2) {
 				item := store.Item{Key: pair[0]}
 				if values {
-					if item, err = parseRecord(pair[0], pair[1]); err != nil {
+					r, err := parseRecord(pair[0], pair[1])
+					if item = r.Item; err != nil {
 						return nil, err
 					}
 				}
@@ -218,8 +223,10 @@ func (s *Store) Info(_ context.Context) (store.Info, error) {
 		info.Kickouts += uint64(number(reply[5]))
 		info.Failed += int(number(reply[6]))
 		info.Dropped += uint64(number(reply[7]))
-		info.Overdue += int(number(reply[8]))
 		info.Failing += int(number(reply[9]))
+		if overdue := number(reply[8]); s.config.Hooks.OnTimeout == store.Callback {
+			info.Pending, info.Timeouts = info.Pending+int(overdue), info.Timeouts+uint64(overdue)
+		}
 	}
 	return info, nil
 }

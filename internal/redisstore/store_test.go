@@ -19,6 +19,7 @@ import (
 	"github.com/cacherkit/cacherkit/internal/events"
 	"github.com/cacherkit/cacherkit/internal/redisstore"
 	"github.com/cacherkit/cacherkit/internal/store"
+	"github.com/cacherkit/cacherkit/internal/store/storetest"
 	"github.com/cacherkit/cacherkit/internal/testproc"
 	"github.com/cacherkit/cacherkit/policies"
 )
@@ -218,10 +219,10 @@ func TestAtMaxmemoryWritesAreRefusedButReadsAndTimeoutsGoOn(t *testing.T) {
 	require.NoError(t, do(t, s, store.Op{Kind: store.Touch, Key: "a"})[0].Err)
 	assert.True(t, do(t, s, store.Op{Key: "a"})[0].Found)
 	clk.Advance(time.Second)
-	claimed, err := s.Claim(t.Context(), 1, nil)
+	claimed, err := s.Claim(t.Context(), storetest.UpTo(1))
 	require.NoError(t, err)
 	require.Len(t, claimed, 1)
-	require.NoError(t, store.Settle(t.Context(), s, claimed[0], store.Outcome{}))
+	require.NoError(t, storetest.Settle(t.Context(), s, claimed[0], store.Outcome{}))
 }
 
 func TestABatchReadsABoundedNumberOfBytes(t *testing.T) {

@@ -11,13 +11,18 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/cacherkit/cacherkit/internal/store"
+	"github.com/cacherkit/cacherkit/internal/store/storetest"
 	"github.com/cacherkit/cacherkit/internal/testproc"
 )
 
 // fail ends an attempt badly. A retryIn of 0 gives the delivery up.
 func (r *rig) fail(d store.Delivery, retryIn time.Duration) {
 	r.t.Helper()
-	require.NoError(r.t, store.Settle(r.t.Context(), r, d, store.Outcome{RetryIn: retryIn, Failure: "down"}))
+	o := store.Outcome{Kind: store.Retry, RetryIn: retryIn, Failure: "down"}
+	if retryIn == 0 {
+		o.Kind = store.GiveUp
+	}
+	require.NoError(r.t, storetest.Settle(r.t.Context(), r, d, o))
 }
 
 func (r *rig) retry(ids ...string) int {
@@ -126,7 +131,7 @@ func TestADeliveryThatIsGivenBackIsDueAgainWithNoAttemptCounted(t *testing.T) {
 	conform(t, store.Config{}, func(t *testing.T, r *rig) {
 		r.must(hooked("a", sec))
 		first := r.claim()[0]
-		require.NoError(t, store.Settle(t.Context(), r, first, store.Outcome{Unsent: true}))
+		require.NoError(t, storetest.Settle(t.Context(), r, first, store.Outcome{Kind: store.Unsent}))
 		again := r.claim()[0]
 		assert.Equal(t, first.ID, again.ID)
 		assert.Zero(t, again.Attempts)
@@ -141,19 +146,19 @@ func TestOneClaimRecordsAnswersOfEveryKindAndTakesTheEarliestThatAreLeft(t *test
 			r.must(put(key, "1", time.Duration(i+1)*time.Millisecond))
 		}
 		r.clock.Advance(sec)
-		claimed, err := r.Claim(t.Context(), 5, nil)
+		claimed, err := r.Claim(t.Context(), storetest.UpTo(5))
 		require.NoError(t, err)
 		require.Len(t, claimed, 6)
 		r.must(put("beaten", "2", forever))
 		var answers []*store.Answer
 		for _, d := range claimed {
-			outcome := map[string]store.Outcome{"renewed": {Verdict: store.Verdict{TTL: forever}}, "failing": {Failure: "down", RetryIn: time.Hour}}[d.Event.Key]
+			outcome := map[string]store.Outcome{"renewed": {Verdict: store.Verdict{TTL: forever}}, "failing": {Kind: store.Retry, Failure: "down", RetryIn: time.Hour}}[d.Event.Key]
 			answers = append(answers, &store.Answer{Delivery: d, Outcome: outcome})
 			if outcome.RetryIn == 0 { // as if its lease had ended
 				answers = append(answers, &store.Answer{Delivery: d})
 			}
 		}
-		next, err := r.Claim(t.Context(), 2, nil, answers...)
+		next, err := r.Claim(t.Context(), storetest.UpTo(2), answers...)
 		require.NoError(t, err)
 		assert.Equal(t, []string{"z", "y"}, []string{next[0].Event.Key, next[1].Event.Key})
 		assert.Equal(t, "beaten=2 renewed=1", r.items())

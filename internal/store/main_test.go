@@ -21,6 +21,7 @@ import (
 	"github.com/cacherkit/cacherkit/internal/redisstore"
 	"github.com/cacherkit/cacherkit/internal/simdisk"
 	"github.com/cacherkit/cacherkit/internal/store"
+	"github.com/cacherkit/cacherkit/internal/store/storetest"
 	"github.com/cacherkit/cacherkit/internal/testproc"
 )
 
@@ -152,7 +153,7 @@ func (r *rig) events() string {
 // claim lets a tick pass, and returns what is then due, by webhook and key.
 func (r *rig) claim() []store.Delivery {
 	r.clock.Advance(sec)
-	claimed, err := r.Claim(r.t.Context(), 100, nil)
+	claimed, err := r.Claim(r.t.Context(), storetest.UpTo(100))
 	require.NoError(r.t, err)
 	slices.SortFunc(claimed, func(a, b store.Delivery) int {
 		return cmp.Or(cmp.Compare(a.Hook, b.Hook), cmp.Compare(a.Event.Key, b.Event.Key), a.Event.Deadline.Compare(b.Event.Deadline))
@@ -162,7 +163,7 @@ func (r *rig) claim() []store.Delivery {
 
 func (r *rig) settle(d store.Delivery, v store.Verdict) {
 	r.t.Helper()
-	require.NoError(r.t, store.Settle(r.t.Context(), r, d, store.Outcome{Verdict: v}))
+	require.NoError(r.t, storetest.Settle(r.t.Context(), r, d, store.Outcome{Verdict: v}))
 }
 
 func (r *rig) info() store.Info {

@@ -21,8 +21,8 @@ const (
 	// Incr adds Delta to an integer, and stores the sum as Put does with
 	// KeepDeadline. A missing key counts as 0.
 	Incr
-	// Cancel is Delete, and also withdraws a held item's delivery to the Callback unless
-	// that is claimed. Such an item counts as found.
+	// Cancel is Delete, and also withdraws an overdue or held item's delivery to the Callback
+	// unless that is running. Such an item counts as found.
 	Cancel
 )
 
@@ -72,4 +72,6 @@ type Result struct {
 	// need not return the data, nor need a removal in a batch. A Program's writes need return only Err and Found.
 	Item Item
 	Now  time.Time // by the store's clock
+	// Unreadable says, for a Cancel, that Query.Unreadable may find deliveries for the key.
+	Unreadable bool
 }

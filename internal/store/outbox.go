@@ -8,19 +8,12 @@ import (
 	"github.com/cacherkit/cacherkit/internal/events"
 )
 
-// Outbox is a store's webhook deliveries, pending and failed.
-//
-// An item that times out with a webhook leaves the cache at once, and is held out of
-// sight until the verdicts are in, those of failed deliveries included. Only a write to
-// its own key, or a flush, ends the hold and so beats them. Under NoAdd its room is
-// reserved until it is decided or an attempt fails.
-//
-// A delivery to the Callback is never given up, so its item keeps that room through failed attempts.
-// Its Renew or Keep waits for no webhook. Its answer counts only from whoever has the latest claim.
+// Outbox is a store's deliveries. Both stores move them by the same five steps, fire, claim, settle,
+// decide and detach, which docs/contributing/engine.md describes.
 type Outbox interface {
-	// Claim first records the answers. Then it leases deliveries that are due: for each webhook at
-	// most limit less busy[name], which may be negative. Each of those must come back as an answer.
-	Claim(ctx context.Context, limit int, busy map[string]int, answers ...*Answer) ([]Delivery, error)
+	// Claim first settles the answers. Then it claims deliveries that are due, within the demand, which
+	// it uses up. Each of those must come back as an answer.
+	Claim(ctx context.Context, demand Demand, answers ...*Answer) ([]Delivery, error)
 
 	// Deliveries returns a page, by webhook and then oldest first, and the cursor of
 	// the next page or "".
@@ -35,6 +28,41 @@ type Outbox interface {
 	Discard(ctx context.Context, id string) (bool, error)
 }
 
+// Demand has the quota of each hook. That of "" is for all that are not named, and a nil Demand takes nothing.
+type Demand map[string]Quota
+
+// Quota is how many deliveries a claim may take for one hook. First attempts go before retries.
+type Quota struct {
+	Total        int
+	Retries      int // how many of those may be retries
+	RetriesFirst int // how many of those go before the first attempts after all
+}
+
+// For returns what is left of a hook's quota.
+func (d Demand) For(hook string) Quota {
+	if q, named := d[hook]; named {
+		return q
+	}
+	return d[""]
+}
+
+// Took counts a delivery that has been claimed against its quota.
+func (d Demand) Took(claimed *Delivery) {
+	q := d.For(claimed.Hook)
+	if q.Total--; claimed.IsRetry() {
+		q.Retries, q.RetriesFirst = q.Retries-1, q.RetriesFirst-1
+	}
+	d[claimed.Hook] = q.Consistent()
+}
+
+// Consistent lowers each figure to the one that it is a part of, and raises any that is negative.
+func (q Quota) Consistent() Quota {
+	q.Total = max(q.Total, 0)
+	q.Retries = min(max(q.Retries, 0), q.Total)
+	q.RetriesFirst = min(max(q.RetriesFirst, 0), q.Retries)
+	return q
+}
+
 // Total is how many deliveries a webhook has.
 type Total struct{ Pending, Failed int }
 
@@ -42,9 +70,11 @@ type Total struct{ Pending, Failed int }
 type Query struct {
 	Failed bool   // and not the pending ones
 	Hook   string // if set, only this webhook's
-	Cursor string // "" for the first page
-	Limit  int
-	Values bool // without them, an Event need have no Data
+	// Unreadable, if set, lists only that key's deliveries whose last failure was Unreadable.
+	Unreadable *string
+	Cursor     string // "" for the first page
+	Limit      int
+	Values     bool // without them, an Event need have no Data
 }
 
 // PageBytes ends a page early, once its values have passed it.
@@ -61,39 +91,46 @@ type Delivery struct {
 	TTL      time.Duration // the item's own
 	Lease    string        // tells this claim on a delivery to the Callback from those of other processes
 	Final    bool          // a verdict would be ignored
+	Running  bool          // it is claimed
 	Attempts int           // all that have ended
 	Error    string        // of the last of them
 	Failures int           // attempts that failed since it was filed, loaded or retried
 	Failing  time.Duration // since the first of them
 }
 
-// Answer is an attempt that has ended, or is Running.
+// IsRetry reports whether an attempt has failed before.
+func (d *Delivery) IsRetry() bool { return d.Attempts > 0 }
+
+// Answer is what has become of a claim.
 type Answer struct {
 	Delivery
 	Outcome
 	Err error // set by Claim if it could not be recorded
 }
 
-// Settle records one answer, and claims nothing.
-func Settle(ctx context.Context, outbox Outbox, d Delivery, o Outcome) error {
-	a := &Answer{Delivery: d, Outcome: o}
-	_, _ = outbox.Claim(ctx, 0, nil, a) // an error that concerns the answer is in it
-	return a.Err
-}
-
 // Outcome is how an attempt ended. The zero Outcome lets the item go.
 type Outcome struct {
-	Verdict Verdict
-	// RetryIn, if positive, asks for another attempt.
-	RetryIn time.Duration
-	// Failure says what went wrong. Without RetryIn it gives the delivery up, which
-	// is then kept as failed and published as hook_failed.
-	Failure string
-	// Unsent gives back a delivery for which no attempt was made.
-	Unsent bool
-	// Running starts the claim's lease again, and changes nothing else.
-	Running bool
+	Kind    OutcomeKind
+	Verdict Verdict       // of a Success
+	Failure string        // of a Retry or a GiveUp: what went wrong
+	RetryIn time.Duration // of a Retry
 }
+
+// OutcomeKind says which state a running delivery goes to.
+type OutcomeKind uint8
+
+const (
+	// Success makes it answered.
+	Success OutcomeKind = iota
+	// Retry makes it wait for another attempt.
+	Retry
+	// GiveUp makes it failed, and publishes hook_failed. It is not for the Callback.
+	GiveUp
+	// Unsent makes it wait again as it did before the claim, since no attempt was made.
+	Unsent
+	// Extend leaves it running, and starts its lease again.
+	Extend
+)
 
 // ErrLost is the error of an answer whose claim has ended.
 var ErrLost = errors.New("the claim on the timeout was lost")
@@ -110,8 +147,8 @@ type Verdict struct {
 // Renews reports whether the verdict is a renewal.
 func (v Verdict) Renews() bool { return v.TTL != 0 && !v.Keep }
 
-// Unreadable starts the failure of a Callback whose program cannot read the value. Cancel finds such a
-// delivery by its key even if a write has displaced it, since nothing else might ever end it.
+// Unreadable starts the failure of a Callback whose program cannot read the value. Such a delivery
+// can be found by its key even after a write has detached it, since nothing else might ever end it.
 const Unreadable = "the program cannot read the value: "
 
 // NoRoom is the failure that is published for a verdict that finds no room.

@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/cacherkit/cacherkit/internal/store"
+	"github.com/cacherkit/cacherkit/internal/store/storetest"
 	"github.com/cacherkit/cacherkit/policies"
 )
 
@@ -82,7 +83,7 @@ func TestAWriteDuringADeliveryBeatsTheVerdict(t *testing.T) {
 		assert.Equal(t, "set=2", r.items())
 
 		require.NoError(t, r.Flush(t.Context()))
-		require.NoError(t, store.Settle(t.Context(), r, claimed[1], store.Outcome{RetryIn: sec}))
+		require.NoError(t, storetest.Settle(t.Context(), r, claimed[1], store.Outcome{Kind: store.Retry, RetryIn: sec}))
 		again := r.claim()
 		assert.True(t, again[0].Final)
 		r.settle(again[0], renew)
@@ -95,14 +96,14 @@ func TestRetriesKeepTheirIDAndAFailureIsPublished(t *testing.T) {
 		r.must(hooked("a", sec))
 		d := r.claim()[0]
 		for failures := 1; failures <= 2; failures++ {
-			require.NoError(t, store.Settle(t.Context(), r, d, store.Outcome{RetryIn: 2 * sec}))
+			require.NoError(t, storetest.Settle(t.Context(), r, d, store.Outcome{Kind: store.Retry, RetryIn: 2 * sec}))
 			assert.Empty(t, r.claim())
 			again := r.claim()[0]
 			assert.Equal(t, d.ID, again.ID)
 			assert.Equal(t, failures, again.Failures)
 			assert.Equal(t, time.Duration(failures)*2*sec, again.Failing)
 		}
-		require.NoError(t, store.Settle(t.Context(), r, d, store.Outcome{Failure: "down"}))
+		require.NoError(t, storetest.Settle(t.Context(), r, d, store.Outcome{Kind: store.GiveUp, Failure: "down"}))
 		assert.Equal(t, "timeout a=1@1s, hook_failed a=1@1s own down", r.events())
 		assert.Zero(t, r.info().Pending)
 	})
@@ -153,7 +154,7 @@ func TestABusyWebhookLeavesTheOthersTheirShare(t *testing.T) {
 		r.must(hooked("a", sec), hooked("b", sec), hooked("c", sec))
 		r.clock.Advance(sec)
 		assert.True(t, r.due.Load())
-		claimed, err := r.Claim(t.Context(), 2, map[string]int{"own": 2})
+		claimed, err := r.Claim(t.Context(), store.Demand{"": {Total: 2}, "own": {}})
 		require.NoError(t, err)
 		require.Len(t, claimed, 2)
 		assert.Equal(t, []string{"own-2", "own-2"}, []string{claimed[0].Hook, claimed[1].Hook})
@@ -167,9 +168,20 @@ func TestAFailingWebhookDoesNotHoldUpTheOthersVerdictBelowItsBound(t *testing.T)
 			claimed := r.claim()
 			require.Len(t, claimed, 2)
 			for _, i := range []int{round % 2, 1 - round%2} {
-				require.NoError(t, store.Settle(t.Context(), r, claimed[i], []store.Outcome{{Verdict: keep}, {RetryIn: time.Hour}}[i]))
+				require.NoError(t, storetest.Settle(t.Context(), r, claimed[i], []store.Outcome{{Verdict: keep}, {Kind: store.Retry, RetryIn: time.Hour}}[i]))
 			}
 			assert.Equal(t, visible, r.do(store.Op{Key: "a"}).Found)
 		}
+	})
+}
+
+func TestAVerdictWaitsForNoHookThatHasFailedWhicheverFailedLast(t *testing.T) {
+	conform(t, store.Config{Hooks: store.Hooks{OnTimeout: "shared"}}, func(t *testing.T, r *rig) {
+		r.must(hooked("a", sec))
+		claimed := r.claim()
+		r.fail(claimed[0], time.Hour)
+		r.fail(claimed[1], sec)
+		r.settle(r.claim()[0], renew)
+		assert.Equal(t, "a=1@1m2s", r.items())
 	})
 }

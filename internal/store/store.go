@@ -54,6 +54,7 @@ type Config struct {
 	// MaxPending and MaxPendingBytes bound each webhook's deliveries. At the
 	// bound, writes that could add to them fail with ErrBacklog. The failed ones
 	// have the same bounds again. If those are over them, as after a start with lower ones, they do not grow.
+	// The Callback's count includes the overdue items, and its bytes leave out what is reserved for held ones.
 	MaxPending      int
 	MaxPendingBytes int64
 
@@ -67,10 +68,9 @@ type Config struct {
 // Unlimited is a MaxBytes or MaxPendingBytes that no store reaches, and that Lua can count to.
 const Unlimited = 1 << 50
 
-// Info is a store's figures.
+// Info is a store's figures. An overdue item that waits for a program's claim counts as a timeout and a pending delivery.
 type Info struct {
 	Items, Expiring             int
-	Overdue                     int   // items that are about to time out
 	Bytes                       int64 // those that are reserved included
 	Pending, Failed             int   // deliveries
 	Failing                     int   // deliveries to the Callback that have failed an attempt

@@ -13,6 +13,7 @@ import (
 
 	"github.com/cacherkit/cacherkit/internal/events"
 	"github.com/cacherkit/cacherkit/internal/store"
+	"github.com/cacherkit/cacherkit/internal/store/storetest"
 	"github.com/cacherkit/cacherkit/internal/testproc"
 	"github.com/cacherkit/cacherkit/policies"
 )
@@ -111,7 +112,7 @@ func TestRandomOperationsGiveTheSameResultsInBothStores(t *testing.T) {
 			op.KeepDeadline, op.Delta = rnd.IntN(3) == 0, 2
 			op.Hooks.OnTimeout = []string{"", "", "own"}[rnd.IntN(3)]
 			verdict := []store.Verdict{expire, keep, renew}[rnd.IntN(3)]
-			outcome := []store.Outcome{{Verdict: verdict}, {Verdict: verdict}, {RetryIn: 2 * sec, Failure: "down"}, {Failure: "down"}}[rnd.IntN(4)]
+			outcome := []store.Outcome{{Verdict: verdict}, {Verdict: verdict}, {Kind: store.Retry, RetryIn: 2 * sec, Failure: "down"}, {Kind: store.GiveUp, Failure: "down"}}[rnd.IntN(4)]
 			answers, retries := rnd.IntN(6) == 0, rnd.IntN(20) == 0
 			// Each step has its own instant: the stores order equal deadlines differently.
 			pause := time.Duration(1+rnd.IntN(2)*300)*time.Millisecond + time.Microsecond
@@ -128,7 +129,7 @@ func TestRandomOperationsGiveTheSameResultsInBothStores(t *testing.T) {
 					r.clock.Advance(time.Duration(step) * 37 * time.Microsecond)
 					for _, d := range claimed {
 						r.clock.Advance(time.Microsecond)
-						seen[i] += fmt.Sprintln(d.Final, store.Settle(t.Context(), r, d, outcome))
+						seen[i] += fmt.Sprintln(d.Final, storetest.Settle(t.Context(), r, d, outcome))
 					}
 					r.clock.Advance(time.Microsecond)
 				}

@@ -104,3 +104,16 @@ func DocumentedACL(t testing.TB) []string {
 	require.NotNil(t, rules)
 	return strings.Fields(string(rules[1]))
 }
+
+// Leftovers returns the keys, and the counters of deliveries and bytes, that a namespace should not have once it is empty.
+func (r *Redis) Leftovers(t testing.TB) (found []string) {
+	for key := range strings.FieldsSeq(r.Do(t, "keys", "*")) {
+		if !strings.HasSuffix(key, ":meta") && !strings.HasSuffix(key, ":events") {
+			found = append(found, key)
+		} else if strings.HasSuffix(key, ":meta") {
+			counters := regexp.MustCompile(`(?m)^(bytes|reservedBytes|failing|pending.*|failed.*)\n(-?[1-9].*)`)
+			found = append(found, counters.FindAllString(r.Do(t, "hgetall", key), -1)...)
+		}
+	}
+	return found
+}

@@ -13,7 +13,7 @@ import (
 
 // BuildAt compiles a program against a release from the history, with today's modules, and returns its path. With
 // a commit of "" it compiles against today's code. dir is the program's folder, from the repository's root. If the
-// release lacks it, today's is used, which may then import only public packages.
+// release lacks it, today's is used, which may then import only public packages. Of a library, it compiles the tests.
 func BuildAt(t testing.TB, commit, dir string) string {
 	_, here, _, _ := runtime.Caller(0)
 	root, tree := filepath.Join(filepath.Dir(here), "../.."), t.TempDir()
@@ -39,6 +39,7 @@ func BuildAt(t testing.TB, commit, dir string) string {
 	if sh(`go -C "$2" get github.com/joho/godotenv@v1.5.1`) != nil && os.Getenv("REQUIRE_REDIS") == "" {
 		t.Skip("a module that the first release needs cannot be fetched")
 	}
-	require.NoError(t, sh(`cd "$2"; dir=$4; [ -d "$dir" ] || { dir=added; cp -R "$1/$4" added; }; go build -o program "./$dir"`))
+	require.NoError(t, sh(`cd "$2"; dir=$4; [ -d "$dir" ] || { dir=added; cp -R "$1/$4" added; }; `+
+		`if [ "$(go list -f '{{.Name}}' "./$dir")" = main ]; then go build -o program "./$dir"; else go test -c -o program "./$dir"; fi`))
 	return program
 }

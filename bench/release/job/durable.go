@@ -43,6 +43,10 @@ func writes() {
 
 // verdicts times the callbacks of keys that share a deadline.
 func verdicts() {
+	keys := min(10_000**callers, keys)
+	if *dir != "" {
+		keys *= 4 // or the run would be too short to time
+	}
 	for name, verdict := range map[string]func(timeout) durable.Verdict{
 		"Expire": timeout.Expire,
 		"Renew":  func(t timeout) durable.Verdict { return t.Renew(time.Hour) },

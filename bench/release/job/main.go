@@ -95,7 +95,7 @@ func each(goroutines, n int, do func(i int)) {
 
 // storeUntil has n items stored with one deadline, which it returns.
 func storeUntil(n int, store func(key string, deadline time.Time)) time.Time {
-	deadline := time.Now().Add(time.Second + time.Duration(n)*50*time.Microsecond)
+	deadline := time.Now().Add(time.Second + time.Duration(n)*40*time.Microsecond)
 	each(128, n, func(i int) { store(keyOf(i), deadline) })
 	if time.Until(deadline) < 100*time.Millisecond {
 		log.Fatal("the items took too long to store")

@@ -87,6 +87,12 @@ func (t *Timeline) OverdueFrom() Instant {
 	return min(first.At, t.firstLater(), t.firstKeepLimit())
 }
 
+// UncountedFrom returns a time before which no entry falls due, besides those that CountOverdue has counted.
+func (t *Timeline) UncountedFrom() Instant {
+	_, first := t.first(soon)
+	return min(first.At, t.firstLater())
+}
+
 // FirstOverdue returns the overdue entry with the earliest stamp that is not
 // guarded, or nil.
 func (t *Timeline) FirstOverdue(now Instant) (*Entry, Stamp) {

@@ -23,9 +23,9 @@ type line struct {
 	OnTimeout   string `json:"onTimeout,omitzero"`
 	OnKickout   string `json:"onKickout,omitzero"`
 
-	Delivery *state.SavedDelivery `json:"delivery,omitzero"`
-	Event    *eventLine           `json:"event,omitzero"`
-	Start    *Start               `json:"start,omitzero"`
+	Delivery *deliveryLine `json:"delivery,omitzero"`
+	Event    *eventLine    `json:"event,omitzero"`
+	Start    *Start        `json:"start,omitzero"`
 }
 
 type record = snapshot.Record[string, line]
@@ -37,6 +37,11 @@ type Start struct {
 	Journaled   bool       `json:"journaled,omitzero"` // the store had a journal
 }
 
+type deliveryLine struct {
+	state.SavedDelivery
+	Failed bool `json:"failed,omitzero"`
+}
+
 type eventLine struct {
 	ID    events.ID `json:"id"`
 	Type  string    `json:"type"`
@@ -44,7 +49,7 @@ type eventLine struct {
 	Error string    `json:"error,omitzero"`
 }
 
-func recordOf(e object.Entry, d *state.SavedDelivery, event *eventLine) record {
+func recordOf(e object.Entry, d *deliveryLine, event *eventLine) record {
 	o, v, hooks := e.Value, e.Value.Value(), e.Value.Hooks()
 	r := record{Key: e.Key, Deadline: e.Deadline, Value: line{v.Data, v.ContentType, o.ID, o.Version, hooks.OnTimeout, hooks.OnKickout, d, event, nil}}
 	if o.TTL() != cacher.Forever {
@@ -63,7 +68,7 @@ func WriteBackup(w io.Writer, s *state.Snapshot, taken time.Time, journaled bool
 		more := yield(record{Value: line{Start: &start}})
 		for _, d := range s.Deliveries {
 			d.Due = d.Due.UTC()
-			more = more && yield(recordOf(d.Item, &d, nil))
+			more = more && yield(recordOf(d.Item, &deliveryLine{d, d.State == state.Failed}, nil))
 		}
 		for _, e := range history.Entries {
 			more = more && yield(recordOf(subjectOf(e.Event), nil, &eventLine{e.ID, e.Event.Type, e.Event.Hook, e.Event.Error}))
@@ -88,7 +93,8 @@ func ReadBackup(r io.Reader, item func(object.Entry)) (*state.Snapshot, error) {
 			addEvent(s.Events, v.Event.ID, e, v.Event.Type, v.Event.Hook, v.Event.Error)
 		case v.Delivery != nil:
 			v.Delivery.Item, v.Delivery.Released = e, v.Delivery.Released || v.Version == 0 // version 1 reserved no room
-			s.Deliveries = append(s.Deliveries, *v.Delivery)
+			v.Delivery.State = stateOf(v.Delivery.Failed)
+			s.Deliveries = append(s.Deliveries, v.Delivery.SavedDelivery)
 		default:
 			item(e)
 		}

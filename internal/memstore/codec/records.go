@@ -7,6 +7,7 @@ import (
 	"iter"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/cacherkit/cacherkit/internal/events"
 	"github.com/cacherkit/cacherkit/internal/memstore/object"
@@ -32,6 +33,10 @@ const (
 	holdRecord     = 'H'
 	endHoldRecord  = 'X'
 )
+
+// reachedName stands in a file's place in a sourceRecord that has state.Snapshot.Reached. A release that knows no such
+// time passes that over, where a new kind of record would stop its start.
+const reachedName = "/reached"
 
 // RecordBytes is the most that an item or an event takes besides its key, its value and the names of its webhooks.
 const RecordBytes = 44
@@ -59,7 +64,7 @@ func (w *Encoder) Add(c state.Change, id events.ID) {
 	case state.Published:
 		w.about(c.Item).tag(eventRecord).eventID(id).eventType(c.Event.Type).string(c.Event.Hook).string(c.Event.Error)
 	case state.Filed:
-		w.about(c.Item).tag(deliveryRecord).label(d.Label).eventType(d.Type).bool(d.Failed).string(d.Error).time(d.Due)
+		w.about(c.Item).tag(deliveryRecord).label(d.Label).eventType(d.Type).bool(d.State == state.Failed).string(d.Error).time(d.Due)
 	case state.Postponed:
 		w.tag(updateRecord).string(d.ID).uint(uint64(d.Attempts)).string(d.Error).time(d.Due)
 	case state.Forgotten:
@@ -72,6 +77,8 @@ func (w *Encoder) Add(c state.Change, id events.ID) {
 		}
 	case state.HoldEnded:
 		w.tag(endHoldRecord).string(c.Item.Key)
+	case state.Reached:
+		w.tag(sourceRecord).string(reachedName).string(c.Time.UTC().Format(time.RFC3339Nano))
 	}
 }
 
@@ -115,6 +122,9 @@ func Checkpoint(s *state.Snapshot) iter.Seq[[]byte] {
 		w.tag(startRecord).uint(s.LastVersion).eventID(s.Events.Before)
 		for _, name := range slices.Sorted(maps.Keys(s.Sources)) {
 			w.tag(sourceRecord).string(name).string(s.Sources[name])
+		}
+		if !s.Reached.IsZero() {
+			w.Add(state.Change{Kind: state.Reached, Time: s.Reached}, events.ID{})
 		}
 		more := next()
 		for i := 0; more && i < len(s.Deliveries); i, more = i+1, next() {

@@ -60,8 +60,11 @@ func (p *Replay) record(kind byte, r *decoder) (known bool) {
 	case startRecord:
 		s.LastVersion, s.Events = max(s.LastVersion, r.uint()), &events.History{Before: r.eventID()}
 	case sourceRecord:
-		name := r.string()
-		s.Sources[name] = r.string()
+		if name, text := r.string(), r.string(); name == reachedName {
+			s.Reached, _ = time.Parse(time.RFC3339Nano, text)
+		} else {
+			s.Sources[name] = text
+		}
 	case itemRecord, writeRecord:
 		if e := r.item(); !r.bad {
 			if kind == writeRecord || p.index != nil {
@@ -89,7 +92,7 @@ func (p *Replay) record(kind byte, r *decoder) (known bool) {
 			addEvent(s.Events, id, p.subject, eventType, hook, cause)
 		}
 	case deliveryRecord:
-		d := state.Delivery{Item: p.subject, Label: r.label(), Type: r.eventType(), Failed: r.bool(), Error: r.string(), Due: r.time()}
+		d := state.Delivery{Item: p.subject, Label: r.label(), Type: r.eventType(), State: stateOf(r.bool()), Error: r.string(), Due: r.time()}
 		if p.filed++; p.subject.Value != nil && !r.bad {
 			p.deliveries[d.ID] = &filed{d, p.filed}
 		}
@@ -112,6 +115,13 @@ func (p *Replay) record(kind byte, r *decoder) (known bool) {
 		return false
 	}
 	return true
+}
+
+func stateOf(failed bool) state.DeliveryState {
+	if failed {
+		return state.Failed
+	}
+	return state.Waiting
 }
 
 func (r *decoder) terms() (key string, deadline time.Time, ttl time.Duration, hooks store.Hooks) {

@@ -31,8 +31,8 @@ func (s *State) TooMany(total budget.Size) error {
 }
 
 // makeRoom is for NoAdd, where the holds have room that the cache does not know of. It times
-// out overdue items until e fits in place of old. Those with a webhook keep their room, and only
-// so many are tried.
+// out overdue items until e fits in place of old. Those with a hook keep their room, so only
+// so many are tried, and none if all have one.
 func (s *State) makeRoom(e, old object.Entry) error {
 	const tries = 200
 	need := SizeOf(e).Minus(SizeOf(old))
@@ -49,7 +49,7 @@ func (s *State) makeRoom(e, old object.Entry) error {
 		}
 		if s.Within(total) {
 			return nil
-		} else if s.reserved.Items >= last || !t.ExpireOne() {
+		} else if s.config.Hooks.OnTimeout != "" || s.reserved.Items >= last || !t.ExpireOne() {
 			return store.ErrFull
 		}
 	}
@@ -84,7 +84,17 @@ func (s *State) addsToBacklog(own store.Hooks, deadline time.Time, old object.En
 	return adds(hooks[0], onTimeout) || adds(hooks[1], onTimeout) || adds(own.OnKickout, onKickout)
 }
 
+// backlogged counts as store.Config.MaxPending says.
 func (s *State) backlogged(hook string) bool {
-	q := s.outbox.queues[hook]
-	return q != nil && (q.pending.count >= s.config.MaxPending || q.pending.bytes >= s.config.MaxPendingBytes)
+	box := s.outbox.hooks[hook]
+	if box == nil {
+		return false
+	}
+	count, bytes := box.pending.count, box.pending.bytes
+	if hook == store.Callback && s.config.Program {
+		if bytes -= s.reserved.Cost; count+int(s.Table().used.Items) >= s.config.MaxPending {
+			count += s.Table().overdueCount()
+		}
+	}
+	return count >= s.config.MaxPending || bytes >= s.config.MaxPendingBytes
 }

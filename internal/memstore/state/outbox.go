@@ -2,26 +2,116 @@ package state
 
 import (
 	"cmp"
+	"container/heap"
 	"slices"
 	"strings"
+	"time"
 
+	"github.com/cacherkit/cacherkit/internal/events"
 	"github.com/cacherkit/cacherkit/internal/store"
 )
 
-// outbox is the deliveries, and knows no rule about them.
+// outbox is the deliveries in their orders, and knows no rule about them.
 type outbox struct {
-	all    map[string]*delivery // by ID
-	queues map[string]*queue    // by webhook
-	// unreadable has, by key, those whose last failure was store.Unreadable.
-	unreadable map[string][]*delivery
+	all   map[string]*delivery // by ID
+	hooks map[string]*hookBox
+	// lines has, by key, the deliveries to the Callback that run or wait only for a worker, in the order of their turns.
+	lines byKey
+	// unreadable has those whose last failure was store.Unreadable.
+	unreadable byKey
 	added      uint64
 	bytes      int64 // of all, each with its error, and its key once more for its hold
 }
 
-type queue struct {
-	pending, failed list
-	ready           []*delivery // some may no longer be
-	attempted       int         // of them all, those that have had an attempt
+// hookBox is one hook's deliveries. A waiting one is in a queue, unless it waits for its turn in a line.
+type hookBox struct {
+	pending, failed        list
+	firstAttempts, retries queue
+	attempted              int // of them all, those that have had an attempt
+}
+
+// delivery is a Delivery with what a restart need not keep.
+type delivery struct {
+	Delivery
+	event  *events.Event
+	seq    uint64 // orders it in its list
+	inLine bool
+
+	queue    *queue // that it is in, if any
+	queuedAt time.Time
+	index    int
+
+	failures     int // since it was filed, loaded or retried
+	firstFailure time.Time
+}
+
+func (o *outbox) boxOf(hook string) *hookBox {
+	if o.hooks[hook] == nil {
+		o.hooks[hook] = &hookBox{}
+	}
+	return o.hooks[hook]
+}
+
+func (o *outbox) listOf(d *delivery) *list {
+	if d.State == Failed {
+		return &o.boxOf(d.Hook).failed
+	}
+	return &o.boxOf(d.Hook).pending
+}
+
+func (o *outbox) add(d *delivery) {
+	o.added++
+	l := o.listOf(d)
+	o.all[d.ID], d.seq = d, o.added
+	l.slots, l.count, l.bytes = append(l.slots, slot{d.seq, d}), l.count+1, l.bytes+d.event.Size()
+	o.count(d, 1)
+}
+
+func (o *outbox) remove(d *delivery) {
+	l := o.listOf(d)
+	delete(o.all, d.ID)
+	d.dequeue()
+	o.count(d, -1)
+	l.slots[l.find(d.seq)].delivery, l.count, l.bytes = nil, l.count-1, l.bytes-d.event.Size()
+	for len(l.slots) > 0 && l.slots[0].delivery == nil {
+		l.slots = l.slots[1:]
+	}
+	if len(l.slots) > 2*l.count {
+		l.slots = slices.DeleteFunc(l.slots, func(a slot) bool { return a.delivery == nil })
+	}
+}
+
+func (o *outbox) countAttempt(d *delivery, failure string) {
+	o.count(d, -1)
+	d.Attempts, d.Error = d.Attempts+1, failure
+	o.count(d, 1)
+}
+
+// count adds a delivery to what depends on its attempts, or with a sign of -1 takes it off.
+func (o *outbox) count(d *delivery, sign int) {
+	o.bytes += int64(sign) * (d.event.Size() + int64(len(d.Item.Key)+len(d.Error)))
+	o.hooks[d.Hook].attempted += sign * min(d.Attempts, 1)
+	if unreadable := strings.HasPrefix(d.Error, store.Unreadable); unreadable && sign > 0 {
+		o.unreadable.add(d)
+	} else if unreadable {
+		o.unreadable.remove(d)
+	}
+}
+
+// byKey has deliveries by their item's key, in the order in which they were added.
+type byKey map[string][]*delivery
+
+func (m byKey) add(d *delivery) { m[d.Item.Key] = append(m[d.Item.Key], d) }
+
+func (m byKey) remove(d *delivery) {
+	switch all := m[d.Item.Key]; {
+	case len(all) == 1:
+		delete(m, d.Item.Key)
+	case all[0] == d: // which takes no copying
+		all[0], m[d.Item.Key] = nil, all[1:]
+	default:
+		m[d.Item.Key] = slices.DeleteFunc(all, func(other *delivery) bool { return other == d })
+	}
 }
 
 // list is deliveries in the order of their seq. A removal leaves a hole, so that a page can be
@@ -43,60 +133,45 @@ func (l *list) find(seq uint64) int {
 	return i
 }
 
-func (o *outbox) listOf(d *delivery) *list {
-	if o.queues[d.Hook] == nil {
-		o.queues[d.Hook] = &queue{}
+// queue is a heap of deliveries by the time that they are queued at.
+type queue []*delivery
+
+func (q *queue) first() *delivery {
+	if len(*q) == 0 {
+		return nil
 	}
-	if d.Failed {
-		return &o.queues[d.Hook].failed
-	}
-	return &o.queues[d.Hook].pending
+	return (*q)[0]
 }
 
-func (o *outbox) add(d *delivery) {
-	o.added++
-	l, size := o.listOf(d), d.event.Size()
-	o.all[d.ID], d.seq, o.bytes = d, o.added, o.bytes+size+int64(len(d.Item.Key)+len(d.Error))
-	l.slots, l.count, l.bytes = append(l.slots, slot{d.seq, d}), l.count+1, l.bytes+size
-	o.queues[d.Hook].attempted += min(d.Attempts, 1)
-	o.noteUnreadable(d)
+func (q *queue) add(d *delivery, at time.Time) {
+	d.dequeue()
+	d.queue, d.queuedAt = q, at
+	heap.Push(q, d)
 }
 
-func (o *outbox) countAttempt(d *delivery, failure string) {
-	if d.Attempts++; d.Attempts == 1 {
-		o.queues[d.Hook].attempted++
-	}
-	o.forgetUnreadable(d)
-	o.bytes, d.Error = o.bytes+int64(len(failure)-len(d.Error)), failure
-	o.noteUnreadable(d)
-}
-
-func (o *outbox) noteUnreadable(d *delivery) {
-	if key := d.Item.Key; strings.HasPrefix(d.Error, store.Unreadable) {
-		o.unreadable[key] = append(o.unreadable[key], d)
+func (d *delivery) dequeue() {
+	if d.queue != nil {
+		heap.Remove(d.queue, d.index)
+		d.queue = nil
 	}
 }
 
-func (o *outbox) forgetUnreadable(d *delivery) {
-	key := d.Item.Key
-	if rest := slices.DeleteFunc(o.unreadable[key], func(other *delivery) bool { return other == d }); len(rest) > 0 {
-		o.unreadable[key] = rest
-	} else {
-		delete(o.unreadable, key)
-	}
+func (q *queue) Len() int { return len(*q) }
+
+func (q *queue) Less(i, j int) bool {
+	a, b := (*q)[i], (*q)[j]
+	return cmp.Or(a.queuedAt.Compare(b.queuedAt), cmp.Compare(a.seq, b.seq)) < 0
 }
 
-func (o *outbox) remove(d *delivery) {
-	l, size := o.listOf(d), d.event.Size()
-	delete(o.all, d.ID)
-	o.forgetUnreadable(d)
-	o.queues[d.Hook].attempted -= min(d.Attempts, 1)
-	d.ready, o.bytes = false, o.bytes-size-int64(len(d.Item.Key)+len(d.Error))
-	l.slots[l.find(d.seq)].delivery, l.count, l.bytes = nil, l.count-1, l.bytes-size
-	for len(l.slots) > 0 && l.slots[0].delivery == nil {
-		l.slots = l.slots[1:]
-	}
-	if len(l.slots) > 2*l.count {
-		l.slots = slices.DeleteFunc(l.slots, func(a slot) bool { return a.delivery == nil })
-	}
+func (q *queue) Swap(i, j int) {
+	all := *q
+	all[i], all[j] = all[j], all[i]
+	all[i].index, all[j].index = i, j
+}
+
+func (q *queue) Push(d any) { d.(*delivery).index, *q = len(*q), append(*q, d.(*delivery)) }
+
+func (q *queue) Pop() any {
+	*q = slices.Delete(*q, len(*q)-1, len(*q))
+	return nil
 }

@@ -103,23 +103,31 @@ func listed(e object.Entry) store.Object {
 
 // Deliveries returns a page, as store.Outbox has it. A cursor is the webhook and seq of a page's first delivery.
 func (s *State) Deliveries(q store.Query) (page []store.Delivery, next string, _ error) {
+	if q.Unreadable != nil {
+		for _, d := range s.outbox.unreadable[*q.Unreadable] {
+			page = append(page, s.describe(d))
+		}
+		return page, "", nil
+	}
 	firstHook, text, _ := strings.Cut(cmp.Or(q.Cursor, " 0"), " ")
 	seq, err := strconv.ParseUint(text, 10, 64)
 	if err != nil {
 		return nil, "", store.ErrCursor
 	}
 	var bytes int64
-	for _, hook := range slices.Sorted(maps.Keys(s.outbox.queues)) {
+	for _, hook := range slices.Sorted(maps.Keys(s.outbox.hooks)) {
 		if hook < firstHook || q.Hook != "" && hook != q.Hook {
 			continue
 		} else if hook > firstHook {
 			seq = 0
 		}
-		l := &s.outbox.queues[hook].pending
+		l := &s.outbox.hooks[hook].pending
 		if q.Failed {
-			l = &s.outbox.queues[hook].failed
+			l = &s.outbox.hooks[hook].failed
 		}
-		for _, at := range l.slots[l.find(seq):] {
+		// A program's overdue items come last, and are fired as the listing gets to them.
+		for i := l.find(seq); i < len(l.slots) || hook == store.Callback && s.config.Program && !q.Failed && s.fireFirst(); i++ {
+			at := l.slots[i]
 			if at.delivery == nil {
 				continue
 			} else if len(page) == q.Limit || bytes > store.PageBytes {
@@ -131,12 +139,16 @@ func (s *State) Deliveries(q store.Query) (page []store.Delivery, next string, _
 	return page, "", nil
 }
 
-// Totals counts the deliveries of each webhook that has any.
+// Totals counts the deliveries of each hook that has any.
 func (s *State) Totals() map[string]store.Total {
 	totals := map[string]store.Total{}
-	for hook, q := range s.outbox.queues {
-		if q.pending.count+q.failed.count > 0 {
-			totals[hook] = store.Total{Pending: q.pending.count, Failed: q.failed.count}
+	for hook, box := range s.outbox.hooks {
+		total := store.Total{Pending: box.pending.count, Failed: box.failed.count}
+		if hook == store.Callback && s.config.Program {
+			total.Pending += s.Table().overdueCount()
+		}
+		if total != (store.Total{}) {
+			totals[hook] = total
 		}
 	}
 	return totals

@@ -16,6 +16,7 @@ import (
 // Snapshot is a store at one moment. A backup holds one, and a journal adds up to one.
 type Snapshot struct {
 	LastVersion uint64
+	Reached     time.Time // the items that are due by then had timed out, and so get no grace
 	// Sources has the hashes of the files that the store has been filled from, by name.
 	Sources    map[string]string
 	Deliveries []SavedDelivery          // oldest first
@@ -26,12 +27,26 @@ type Snapshot struct {
 // Delivery is one event for one webhook. The tags here are those of a backup.
 type Delivery struct {
 	Label
-	Type   string       `json:"type"`
-	Item   object.Entry `json:"-"`
-	Error  string       `json:"error,omitzero"` // of the last attempt
-	Failed bool         `json:"failed,omitzero"`
-	Due    time.Time    `json:"due,omitzero"` // of the next attempt, if one has failed
+	Type  string        `json:"type"`
+	Item  object.Entry  `json:"-"`
+	Error string        `json:"error,omitzero"` // of the last attempt
+	State DeliveryState `json:"-"`
+	Due   time.Time     `json:"due,omitzero"` // of the next attempt, if one has failed
 }
+
+// failing reports whether an attempt has failed since the delivery was filed, or retried after it was given up.
+func (d *Delivery) failing() bool { return !d.Due.IsZero() }
+
+// DeliveryState is where a delivery stands. One that is saved as Running is loaded as Waiting.
+type DeliveryState uint8
+
+// The first two are pending, and an answered one is gone.
+const (
+	Waiting DeliveryState = iota
+	Running
+	Answered
+	Failed
+)
 
 // Label tells a delivery from the others of its event.
 type Label struct {
@@ -73,6 +88,11 @@ func (s *Snapshot) DueBy(then time.Time) iter.Seq[object.Entry] {
 	}
 }
 
+// graces reports whether a start gives the item more time: it falls due within the grace, or did before without timing out.
+func (s *Snapshot) graces(e object.Entry, now time.Time, grace time.Duration) bool {
+	return grace > 0 && !object.Live(e, now.Add(grace)) && (object.Live(e, s.Reached) || object.Live(e, now))
+}
+
 // SnapshotOf returns a snapshot of new values.
 func SnapshotOf(items []store.Item, ttl time.Duration, now time.Time) *Snapshot {
 	entries := make([]object.Entry, len(items))
@@ -85,9 +105,9 @@ func SnapshotOf(items []store.Item, ttl time.Duration, now time.Time) *Snapshot 
 
 // Snapshot returns the state, but for its items and events.
 func (s *State) Snapshot() *Snapshot {
-	snapshot := &Snapshot{LastVersion: s.lastVersion, Sources: s.sources, Deliveries: make([]SavedDelivery, 0, len(s.outbox.all))}
-	for _, hook := range slices.Sorted(maps.Keys(s.outbox.queues)) {
-		for _, at := range slices.Concat(s.outbox.queues[hook].failed.slots, s.outbox.queues[hook].pending.slots) {
+	snapshot := &Snapshot{LastVersion: s.lastVersion, Reached: s.reached, Sources: s.sources, Deliveries: make([]SavedDelivery, 0, len(s.outbox.all))}
+	for _, hook := range slices.Sorted(maps.Keys(s.outbox.hooks)) {
+		for _, at := range slices.Concat(s.outbox.hooks[hook].failed.slots, s.outbox.hooks[hook].pending.slots) {
 			if at.delivery == nil {
 				continue
 			}

@@ -13,6 +13,7 @@ import (
 	"github.com/cacherkit/cacherkit/clocktest"
 	"github.com/cacherkit/cacherkit/internal/memstore/object"
 	"github.com/cacherkit/cacherkit/internal/store"
+	"github.com/cacherkit/cacherkit/internal/store/storetest"
 	"github.com/cacherkit/cacherkit/policies"
 )
 
@@ -33,7 +34,7 @@ func churn(t *testing.T, s *State, clk *clocktest.Clock, rnd *rand.Rand) {
 		case n < 15:
 			clk.Advance(700 * time.Millisecond)
 		case n < 25:
-			for _, d := range s.Claim(2, nil) {
+			for _, d := range s.Claim(storetest.UpTo(2)) {
 				s.Settle(d.ID, store.Outcome{Verdict: store.Verdict{TTL: op.TTL}})
 			}
 		case n < 60:
@@ -47,7 +48,7 @@ func churn(t *testing.T, s *State, clk *clocktest.Clock, rnd *rand.Rand) {
 
 func TestACopyIsTheTableAtItsEndWhateverChangedMeanwhile(t *testing.T) {
 	clk, rnd := clocktest.New(), rand.New(rand.NewPCG(1, 2))
-	s, err := New(Config{Clock: clk, Record: func(Change) {}, Run: func(_ object.Entry, fn func()) { fn() }, Config: store.Config{
+	s, err := New(Config{Clock: clk, Record: func(Change) {}, Run: func(fn func()) { fn() }, MayFire: func(object.Entry) bool { return true }, Config: store.Config{
 		Slots: 6, MaxBytes: 1 << 20, Strategy: policies.LRU, Interval: time.Second, Hooks: store.Hooks{OnTimeout: "hook"},
 		MaxPending: 1000, MaxPendingBytes: 1 << 20, Due: func() {},
 	}})

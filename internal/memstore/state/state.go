@@ -2,13 +2,14 @@
 // they change. It takes no lock and does no I/O: it reports each Change, and its owner saves that
 // and shows it.
 //
-// writes.go has what a client does to a key, and timeouts.go follows an item from its deadline to
-// its verdict.
+// writes.go has what a client does to a key. The steps fire, claim, settle and decide each have a
+// file, and detach is in decide.go.
 package state
 
 import (
 	"cmp"
 	"sync/atomic"
+	"time"
 
 	"github.com/benbjohnson/clock"
 
@@ -24,9 +25,10 @@ type Config struct {
 	Clock clock.Clock // nil for real time, which the cache reads faster
 	// Record is told of each change as it is made. What that points to is valid only during the call.
 	Record func(Change)
-	// Run must call its function as the owner calls a method. The state uses it when time has passed,
-	// with the item that is about to time out, if any. It may keep that waiting.
-	Run func(object.Entry, func())
+	// Run must call its function as the owner calls a method. The state uses it when time has passed.
+	Run func(func())
+	// MayFire is asked before an item is fired that could also stay overdue for a while.
+	MayFire func(object.Entry) bool
 }
 
 // State is one namespace. Its owner calls one method at a time, except those that say otherwise.
@@ -41,6 +43,14 @@ type State struct {
 	sources  map[string]string
 	copies   []*Copy
 
+	alarm     *clock.Timer // nil unless it is set for alarmAt
+	alarmAt   time.Time
+	ticking   bool      // a tick is catching up
+	behind    bool      // there may be overdue items of which no tick will tell
+	reached   time.Time // a program's items that are due by then have timed out, though they are not fired yet
+	claimable int       // how many of those there are, at most
+	stopped   bool
+
 	lastVersion, timeouts, kickouts, dropped uint64
 }
 
@@ -53,6 +63,7 @@ type Change struct {
 	Delivery *Delivery
 	Hold     *Hold
 	Old      *Table
+	Time     time.Time
 }
 
 // Kind is a kind of change.
@@ -71,12 +82,13 @@ const (
 	Forgotten             // Delivery
 	Held                  // Hold
 	HoldEnded
+	Reached // Time, and no Item
 )
 
 // New returns an empty state.
 func New(c Config) (*State, error) {
 	s := &State{config: c, clock: cmp.Or(c.Clock, clock.New()), holds: map[string]*hold{}}
-	s.outbox = outbox{all: map[string]*delivery{}, queues: map[string]*queue{}, unreadable: map[string][]*delivery{}}
+	s.outbox = outbox{all: map[string]*delivery{}, hooks: map[string]*hookBox{store.Callback: {}}, lines: byKey{}, unreadable: byKey{}}
 	empty, err := s.NewTable(new(Snapshot), 0)
 	if err == nil {
 		s.install(empty)
@@ -101,30 +113,27 @@ func (s *State) Table() *Table { return s.table.Load() }
 func (s *State) Info() store.Info {
 	stats := s.Table().Stats()
 	pending, failed := s.Counts()
+	var unfired int
+	if s.config.Program {
+		unfired = int(s.Table().used.Items) - stats.Len
+	}
 	return store.Info{
-		Items: stats.Len, Expiring: stats.Expiring, Overdue: int(s.Table().used.Items) - stats.Len, Bytes: stats.Cost + s.reserved.Cost,
-		Pending: pending, Failed: failed, Failing: s.Failing(),
-		Timeouts: s.timeouts, Kickouts: s.kickouts, Dropped: s.dropped,
+		Items: stats.Len, Expiring: stats.Expiring, Bytes: stats.Cost + s.reserved.Cost,
+		Pending: pending + unfired, Failed: failed, Failing: s.Failing(),
+		Timeouts: s.timeouts + uint64(unfired), Kickouts: s.kickouts, Dropped: s.dropped,
 	}
 }
 
 // Counts returns how many deliveries there are.
 func (s *State) Counts() (pending, failed int) {
-	for _, q := range s.outbox.queues {
+	for _, q := range s.outbox.hooks {
 		pending, failed = pending+q.pending.count, failed+q.failed.count
 	}
 	return pending, failed
 }
 
 // Failing returns how many deliveries to the Callback have failed an attempt.
-func (s *State) Failing() int { return cmp.Or(s.outbox.queues[store.Callback], &queue{}).attempted }
+func (s *State) Failing() int { return s.outbox.hooks[store.Callback].attempted }
 
 // DeliveryBytes is roughly what the deliveries and holds take when they are saved.
 func (s *State) DeliveryBytes() int64 { return s.outbox.bytes }
-
-// StopRetries stops the timers of the deliveries that wait for another attempt.
-func (s *State) StopRetries() {
-	for _, d := range s.outbox.all {
-		d.stopTimer()
-	}
-}

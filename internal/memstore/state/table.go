@@ -11,6 +11,7 @@ import (
 	"github.com/cacherkit/cacherkit/cacher"
 	"github.com/cacherkit/cacherkit/internal/budget"
 	"github.com/cacherkit/cacherkit/internal/events"
+	"github.com/cacherkit/cacherkit/internal/hatch"
 	"github.com/cacherkit/cacherkit/internal/memstore/object"
 	"github.com/cacherkit/cacherkit/internal/store"
 )
@@ -19,11 +20,11 @@ import (
 // each fill a new table while the old one serves, and then exchange the two.
 type Table struct {
 	*cacher.Cache[string, *object.Object]
-	id        uint32        // tells its cursors from those of other tables, whose keys are shared out otherwise
-	installed chan struct{} // closed once it is installed or discarded; nothing in it times out before
-	used      budget.Size   // overdue items included
-	hookBytes int64         // of the names that those items have
-	left      []departure   // for State.collect
+	id        uint32 // tells its cursors from those of other tables, whose keys are shared out otherwise
+	inside    hatch.Inside[object.Entry]
+	used      budget.Size // overdue items included
+	hookBytes int64       // of the names that those items have
+	left      []departure // for State.collect
 
 	clock     clock.Clock
 	created   time.Time
@@ -39,10 +40,10 @@ type departure struct {
 	object.Entry
 }
 
-// NewTable returns a table with a snapshot's items, which must then go to Replace, Resume or
-// Discard. It fails with store.ErrFull if they do not all fit. grace is for Resume. It is safe at any time.
+// NewTable returns a table with a snapshot's items, which must then go to Replace or Resume, or be
+// closed. It fails with store.ErrFull if they do not all fit. grace is for Resume. It is safe at any time.
 func (s *State) NewTable(from *Snapshot, grace time.Duration) (t *Table, err error) {
-	t = &Table{id: rand.Uint32(), installed: make(chan struct{}), clock: s.clock, created: s.clock.Now()}
+	t = &Table{id: rand.Uint32(), clock: s.clock, created: s.clock.Now()}
 	slots, maxBytes := s.config.Slots, s.config.MaxBytes
 	if s.config.Program { // makeRoom alone keeps its limits
 		slots, maxBytes = 0, store.Unlimited
@@ -52,27 +53,23 @@ func (s *State) NewTable(from *Snapshot, grace time.Duration) (t *Table, err err
 		Cost:     func(key string, o *object.Object) int64 { return store.Cost(key, o.Value()) },
 		Interval: s.config.Interval, Clock: s.config.Clock,
 		OnRemove: t.noteRemoval,
-		OnTimeout: func(timeout cacher.Timeout[string, *object.Object]) cacher.Verdict {
-			if !timeout.Final { // a final one has left already
-				s.fallDue(t, object.Entry{Key: timeout.Key, Value: timeout.Value})
-			}
-			return timeout.Expire()
-		},
 	})
 	if err != nil {
 		return nil, err
 	}
+	t.inside = hatch.Open(t.Cache)
+	t.inside.TakeOverTicks(s.tick)
 	var excess budget.Size // from the first item that does not fit, they are only counted
-	graceEnd := s.clock.Now().Add(grace)
+	now := s.clock.Now()
 	for e := range from.All {
 		if e.Value.Version == 0 {
 			t.unversioned = append(t.unversioned, e.Value)
 		}
-		if due := !object.Live(e, graceEnd); due && grace == 0 {
+		if from.graces(e, now, grace) {
+			e.Deadline = time.Time{} // until Resume gives it the end of the grace
+		} else if !object.Live(e, now) && !s.config.Program {
 			t.overdue = append(t.overdue, e)
 			continue
-		} else if due {
-			e.Deadline = time.Time{} // until Resume gives it the end of the grace
 		}
 		if excess.Items > 0 || !s.load(t, e) {
 			excess = excess.Plus(SizeOf(e))
@@ -80,7 +77,7 @@ func (s *State) NewTable(from *Snapshot, grace time.Duration) (t *Table, err err
 	}
 	if excess.Items > 0 {
 		total := t.used.Plus(excess)
-		t.Discard()
+		t.Close()
 		return nil, s.TooMany(total)
 	}
 	slices.SortStableFunc(t.overdue, byDeadline)
@@ -111,6 +108,8 @@ func (s *State) Postpone(t *Table) {
 // Size is what the items count against the limits, overdue ones included.
 func (t *Table) Size() budget.Size { return t.used }
 
+func (t *Table) overdueCount() int { return int(t.used.Items) - t.Len() }
+
 // HookBytes is the length of the names of the items' webhooks.
 func (t *Table) HookBytes() int64 { return t.hookBytes }
 
@@ -127,12 +126,6 @@ func (t *Table) Overdue() []object.Entry { return t.overdue }
 func (t *Table) Close() {
 	t.Cache.Close()
 	t.deadlines.drop()
-}
-
-// Discard closes a table that was not installed.
-func (t *Table) Discard() {
-	close(t.installed)
-	t.Close()
 }
 
 // noteRemoval hears of every item that leaves, within the call to the cache that caused that.
@@ -170,8 +163,12 @@ func (t *Table) exact(e object.Entry) object.Entry {
 }
 
 func (s *State) install(t *Table) (old *Table) {
-	defer close(t.installed)
-	return s.table.Swap(t)
+	old = s.table.Swap(t)
+	if _, overdue := t.inside.FirstOverdue(); overdue { // its ticks so far were for the old table
+		s.behind = true
+		s.ringBy(s.clock.Now())
+	}
+	return old
 }
 
 // AssignVersions gives a table's new values their versions. Replace must follow with no other call between.
@@ -195,15 +192,15 @@ func (s *State) Replace(t *Table) {
 	s.record(Change{Kind: Flushed, Old: old})
 	for _, e := range t.overdue {
 		s.record(Change{Kind: Written, Item: e})
-		s.depart(events.Timeout, e)
+		s.fire(events.Timeout, e)
 	}
 	t.overdue = nil
 }
 
 // Resume makes a new state go on from a snapshot, whose items the table has. It records only what has
-// happened since. With a grace, no item is overdue for that long. The owner must close the old table.
+// happened since. With a grace, no item falls due for that long. The owner must close the old table.
 func (s *State) Resume(t *Table, from *Snapshot, grace time.Duration) (old *Table) {
-	s.lastVersion, s.sources, old = from.LastVersion, from.Sources, s.install(t)
+	s.lastVersion, s.reached, s.sources, old = from.LastVersion, from.Reached, from.Sources, s.install(t)
 	for _, saved := range from.Deliveries {
 		d := &delivery{Delivery: saved.Delivery, event: EventOf(saved.Type, saved.Item)}
 		if d.Item.Value.Version == 0 {
@@ -219,12 +216,12 @@ func (s *State) Resume(t *Table, from *Snapshot, grace time.Duration) (old *Tabl
 	}
 	s.AssignVersions(t)
 	for _, e := range t.overdue {
-		s.depart(events.Timeout, e)
+		s.fire(events.Timeout, e)
 	}
 	t.overdue = nil
 	for key := range s.holds {
 		if _, written := t.Peek(key); written { // by a pre-warm file
-			s.endHold(key)
+			s.detach(key)
 		}
 	}
 	if grace > 0 {

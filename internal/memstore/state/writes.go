@@ -64,10 +64,10 @@ func (s *State) Do(op store.Op) store.Result {
 	}
 }
 
-// delete takes out a live item, or else ends the key's hold.
+// delete takes out a live item, or else detaches the key.
 func (s *State) delete(op store.Op, old object.Entry, item store.Item) error {
 	if old.Value == nil {
-		s.expire(op.Key)
+		s.fireIfOverdue(op.Key)
 	}
 	h := s.holds[op.Key]
 	if h != nil {
@@ -84,25 +84,21 @@ func (s *State) delete(op store.Op, old object.Entry, item store.Item) error {
 		return errOverdue
 	}
 	s.record(Change{Kind: Removed, Item: object.Entry{Key: op.Key}, Was: old})
-	s.endHold(op.Key)
+	s.detach(op.Key)
 	return nil
 }
 
 func (s *State) cancel(op store.Op, old object.Entry, r *store.Result) error {
 	if old.Value == nil {
-		s.expire(op.Key)
+		s.fireIfOverdue(op.Key)
 	}
 	if h := s.holds[op.Key]; h != nil {
-		if i := slices.IndexFunc(h.deliveries, func(d *delivery) bool { return d.Hook == store.Callback && !d.claimed() }); i >= 0 {
-			s.forget(h.deliveries[i])
+		if i := slices.IndexFunc(h.deliveries, func(d *delivery) bool { return d.Hook == store.Callback && d.State == Waiting }); i >= 0 {
+			s.unfile(h.deliveries[i])
 			r.Found, r.Item = true, object.Item(h.item)
 		}
 	}
-	for _, d := range slices.Clone(s.outbox.unreadable[op.Key]) {
-		if !d.claimed() {
-			s.forget(d)
-		}
-	}
+	r.Unreadable = len(s.outbox.unreadable[op.Key]) > 0
 	return s.delete(op, old, r.Item)
 }
 
@@ -144,7 +140,7 @@ func (s *State) put(op store.Op, old object.Entry, r *store.Result) (err error) 
 		return store.ErrBacklog
 	}
 	if !r.Found {
-		s.expire(op.Key) // so that its timeout comes before any kickout
+		s.fireIfOverdue(op.Key) // so that its timeout comes before any kickout
 	}
 	if err := s.makeRoom(e, old); err != nil {
 		return err
@@ -178,7 +174,7 @@ func (s *State) store(e, old object.Entry, write func(*Table) error) (object.Ent
 	t.count(e, 1)
 	s.lastVersion, e = max(s.lastVersion, e.Value.Version), t.exact(e)
 	s.record(Change{Kind: Written, Item: e, Was: old})
-	s.endHold(e.Key)
+	s.detach(e.Key)
 	return e, nil
 }
 

@@ -1,28 +1,31 @@
--- Lists up to a limit of the deliveries in one state, from a place in the listing on. ARGV[6], if set,
--- is the only webhook. The reply starts with where to go on, or '' at the end.
+-- Lists deliveries.
+--
+-- Keys: all.
+-- Arguments: the members of the listing to start at, and to stop before; the limit; a flag for the values. Last, a
+--   flag that is set if the range has the end of the callback's list, at which overdue items are then filed.
+-- Result: the member to go on at, or '' at the end. Then the deliveries.
 
-local state, from, limit, values = ARGV[2], ARGV[3], tonumber(ARGV[4]), ARGV[5] == '1'
-local hook, within = ARGV[6], state
-if hook ~= '' then
-  within = state .. ' ' .. hook
-  if string.sub(from, 1, #hook + 1) ~= hook .. ' ' then from = hook .. ' ' end
-end
-local members = redis.call('ZRANGEBYLEX', LISTING, '[' .. state .. ' ' .. from, '(' .. within .. '!', 'LIMIT', 0, limit + 1)
+--include clock meta data record item version items detach events queue deliveries holds fire describe
+
+local from, to, limit, values = ARGV[2], ARGV[3], tonumber(ARGV[4]), ARGV[5] == '1'
+local function upTo(stop) return call('ZRANGEBYLEX', LISTING, '[' .. from, '(' .. stop, 'LIMIT', 0, limit + 1) end
+
 local reply, bytes = {''}, 0
-for i, member in ipairs(members) do
+local endOfCallbacks = 'pending ' .. CALLBACK .. '!'
+local lacking = ARGV[6] == '1' and limit + 1 - #upTo(endOfCallbacks) or 0
+local more = lacking > 0 and fireOverdue(lacking, true)
+for i, member in ipairs(upTo(more and endOfCallbacks or to)) do
   if i > limit or bytes > STEP_BYTES then
-    reply[1] = string.sub(member, #state + 2)
+    reply[1] = member
     break
   end
-  local id = string.match(member, '[^ ]*$')
-  local packed = redis.call('HGET', state == 'failed' and FAILED or DELIVERIES, id)
-  if packed then
-    local d = cmsgpack.unpack(packed)
-    describe(reply, id, d.hook, d.type, d.key, values and d.record or header(parse(d.key, d.record)), pastOf(d))
-    if not holdOf(d) then markFinal(reply, #reply) end
-    bytes = bytes + #packed
+  if more then reply[1] = member .. ' ' end
+  local d = loadDelivery(idIn(member), true)
+  if d then
+    describe(reply, d, values and d.record or headerOf(parse(d.key, d.record), 0), isFinal(d))
+    bytes = bytes + #d.record
   else -- a process of layout 1 has settled it
-    redis.call('ZREM', LISTING, member)
+    setScore(LISTING, member, false)
   end
 end
-return reply
+return commit(reply)

@@ -1,14 +1,14 @@
--- Forgets a delivery. The reply is empty if there is none.
+-- Forgets a delivery. A pending one counts as answered without a verdict.
+--
+-- Keys: all.
+-- Arguments: the ID.
+-- Result: the reports of decide.lua, or nothing if there is no such delivery.
 
-local id = ARGV[2]
-local failed, pending = loadFrom(FAILED, id), loadFrom(DELIVERIES, id)
-if failed then
-  forgetFailed(id, failed)
-  adjustHold(failed, 0, -1)
-elseif pending then
-  unfile(id, pending)
-  answered(id, pending, '0', '')
-else
-  return {}
-end
-return {reports}
+--include clock meta data record item version items detach events queue deliveries holds fire limits decide
+
+local d = loadDelivery(ARGV[2], true)
+if not d then return {} end
+local hold, other = holdOf(d)
+unfile(d)
+if hold then decide(hold, d, other) end
+return commit({table.concat(reports, '\n')})

@@ -1,111 +1,147 @@
--- Runs a batch. ARGV has twelve entries per operation, and the reply has the
--- time and then one entry per operation, which resultOf in ops.go reads.
+-- Runs a batch of operations.
+--
+-- Keys: all.
+-- Arguments: for each operation its kind and its key. Before any but a 'get' may stand 'if' and a condition: the
+--   version, the ETags to match, and those not to. After the key come:
+--     get, delete, cancel  nothing; nor after 'drop', which is a delete that returns no data
+--     touch                a TTL, or 'own'
+--     put                  a TTL as termsOf takes it, the item's cost, and its body
+--     set                  the same, for a put that may be plain
+--     update, incr         the same, but a live item keeps its terms. The data of an incr is what to add
+--     retouch              the same, for a touch that is not plain. The body has only the hooks
+-- Result: the time, and then an entry for each operation, as resultOf in ops.go reads it.
 
-local function listed(list, etag)
-  list = '\n' .. list .. '\n'
-  return etag and (string.find(list, '\n*\n', 1, true) or string.find(list, '\n' .. etag .. '\n', 1, true))
+--include clock meta record version plain
+
+local reply = {nowText}
+local first = plain(reply)
+if not ARGV[first] then return reply end
+
+--include data item items detach
+
+-- Most batches time nothing out, and defining these parts would take longer than their work.
+local parts
+local function timeouts()
+  if not parts then
+    --include events queue deliveries holds fire
+    parts = {fire = fire, loadHold = loadHold, loadDelivery = loadDelivery, unfile = unfile, listed = listed}
+  end
+  return parts
+end
+local function fire(items, kind) timeouts().fire(items, kind) end
+
+--include limits
+
+local shown = 0 -- bytes of values
+
+-- met says whether a condition holds for a key's live item, or for the version of its held one.
+local function met(condition, item, version)
+  local function has(list)
+    list = '\n' .. list .. '\n'
+    return item and (string.find(list, '\n*\n', 1, true) or string.find(list, '\n' .. valueIn(bodyOf(item)) .. '\n', 1, true))
+  end
+  return (condition.match == '' or has(condition.match)) and (condition.noneMatch == '' or not has(condition.noneMatch))
+    and (condition.version == '' or condition.version == (item and versionOf(item.key) or version))
 end
 
-local function inherit(item, old)
-  if item.onTimeout == '' then item.onTimeout = old.onTimeout end
-  if item.onKickout == '' then item.onKickout = old.onKickout end
+-- Each operation returns a failure, or else nil and any item to show. stored is the key's item, and old that if it is live.
+
+local function touch(old, ttl, hooks)
+  if ttl == 'own' then ttl = old.ttl end
+  local body = bodyOf(old)
+  if hooks then
+    local _, onTimeout, onKickout = bodyIn('', inherit(hooks, old), 1)
+    body = bodyWith(onTimeout, onKickout, valueIn(body))
+  end
+  local item = compose(old.key, after(ttl), ttl, body)
+  if addsToBacklog(item, old) then return 'backlog' end
+  goOn()
+  save(item)
+  return nil, item
+end
+
+local function put(key, stored, old, keepsTerms, terms, body)
+  local deadline, ttl = termsOf(terms)
+  if old and keepsTerms then deadline, ttl, body = old.deadline, old.ttl, inherit(body, old) end
+  local item = compose(key, deadline, ttl, body)
+  if item.cost > MAX_BYTES then return 'tooLarge' end
+  if addsToBacklog(item, old) then return 'backlog' end
+  if stored and not old then fire({stored}, 'timeout') end
+  return store(item, old), item
 end
 
 -- Lua's numbers are doubles, so Redis does the 64-bit arithmetic, on text.
-local function sum(text, delta)
+local function incr(key, stored, old, terms, body)
+  local _, contentType, delta = valueIn(body)
+  local text = old and select(3, valueIn(bodyOf(old))) or '0'
   text = #text <= 64 and string.match(text, '^[ \t\r\n]*(.-)[ \t\r\n]*$') or ''
   local sign, n = string.match(string.match(text, '^"(.+)"$') or text, '^([+-]?)0*(%d+)$')
-  if not n then return nil, 'notInteger' end
+  if not n then return 'notInteger' end
   redis.call('HSET', META, 'scratch', (sign == '-' and n ~= '0' and '-' or '') .. n)
-  local failure
-  if type(redis.pcall('HINCRBY', META, 'scratch', 0)) == 'table' then
-    failure = 'notInteger'
-  elseif type(redis.pcall('HINCRBY', META, 'scratch', delta)) == 'table' then
-    failure = 'overflow'
-  end
-  local total = redis.call('HGET', META, 'scratch')
+  local failure = type(redis.pcall('HINCRBY', META, 'scratch', 0)) == 'table' and 'notInteger'
+    or type(redis.pcall('HINCRBY', META, 'scratch', delta)) == 'table' and 'overflow'
+  local sum = redis.call('HGET', META, 'scratch')
   redis.call('HDEL', META, 'scratch')
-  return total, failure
+  if failure then return failure end
+  local etag, _, onTimeout, onKickout = '"' .. string.sub(redis.sha1hex(contentType .. '\n' .. sum), 1, 20) .. '"', bodyIn('', body, 1)
+  return put(key, stored, old, true, terms, bodyWith(onTimeout, onKickout, etag, contentType, sum))
 end
 
-local function cancelUnreadable(key)
-  local from = unreadableOf(key)
-  for _, member in ipairs(redis.call('ZRANGEBYLEX', LISTING, '[' .. from, '(' .. from .. '!')) do
-    local id = string.sub(member, #from + 2)
-    local d = loadFrom(DELIVERIES, id)
-    if not d.leased then unfile(id, d) end
+-- remove takes out a live item, or else detaches the key. A cancel also withdraws a held item's delivery
+-- to the callback unless that is running, and then shows the item. It returns that item's version too.
+local function remove(kind, key, stored, old, condition)
+  if stored and not old then fire({stored}, 'timeout') end
+  local hold = not old and read('HGET', HOLDS, key) and timeouts().loadHold(key)
+  if condition and not met(condition, old, hold and hold.version) then return 'condition' end
+  if old then
+    local version = versionOf(key)
+    forget({key}, old.cost)
+    return nil, old, version
+  elseif hold then
+    detach({key})
+    local d = kind == 'cancel' and hold.callback and timeouts().loadDelivery(hold.callback)
+    if not d or d.state ~= 'waiting' then return nil end
+    timeouts().unfile(d)
+    return nil, parse(key, d.record), hold.version
   end
 end
 
-local read = 0
+-- run does the operation whose arguments start at i. It returns where the next one starts, and its entry of the result.
+local function run(i)
+  local condition
+  if ARGV[i] == 'if' then i, condition = i + 4, {version = ARGV[i + 1], match = ARGV[i + 2], noneMatch = ARGV[i + 3]} end
+  local kind, key, terms, body = ARGV[i], ARGV[i + 1], ARGV[i + 2], ARGV[i + 4]
+  local removes = kind == 'delete' or kind == 'drop' or kind == 'cancel'
+  local next = i + ((removes or kind == 'get') and 2 or kind == 'touch' and 3 or 5)
+  local withData = kind == 'get' or kind == 'delete' or kind == 'cancel' or kind == 'incr'
+  if withData and shown > BATCH_BYTES then return next, '0batchSize' end
 
-local function run(kind, key, ttl, keep, match, noneMatch, ifVersion, etag, contentType, onTimeout, onKickout, data)
-  local removes = kind == 'delete' or kind == 'cancel' -- then keep asks for the data
-  if (kind == 'get' or removes and keep == '1') and read > BATCH_BYTES then return 'batchSize' end
-  local held = load(key)
-  local old = live(held) and held or nil
-  if kind == 'get' then
-    if not old then return end
-    use(key)
-    read = read + old.size
-    return nil, old, version(key), old.record
-  end
-  if removes and held and not old then expel('timeout', {held}) end
-  local hold = removes and not old and loadFrom(HOLDS, key)
-  local current = hold and hold.version or old and (ifVersion ~= '' or kind == 'touch' or removes) and version(key)
-  if match ~= '' and not listed(match, old and old.etag) or noneMatch ~= '' and listed(noneMatch, old and old.etag)
-    or ifVersion ~= '' and ifVersion ~= current then
-    return 'condition', old
-  end
-
+  local stored = load(key)
+  local old = stored and stored.state == 'live' and stored
+  local failure, item, version
   if removes then
-    local waiting = kind == 'cancel' and hold and hold.callback and loadFrom(DELIVERIES, hold.callback)
-    if old then forget({key}, cost(old)) else endHold(key) end
-    if waiting and not waiting.leased then
-      unfile(hold.callback, waiting)
-      old = parse(key, waiting.record)
-    end
-    if kind == 'cancel' and counter('failing') > 0 then cancelUnreadable(key) end
-    if not old then return end
-    read = read + (keep == '1' and old.size or 0)
-    return nil, old, current, keep == '1' and old.record or header(old)
-  end
-
-  local item = {key = key, deadline = '', ttl = ttl, etag = etag, type = contentType, onTimeout = onTimeout, onKickout = onKickout, size = #data, header = ''}
-  if kind == 'touch' then
-    if not old then return end
-    inherit(item, old)
-    item.ttl, item.etag, item.type = ttl == 'own' and old.ttl or ttl, old.etag, old.type
-    item.deadline = after(item.ttl)
-    if refused(item, old) then return 'backlog', old end
-    redis.call('ZREM', DEADLINES, key) -- as in forget
-    save(item, dataOf(old))
+    failure, item, version = remove(kind, key, stored, old, condition)
+  elseif condition and not met(condition, old) then
+    failure = 'condition'
+  elseif kind == 'incr' then
+    failure, item = incr(key, stored, old, terms, body)
+  elseif kind == 'set' or kind == 'put' or kind == 'update' then
+    failure, item = put(key, stored, old, kind == 'update', terms, body)
+  elseif old and kind ~= 'get' then
+    failure, item = touch(old, terms, kind == 'retouch' and body)
+  elseif old then
+    if STRATEGY == 'LRU' then goOn() end
     use(key)
-    return nil, old, current, item.header
+    item = old
   end
 
-  local failure
-  if kind == 'incr' then
-    data, failure = sum(old and dataOf(old) or '0', data)
-    if failure then return failure, old end
-    item.size, item.etag = #data, '"' .. string.sub(redis.sha1hex(item.type .. '\n' .. data), 1, 20) .. '"'
-  end
-  if old and keep == '1' then
-    inherit(item, old)
-    item.ttl, item.deadline = old.ttl, old.deadline
-  else
-    item.deadline, item.ttl = termsOf(ttl)
-  end
-  if cost(item) > MAX_BYTES then return 'tooLarge', old end
-  if refused(item, old) then return 'backlog', old end
-  if held and not old then expel('timeout', {held}) end
-  failure = store(item, data, old, false)
-  return failure, old, item.version, kind == 'incr' and item.header .. data or item.header
+  local entry = (old or removes and item) and '1' or '0'
+  if kind == 'cancel' and counter('failing') > 0 and timeouts().listed('unreadable ' .. redis.sha1hex(key), 1)[1] then entry = entry .. '!' end
+  if failure or not item or PROGRAM and not withData then return next, entry .. (failure or '') end
+  local record = withData and item.stored or headerOf(item, 0)
+  shown = shown + #record
+  return next, entry .. '\n' .. (version or versionOf(key)) .. '\n' .. record
 end
 
-local reply = {digits(now)}
-for i = 2, #ARGV, 12 do
-  local failure, old, itemVersion, record = run(unpack(ARGV, i, i + 11))
-  reply[#reply + 1] = (old and '1' or '0') .. (failure or record and '\n' .. itemVersion .. '\n' .. record or '')
-end
-return reply
+while ARGV[first] do first, reply[#reply + 1] = run(first) end
+return commit(reply)

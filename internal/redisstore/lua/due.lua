@@ -1,5 +1,10 @@
--- Lists up to ARGV[4] live keys by deadline, after the deadline ARGV[2] and the key ARGV[3]. The reply is
--- each key and its deadline.
+-- Lists live keys by deadline.
+--
+-- Keys: all.
+-- Arguments: the deadline and the key to start after, and the limit.
+-- Result: each key and its deadline.
+
+--include clock
 
 -- Redis orders the members of one score by their bytes. Lua's own comparison follows the locale.
 local function follows(a, b)
@@ -11,7 +16,7 @@ local function follows(a, b)
 end
 
 -- The start is found by its rank, since any number of keys may share a deadline, and LIMIT would walk through them.
-local past = redis.call('ZCOUNT', DEADLINES, '-inf', digits(now))
+local past = redis.call('ZCOUNT', DEADLINES, '-inf', nowText)
 local low = math.max(past, redis.call('ZCOUNT', DEADLINES, '-inf', '(' .. ARGV[2]))
 local high = redis.call('ZCOUNT', DEADLINES, '-inf', ARGV[2])
 while low < high do

@@ -1,66 +1,37 @@
--- Records how attempts have ended, and then leases what is due. If the claimant dies, a delivery
--- simply falls due again.
+-- Settles answers, and then claims what is due.
 --
--- ARGV has, after the test's time:
---   2  the lease, in microseconds
---   3  the most deliveries per webhook
---   4  the webhooks' names, each with how many deliveries it has already
---   5  the attempts that succeeded with no verdict, as finish takes them
---   6  a count, which that many keys for endClaims follow
--- and then nine entries for each other attempt, as settle takes them. The reply has the reports of
--- verdicts.lua, the webhooks that have more due, the lease, and the deliveries.
+-- Keys: all.
+-- Arguments: the lease's length. The quotas, as lines of a hook and three numbers. Then five for each answer: the ID, the
+--   key, the lease, the item's cost, and the outcome. That is '' for a success without a verdict. Any other has, with
+--   spaces between, its kind, ttl, keep and retryIn, and then the failure or the body of a new value.
+-- Result: the reports of decide.lua, with a line of 'lost', its index and the ID for each answer that did not count. What is
+--   left that is due, as claim returns it. The lease of the new claims, and then their deliveries.
 
-local finished = PROGRAM and endClaims(ARGV[5], {unpack(ARGV, 7, 6 + ARGV[6])}) or ARGV[5]
-for i = 7 + ARGV[6], #ARGV, 9 do settle(unpack(ARGV, i, i + 8)) end
-finish(finished) -- last, so that it cannot displace a verdict
+--include clock meta data record item version items detach events queue deliveries holds fire limits decide settle describe claim
 
-local busy = {}
-for hook, n in string.gmatch(ARGV[4], '(%S+) (%S+)') do busy[hook] = n end
+local leaseEnd = now + ARGV[2]
+goOn()
+local outcomes = {[''] = {kind = 'success', ttl = '0'}} -- by their text, of which a batch mostly has few
 
-local reply, keys, events, bytes = {reports, '', leaseIn(place('', now + ARGV[2]))}, {}, {}, 0
+local function outcomeIn(text)
+  local kind, ttl, keep, retryIn, last = string.match(text, '^(%S+) (%S*) (%S*) (%S*) ()')
+  last = string.sub(text, last)
+  outcomes[text] = {kind = kind, ttl = ttl, keep = keep, retryIn = retryIn, failure = last, body = last ~= '' and last}
+  return outcomes[text]
+end
 
--- lease takes up to that many of a webhook's deliveries, and says whether it has left any that are due.
-local function lease(hook, free)
-  local members = redis.call('ZRANGEBYLEX', QUEUE, '[' .. hook .. ' ', '(' .. place(hook, now + 1), 'LIMIT', 0, free + 1)
-  local leaseEnd, taken, places, deliveries = place(hook, now + ARGV[2]), {}, {}, {}
-  for i, member in ipairs(members) do
-    if i > free or bytes > STEP_BYTES then break end
-    local id, n = string.sub(member, #leaseEnd + 1), #keys + 1
-    local packed, moved = redis.call('HGET', DELIVERIES, id), leaseEnd .. id
-    if isNew(packed) then
-      local _, event, key, _, _, kind, start = fieldsOf(packed)
-      describe(reply, id, hook, kind, key, string.sub(packed, start), '')
-      keys[n], events[n], packed = key, event, leasedAt(packed, moved)
-    else
-      local d = cmsgpack.unpack(packed)
-      d.place, d.leased, d.lease = moved, true, nil
-      describe(reply, id, hook, d.type, d.key, d.record, pastOf(d))
-      keys[n], events[n], packed = d.key, d.event, cmsgpack.pack(d)
-    end
-    taken[i], places[2 * i - 1], places[2 * i], deliveries[2 * i - 1], deliveries[2 * i], bytes = member, '0', moved, id, packed, bytes + #packed
+for i = 4, #ARGV, 5 do
+  local id, key, lease, cost, outcome = unpack(ARGV, i, i + 4)
+  if not settle(id, key, lease, cost, outcomes[outcome] or outcomeIn(outcome), leaseEnd) then
+    reports[#reports + 1] = 'lost ' .. (i - 4) / 5 .. ' ' .. id
   end
-  callWith('ZREM', QUEUE, taken)
-  callWith('ZADD', QUEUE, places)
-  callWith('HSET', DELIVERIES, deliveries)
-  return #members > #taken
 end
+endSettling()
 
-local function freeFor(hook) return math.min(math.max(ARGV[3] - (busy[hook] or 0), 0), DELIVERY_STEP - #keys) end
-
--- A program's overdue items go straight to its callback, unless they must take turns with deliveries.
-if PROGRAM then
-  local free, _, due = freeFor(CALLBACK), queues()()
-  if not due or now < due then
-    if claim(reply, free, now + ARGV[2]) then reply[2] = CALLBACK end
-    return reply
-  end
-  if reap(free) then reply[2] = CALLBACK end
+local quotas = {}
+for hook, total, retries, retriesFirst in string.gmatch(ARGV[3], '(%S*) (%d+) (%d+) (%d+)\n') do
+  quotas[hook] = {total = tonumber(total), retries = tonumber(retries), retriesFirst = tonumber(retriesFirst)}
 end
-
-for hook, due in queues() do
-  if due <= now and lease(hook, freeFor(hook)) then reply[2] = reply[2] .. ' ' .. hook end
-end
-for i, hold in ipairs(callWith('HMGET', HOLDS, keys)) do
-  if not isHoldFor(hold, events[i]) then markFinal(reply, 3 + i * DELIVERY_FIELDS) end
-end
-return reply
+local reply = {table.concat(reports, '\n'), '', digits(leaseEnd)}
+reply[2] = claim(quotas, leaseEnd, reply)
+return commit(reply)

@@ -1,7 +1,12 @@
--- Empties the shard once nothing is overdue. UNLINK frees in the background.
+-- Empties the shard once nothing is overdue, which detaches every key. UNLINK frees in the background.
+--
+-- Keys: all.
+-- Result: 'done', or 'again'.
 
-if reap(STEP, true) then return {'again'} end
-redis.call('UNLINK', ITEMS, DEADLINES, WRITES, USES, HOLDS, RENEWED, RESERVED)
+--include clock meta data record item version items detach events queue deliveries holds fire
+
+if fireOverdue(STEP, true) then return commit({'again'}) end
 add('bytes', -counter('bytes'))
 add('reservedBytes', -counter('reservedBytes'))
-return {'done'}
+for _, key in ipairs({ITEMS, DEADLINES, WRITES, USES, HOLDS, RENEWED, RESERVED}) do call('UNLINK', key) end
+return commit({'done'})

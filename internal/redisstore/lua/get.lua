@@ -1,12 +1,16 @@
--- The most common call, kept short: reads that change no order. KEYS has only items,
--- writes and renewed, ARGV has a key per read, and the reply is that of do.lua.
+-- The most common call, kept short: reads that change no order.
+--
+-- Keys: items, writes and renewed.
+-- Arguments: the items' keys.
+-- Result: as that of do.lua, but an item that is not live is there too.
 
-local reply, read = {digits(now)}, 0
+--include clock version
+
+local reply, read = {nowText}, 0
 for i = 2, #ARGV do
-  local record = read <= BATCH_BYTES and redis.call('HGET', KEYS[1], ARGV[i])
-  local deadline = record and tonumber(string.match(record, '^%-?%d*'))
-  if record and (not deadline or now < deadline) then
-    reply[i], read = '1\n' .. versionIn(KEYS[2], KEYS[3], ARGV[i]) .. '\n' .. record, read + #record
+  local stored = read <= BATCH_BYTES and redis.call('HGET', ITEMS, ARGV[i])
+  if stored then
+    reply[i], read = '1\n' .. versionIn(redis.call, ARGV[i]) .. '\n' .. stored, read + #stored
   else
     reply[i] = read <= BATCH_BYTES and '0' or '0batchSize'
   end

@@ -1,13 +1,18 @@
--- Adds to the listing the deliveries that a process of layout 1 or an unwatched program has filed, in one step of
--- HSCAN from ARGV[2]. The reply is the next cursor, or '0' at the end.
+-- Adds to the listing the deliveries that an earlier release has filed without it, in one step of HSCAN.
+--
+-- Keys: all.
+-- Arguments: the cursor.
+-- Result: the next cursor, or '0' at the end.
 
-if redis.call('ZLEXCOUNT', LISTING, '[pending ', '(pending!') == redis.call('HLEN', DELIVERIES) then return {'0'} end
-local scan = redis.call('HSCAN', DELIVERIES, ARGV[2], 'COUNT', 20)
+--include clock meta data record item events queue deliveries
+
+if call('ZLEXCOUNT', LISTING, '[pending ', '(pending!') == call('HLEN', DELIVERIES) then return {'0'} end
+local scan = call('HSCAN', DELIVERIES, ARGV[2], 'COUNT', 20)
 for i = 1, #scan[2], 2 do
-  local id, d = scan[2][i], cmsgpack.unpack(scan[2][i + 1])
+  local d = loadDelivery(scan[2][i])
   if (d.listed or '') == '' then
-    enlist(id, d, 'pending')
-    redis.call('HSET', DELIVERIES, id, cmsgpack.pack(d))
+    enlist(d)
+    saveDelivery(d)
   end
 end
-return {scan[1]}
+return commit({scan[1]})

@@ -1,9 +1,13 @@
-local _, failure = probe()
-if failure then return failure end
+-- Keys: all.
+-- Result: the figures, in the order in which Store.Info reads them.
 
-local late = redis.call('ZCOUNT', DEADLINES, '-inf', digits(now))
-return {
-  digits(redis.call('HLEN', ITEMS) - late), digits(redis.call('ZCARD', DEADLINES) - late), digits(redis.call('HLEN', DELIVERIES)),
-  digits(counter('bytes') + counter('reservedBytes')), digits(counter('timeouts')), digits(counter('kickouts')),
-  digits(redis.call('HLEN', FAILED)), digits(counter('dropped')), digits(late), digits(counter('failing')),
+--include clock meta data probe
+
+probe()
+local late = call('ZCOUNT', DEADLINES, '-inf', nowText)
+local figures = {
+  call('HLEN', ITEMS) - late, call('ZCARD', DEADLINES) - late, call('HLEN', DELIVERIES), counter('bytes') + counter('reservedBytes'),
+  counter('timeouts'), counter('kickouts'), call('HLEN', FAILED), counter('dropped'), late, counter('failing'),
 }
+for i, n in ipairs(figures) do figures[i] = digits(n) end
+return figures

@@ -1,5 +1,10 @@
--- Lists the live items written after ARGV[2], with their records if ARGV[3] is set.
--- The reply starts with where to go on, or '' at the end.
+-- Lists live items in the order of their writes.
+--
+-- Keys: all.
+-- Arguments: the score to start after, and a flag for the records.
+-- Result: where to go on, or '' at the end. Then each key and its record.
+
+--include clock
 
 local page = redis.call('ZRANGEBYSCORE', WRITES, '(' .. ARGV[2], '+inf', 'WITHSCORES', 'LIMIT', 0, STEP)
 local reply, bytes = {''}, 0

@@ -1,5 +1,6 @@
--- Returns the commands in ARGV that the user may not run on the shard. It stands alone, since the
--- other scripts begin with TIME. The key is repeated, so that every command has enough arguments.
+-- Keys: all. Each is repeated, so that every command has enough arguments.
+-- Arguments: commands.
+-- Result: those that the user may not run on the shard.
 
 local denied = {}
 for _, command in ipairs({unpack(ARGV, 2)}) do

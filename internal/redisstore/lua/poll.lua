@@ -1,39 +1,55 @@
--- One step of the eviction loop. Store.poll reads the reply. It ends with reads of the keys
--- whose change must prompt another poll, since a write ends Redis's tracking of a key.
+-- One step of the eviction loop. It ends with reads of the keys whose change must prompt another
+-- poll, since a write ends Redis's tracking of a key.
+--
+-- Keys: all.
+-- Arguments: the longest wait, and a flag that is set if this process claims deliveries.
+-- Result: a flag for more work; the last event's ID; what is due, as in exchange.lua; the stored layout; how
+--   long to wait; and the bytes of the shard's largest key.
 
-local full, failure = probe()
-if failure then return failure end
+--include clock meta data record item version items detach events queue deliveries holds fire probe
 
-local more = not PROGRAM and reap(DELIVERY_STEP) -- a program times items out as it claims them
-trimPublished()
+local SECOND, MINUTE = 1e6, 60e6
+local full = probe()
+if full then goOn() end
+
+-- announce keeps a time in the meta hash ahead of now, by at least half the span.
+local function announce(name, span)
+  if counter(name) < now + span / 2 then add(name, now + span - counter(name)) end
+end
+
+-- A durable cache's overdue items wait for a program's claim. cacherd fires them only if no program will come.
+if ON_TIMEOUT == CALLBACK and not PROGRAM then announce('watchedUntil', 8 * MINUTE) end -- which outlasts a restart of cacherd
+if PROGRAM and ARGV[3] == '1' and watched() then announce('workingUntil', 4 * SECOND) end
+local more = not PROGRAM and (ON_TIMEOUT ~= CALLBACK or counter('workingUntil') <= now) and fireOverdue(DELIVERY_STEP)
+
+if beforeCommit then beforeCommit() end
 more = ((full or not watched()) and shed() or trim(EVENT_COUNT, EVENT_BYTES)) > 0 or more -- the limits may have been lowered
 
-local MINUTE = 60e6
-if ON_TIMEOUT == CALLBACK and not PROGRAM and not full and counter('watchedUntil') < now + 4 * MINUTE then
-  add('watchedUntil', now + 5 * MINUTE - counter('watchedUntil')) -- which outlasts a restart of cacherd
-end
-
-if not more and counter('reservedBytes') ~= 0 then -- a process of layout 1 ends holds and leaves their room reserved
-  for _, key in ipairs(redis.call('HRANDFIELD', RESERVED, 8)) do
-    if redis.call('HEXISTS', HOLDS, key) == 0 then release({key}) end
+-- Earlier releases leave behind the room of holds that they end, and the places in line of deliveries.
+if not more and counter('reservedBytes') ~= 0 then
+  for _, key in ipairs(call('HRANDFIELD', RESERVED, 8)) do
+    if call('HEXISTS', HOLDS, key) == 0 then release({key}) end
   end
 end
-saveCounters()
-
-local wake, hooksDue = now + ARGV[2], ''
-for hook, due in queues() do
-  if due <= now then hooksDue = hooksDue .. ' ' .. hook else wake = math.min(wake, due) end -- a claim prompts the next poll
+if PROGRAM and counter('pending:' .. CALLBACK) == 0 then
+  for _, member in ipairs(listed('line', STEP)) do setScore(LISTING, member, false) end
 end
-local first = tonumber(redis.call('ZRANGEBYSCORE', DEADLINES, digits(-now), '+inf', 'WITHSCORES', 'LIMIT', 0, 1)[2]) or wake
-if PROGRAM and first <= now then hooksDue = CALLBACK else wake = math.min(wake, first) end
+commit()
+
+local wake, due = now + ARGV[2], '' -- a claim of what is due prompts the next poll
+for hook, time in pairs(queues()) do
+  if time <= now then due = due .. hook .. (isFirstAttempt(time) and ' first\n' or ' retry\n') else wake = math.min(wake, time) end
+end
+local first = tonumber(call('ZRANGEBYSCORE', DEADLINES, '-' .. nowText, '+inf', 'WITHSCORES', 'LIMIT', 0, 1)[2]) or wake
+if first > now then wake = math.min(wake, first) elseif PROGRAM then due = due .. CALLBACK .. ' first\n' end
 
 local meta, sizes = {}, {pending = 0, failed = 0}
-local fields = redis.call('HGETALL', META)
+local fields = call('HGETALL', META)
 for i = 1, #fields, 2 do
   meta[fields[i]] = fields[i + 1]
-  local state = string.match(fields[i], '^(%a+)Bytes:')
-  if state then sizes[state] = sizes[state] + fields[i + 1] end
+  local list = string.match(fields[i], '^(%a+)Bytes:')
+  if list then sizes[list] = sizes[list] + fields[i + 1] end
 end
 local largest = math.max(meta.bytes or 0, meta.eventBytes or 0, sizes.pending, sizes.failed)
 
-return {more and '1' or '', (meta.eventTime or '0') .. '-' .. (meta.events or '0'), hooksDue, meta.layout or '', digits(wake - now), digits(largest)}
+return {more and '1' or '', (meta.eventTime or '0') .. '-' .. (meta.events or '0'), due, meta.layout or '', digits(wake - now), digits(largest)}

@@ -1,15 +1,20 @@
--- Describes the keys from ARGV[3] on, until a step's bytes have been read. The reply is the time, then
--- for each a version, a size, and a record with ARGV[2] bytes of data. An absent key has no version.
+-- Describes items, until a step's bytes have been read.
+--
+-- Keys: all.
+-- Arguments: how many bytes of each item's data to show, and the items' keys.
+-- Result: the time, and then for each key a version, a size and a record. All three are '' if it has no live item.
 
-local reply, bytes = {digits(now)}, 0
+--include clock meta data record item version items
+
+local reply, bytes = {nowText}, 0
 for i = 3, #ARGV do
   if bytes > STEP_BYTES then break end
   local item, n = load(ARGV[i]), #reply
   reply[n + 1], reply[n + 2], reply[n + 3] = '', '', ''
-  if live(item) then
-    reply[n + 1], reply[n + 2] = version(item.key), digits(item.size)
-    reply[n + 3] = string.sub(item.record, 1, #item.record - item.size + ARGV[2])
+  if item and item.state == 'live' then
+    local header, size = headerOf(item, ARGV[2])
+    reply[n + 1], reply[n + 2], reply[n + 3] = versionOf(item.key), digits(size), header
   end
-  bytes = bytes + (item and item.size or 0)
+  bytes = bytes + (item and item.cost or 0)
 end
 return reply

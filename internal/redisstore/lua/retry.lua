@@ -1,21 +1,24 @@
--- Makes the deliveries in ARGV due now, a bounded number of bytes at a time. The reply is how
--- many it has looked for, and how many it found.
+-- Makes deliveries due now, a bounded number of bytes at a time.
+--
+-- Keys: all.
+-- Arguments: the IDs.
+-- Result: how many it has looked for, and how many it found.
 
-local found, bytes = 0, 0
-for i = 2, #ARGV do
-  if bytes > STEP_BYTES then return {digits(i - 2), digits(found)} end
-  local id = ARGV[i]
-  local failed = loadFrom(FAILED, id)
-  local d = failed or loadFrom(DELIVERIES, id)
-  if failed then
-    forgetFailed(id, d)
-    enlist(id, d, 'pending')
-    enqueue(id, d, now)
-    tally('pending', d, 1)
-    adjustHold(d, 1, -1)
-  elseif d and not d.leased then
-    enqueue(id, d, now)
+--include clock meta data record item detach events queue deliveries holds
+
+local sought, found, bytes = 0, 0, 0
+while ARGV[sought + 2] and bytes <= STEP_BYTES do
+  local d = loadDelivery(ARGV[sought + 2], true)
+  if d and d.state == 'failed' then
+    local hold, other = holdOf(d)
+    unfile(d)
+    file(d, 'waiting')
+    if hold then saveHold(hold, d, other) end
+  elseif d and d.state == 'waiting' then
+    goOn()
+    enqueue(d, 'waiting')
   end
+  sought = sought + 1
   if d then found, bytes = found + 1, bytes + #d.record end
 end
-return {digits(#ARGV - 1), digits(found)}
+return commit({digits(sought), digits(found)})

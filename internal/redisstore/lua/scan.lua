@@ -1,5 +1,8 @@
--- One step of ZSCAN from ARGV[2]. The reply is the next cursor, then the keys with the prefix ARGV[3].
--- With ARGV[4] it has only those without a deadline.
+-- One step of ZSCAN over the items.
+--
+-- Keys: all.
+-- Arguments: the cursor, a prefix, and a flag for only the items without a deadline.
+-- Result: the next cursor, and then the keys.
 
 local prefix, foreverOnly = ARGV[3], ARGV[4] == '1'
 if foreverOnly and redis.call('HLEN', ITEMS) == redis.call('ZCARD', DEADLINES) then return {'0'} end

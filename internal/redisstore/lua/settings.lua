@@ -1,4 +1,8 @@
--- Stores each setting in ARGV that is not stored yet, and returns what is stored.
+-- Stores each setting that is not stored yet.
+--
+-- Keys: all, of the first shard.
+-- Arguments: each setting's name and value.
+-- Result: the values that are stored.
 
 local reply = {}
 for i = 2, #ARGV, 2 do

@@ -1,3 +1,9 @@
--- Drops some old events, if ARGV[2] is set or Redis is at its maxmemory. The reply is their bytes.
+-- Drops some old events.
+--
+-- Keys: all.
+-- Arguments: a flag. Without it, they go only if Redis is at its maxmemory.
+-- Result: their bytes.
 
-return {digits((ARGV[2] == '1' or probe()) and shed() or 0)}
+--include clock meta data events probe
+
+return commit({digits((ARGV[2] == '1' or probe()) and shed() or 0)})

@@ -122,9 +122,9 @@ func (s *Sender) settled(a *store.Answer) {
 	switch {
 	case a.Err != nil:
 		s.Logger.Warn("cannot record a webhook's answer, so it will be called again", "hook", a.Hook, "id", a.ID, "error", a.Err)
-	case a.RetryIn > 0:
+	case a.Kind == store.Retry:
 		s.warn(a.Delivery, "webhook attempt failed, and will be retried", slog.String("error", failure))
-	case a.Failure != "":
+	case a.Kind == store.GiveUp:
 		s.Logger.Error("webhook failed for good", "hook", a.Hook, "id", a.ID, "attempts", a.Attempts+1, "error", failure)
 		s.metrics.Failed(a.Hook)
 	}

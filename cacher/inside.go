@@ -1,0 +1,72 @@
+package cacher
+
+import (
+	"github.com/cacherkit/cacherkit/cacher/internal/timeline"
+	"github.com/cacherkit/cacherkit/internal/hatch"
+)
+
+// hatchTo is an alias, so that the field that embeds it is not exported.
+type hatchTo[K comparable, V any] = hatch.Hatch[Entry[K, V]]
+
+// inside implements hatch.Inside.
+type inside[K comparable, V any] struct {
+	c *Cache[K, V]
+	// heads has the first overdue stamp that each shard was last seen with, which tells apart equal deadlines without their locks.
+	heads *[maxShards]timeline.Stamp
+}
+
+func (in *inside[K, V]) TakeOverTicks(fn func()) {
+	in.heads = new([maxShards]timeline.Stamp)
+	in.c.loop.alarm.fn = func() {
+		for _, s := range in.c.shards {
+			for !in.passOver(s) {
+			}
+		}
+		fn()
+	}
+}
+
+// passOver counts off some of the shard's overdue items. Once it has them all, it wakes the loop
+// for the next live one, and reports true. It takes the shard's lock.
+func (in *inside[K, V]) passOver(s *shard[K, V]) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	now := in.c.now()
+	_, done := s.timeline.CountOverdue(now, countSteps)
+	if done {
+		s.passFrom.Store(int64(never))
+		in.c.wakeLoop(s, s.timeline.UncountedFrom(), now)
+	}
+	return done
+}
+
+func (in *inside[K, V]) FirstOverdue() (Entry[K, V], bool) {
+	c := in.c
+	for now := c.now(); ; {
+		first := 0
+		for i := range c.shards {
+			if from := instant(c.overdueFrom[i].Load()); from != in.heads[i].At {
+				in.heads[i] = timeline.From(from)
+			}
+			if in.heads[i].Before(in.heads[first]) {
+				first = i
+			}
+		}
+		expected := in.heads[first]
+		if expected.At > now {
+			return Entry[K, V]{}, false
+		} else if it := in.lookIn(c.shards[first], now); it != nil && in.heads[first] == expected {
+			return c.entryOf(it), true
+		}
+	}
+}
+
+// lookIn brings the shard's head up to date, and returns that item if there is one. It takes the shard's lock.
+func (in *inside[K, V]) lookIn(s *shard[K, V], now instant) *item[K, V] {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	e, stamp := s.timeline.FirstOverdue(now)
+	in.heads[s.id] = stamp
+	in.c.resetOverdueFrom(s)
+	return itemOfEntry[K, V](e)
+}

@@ -1,0 +1,113 @@
+package state
+
+import (
+	"github.com/cacherkit/cacherkit/internal/events"
+	"github.com/cacherkit/cacherkit/internal/memstore/object"
+	"github.com/cacherkit/cacherkit/internal/store"
+	"github.com/cacherkit/cacherkit/policies"
+)
+
+// hold is an item that is out of sight until its hooks have answered.
+type hold struct {
+	Hold
+	item       object.Entry
+	deliveries []*delivery // that are not answered
+}
+
+// decide works out what the verdicts so far mean for d's item. d has just changed, and may have been answered with v.
+func (s *State) decide(d *delivery, v store.Verdict) {
+	h := s.holdOf(d)
+	if h == nil {
+		return
+	}
+	// Verdicts merge as in the library. A program's, and a renewal by the item's own webhook, wait for no other.
+	prevails := v.TTL != 0 && d.Hook == store.Callback || d.Own && v.Renews()
+	if prevails || v.Renews() || v.TTL != 0 && h.Verdict.TTL == 0 {
+		h.Verdict, h.Author = v, d.Label
+		h.Author.Attempts++
+	}
+	wanted := h.Verdict.TTL != 0
+
+	// A wanted item does not stay out of sight for a hook that is failing. The exception is one at
+	// its bound, to which each further timeout of the item would add.
+	var awaited, receiverDown bool
+	for _, other := range h.deliveries {
+		awaited = awaited || other.State != Failed && (!other.failing() || s.backlogged(other.Hook))
+		receiverDown = receiverDown || other.Hook != store.Callback && (other.failing() || other.State == Failed)
+	}
+
+	switch {
+	case wanted && (prevails || !awaited):
+		if s.bringBack(h.item, h.Verdict) == nil {
+			return
+		}
+		author := h.Author
+		h.Verdict, h.Author = store.Verdict{}, Label{}
+		s.release(h)
+		s.giveUp(&delivery{Delivery: Delivery{Label: author, Type: d.Type, Item: d.Item, Error: store.NoRoom}, event: d.event})
+		s.config.NoRoom(author.Hook, author.ID)
+	case !wanted && receiverDown: // which must not fill the cache with items that nobody wants
+		s.release(h)
+	}
+	s.saveHold(h)
+}
+
+// bringBack stores a held item as a verdict says, which ends its hold.
+func (s *State) bringBack(held object.Entry, v store.Verdict) error {
+	item, ownTTL, now := object.Item(held), v.TTL, s.clock.Now()
+	if item.Deadline = deadlineOf(v.TTL, now); v.Keep {
+		ownTTL = max(held.Value.TTL(), 1)
+	}
+	if v.Value != nil {
+		item.Value, item.Version = *v.Value, versionAfter(s.lastVersion, now)
+	}
+	e := object.New(item, ownTTL, held.Value.Hooks())
+	if !s.config.Program && s.makeRoom(e, object.Entry{}) != nil { // a program's verdict is never refused
+		return store.ErrFull
+	}
+	_, err := s.store(e, object.Entry{}, func(t *Table) error { return t.Set(e.Key, e.Value, v.TTL) })
+	return err
+}
+
+// holdOf returns nil if d is final: its verdict would be ignored.
+func (s *State) holdOf(d *delivery) *hold {
+	if h := s.holds[d.Item.Key]; h != nil && h.item.Value.ID == d.Item.Value.ID && d.Type == events.Timeout {
+		return h
+	}
+	return nil
+}
+
+// beginHold keeps the item's room under NoAdd. Any other strategy makes room for a renewal.
+func (s *State) beginHold(e object.Entry, saved Hold) *hold {
+	s.detach(e.Key)
+	h := &hold{Hold: saved, item: e}
+	if h.Released = h.Released || s.config.Strategy != policies.NoAdd; !h.Released {
+		s.reserved = s.reserved.Plus(SizeOf(e))
+	}
+	s.holds[e.Key] = h
+	return h
+}
+
+func (s *State) release(h *hold) {
+	if !h.Released {
+		h.Released, s.reserved = true, s.reserved.Minus(SizeOf(h.item))
+	}
+}
+
+// saveHold ends the hold if no delivery is left that could bring the item back.
+func (s *State) saveHold(h *hold) {
+	if len(h.deliveries) == 0 {
+		s.detach(h.item.Key)
+	} else {
+		s.record(Change{Kind: Held, Item: h.item, Hold: &h.Hold})
+	}
+}
+
+// detach ends the key's hold, if it has one. The deliveries that are left are final.
+func (s *State) detach(key string) {
+	if h := s.holds[key]; h != nil {
+		s.release(h)
+		delete(s.holds, key)
+		s.record(Change{Kind: HoldEnded, Item: h.item})
+	}
+}

@@ -1,0 +1,15 @@
+-- The step detach, and the room that a held item keeps under NO_ADD.
+
+-- release gives up the room that is reserved for these keys, of which none comes twice.
+local function release(keys)
+  if STRATEGY ~= 'NO_ADD' or counter('reservedBytes') == 0 then return end
+  local freed = 0
+  for _, bytes in ipairs(call('HMGET', RESERVED, unpack(keys))) do freed = freed + (bytes or 0) end
+  if freed > 0 then call('HDEL', RESERVED, unpack(keys)) end
+  add('reservedBytes', -freed)
+end
+
+-- detach ends the keys' holds, if they have any. The deliveries that are left are final: their verdicts are ignored.
+local function detach(keys)
+  if call('HDEL', HOLDS, unpack(keys)) > 0 then release(keys) end
+end
