@@ -7,7 +7,7 @@ DIST := dist
 # The race detector needs a C compiler, except on macOS.
 RACE := $(shell [ "$$(go env CGO_ENABLED)" = 1 ] || [ "$$(go env GOOS)" = darwin ] && echo -race)
 
-.PHONY: build run cluster test test-386 lint fuzz kills limits soak bench bench-server bench-durable dist
+.PHONY: build run cluster test test-386 lint fuzz kills limits soak bench bench-server bench-durable bench-release dist
 
 build:
 	go build -o bin/ ./restserver/cmd/...
@@ -73,6 +73,10 @@ bench-server:
 # Needs redis-server.
 bench-durable:
 	cd bench && go test ./durable -run '^$$' -bench '$(or $(ONLY),.)' -benchtime 1x -timeout 30m
+
+# Needs redis-server, Linux, and the last release in the clone's history.
+bench-release:
+	cd bench && go test ./release -run '^$$' -bench '$(or $(ONLY),.)' -benchtime 1x -timeout 60m
 
 dist:
 	rm -rf $(DIST)

@@ -30,7 +30,7 @@ type Options[V any] struct {
 	// TTL is what cacher.DefaultTTL stands for in a write. 0 means cacher.Forever.
 	TTL time.Duration
 	// OnTimeout is called at least once for every item that times out. After an error or a panic it is
-	// called again, until it succeeds. It may call the cache, but for Close.
+	// called again, until it succeeds. It may call the cache, but for Close. The calls for one key never overlap.
 	//
 	// Its context ends when Close runs out of time, or when another process may take the timeout over.
 	// If OnTimeout is nil, timeouts wait for a process that has one.
