@@ -135,3 +135,23 @@ func TestTheRoomForACheckpointCountsTheErrorsOfDeliveries(t *testing.T) {
 	}
 	assert.EqualValues(t, 2*400, sizeAfter(strings.Repeat("x", 401))-sizeAfter("x"), "in the delivery, and in its event")
 }
+
+func TestAProgramThatWaitsForRoomOnDiskDoesNotSpin(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		config, disk := configFor(policies.NoAdd), simdisk.New(1)
+		config.Slots, config.MaxPending, config.Program, config.Hooks.OnTimeout = 0, 10_000, true, store.Callback
+		disk.SetCapacity(volume)
+		r := openRig(t, config, disk, clocktest.New())
+		defer r.Close()
+		n := r.fill("a")
+		r.advance(time.Second)
+		claimed, err := r.Claim(t.Context(), storetest.UpTo(n))
+		require.NoError(t, err)
+		require.Less(t, len(claimed), n)
+
+		r.due.Store(false)
+		_, err = r.Claim(t.Context(), storetest.UpTo(n))
+		require.NoError(t, err)
+		assert.False(t, r.due.Load())
+	})
+}

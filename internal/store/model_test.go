@@ -40,6 +40,7 @@ type modelDelivery struct {
 	failing  bool      // an attempt has failed since it was filed or retried
 	due      time.Time // of a retry
 	turn     int       // its place in its key's line, or 0
+	lined    bool      // it is a retry that a claim may have put in its key's line
 	id       string    // the store's, once it has been seen
 }
 
@@ -171,6 +172,7 @@ func (m *model) mayRun(d *modelDelivery) (may, must bool) {
 }
 
 func (m *model) settle(d *modelDelivery, o store.Outcome) {
+	d.lined = d.lined && o.Kind == store.Extend
 	switch o.Kind {
 	case store.Extend:
 		return

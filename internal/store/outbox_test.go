@@ -185,3 +185,21 @@ func TestAVerdictWaitsForNoHookThatHasFailedWhicheverFailedLast(t *testing.T) {
 		assert.Equal(t, "a=1@1m2s", r.items())
 	})
 }
+
+func TestARetryInAKeysLineDoesNotMakeALaterTimeoutWaitForTheRetries(t *testing.T) {
+	conform(t, store.Config{Program: true, Hooks: store.Hooks{OnTimeout: store.Callback}}, func(t *testing.T, r *rig) {
+		r.must(put("k", "1", -1), put("k", "2", -1))
+		r.fail(r.claim()[0], 2*sec)
+		second := r.claim()[0]
+		assert.Empty(t, r.claim(), "the retry is due, and gets in line")
+		r.must(put("k", "3", -1))
+		r.clock.Advance(sec)
+		for _, want := range []string{"1", "3"} {
+			claimed, err := r.Claim(t.Context(), store.Demand{"": {Total: 9}}, &store.Answer{Delivery: second})
+			require.NoError(t, err)
+			require.Len(t, claimed, 1)
+			second = claimed[0]
+			assert.Equal(t, want, string(second.Event.Data))
+		}
+	})
+}

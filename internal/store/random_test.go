@@ -20,6 +20,7 @@ import (
 	"github.com/cacherkit/cacherkit/internal/redisstore"
 	"github.com/cacherkit/cacherkit/internal/simdisk"
 	"github.com/cacherkit/cacherkit/internal/store"
+	"github.com/cacherkit/cacherkit/internal/store/storetest"
 	"github.com/cacherkit/cacherkit/internal/testproc"
 )
 
@@ -138,6 +139,13 @@ func (r *run) equal(want, got string) {
 	}
 }
 
+func (r *run) check(holds bool, otherwise string) {
+	r.t.Helper()
+	if !holds {
+		r.equal("", otherwise)
+	}
+}
+
 func (r *run) pass(d time.Duration) {
 	r.clock.Advance(d)
 	r.model.fire()
@@ -166,32 +174,41 @@ func (r *run) write(step int) {
 func (r *run) claim() {
 	quota := store.Quota{Total: []int{1, 2, 9}[r.rnd.IntN(3)], Retries: r.rnd.IntN(4), RetriesFirst: r.rnd.IntN(4) / 3}.Consistent()
 	r.note("claim", quota)
+	for _, d := range r.model.deliveries {
+		_, must := r.model.mayRun(d)
+		d.lined = d.lined || d.hook == store.Callback && d.state == "waiting" && d.failing && !d.due.After(r.clock.Now()) && !must
+	}
 	claimed, err := r.store.Claim(r.t.Context(), store.Demand{"": quota})
 	require.NoError(r.t, err)
 	total, retries, latest := map[string]int{}, map[string]int{}, map[string]time.Time{}
+	plain := true // every delivery was either a first attempt or a retry, to the store as to the quota
 	for _, c := range claimed {
-		d := r.find(c)
-		may, _ := r.model.mayRun(d)
-		r.equal(fmt.Sprintln(d.name(), true, d.attempts, r.model.final(d)), fmt.Sprintln(d.name(), may, c.Attempts, c.Final))
-		d.state, r.claims[d], r.leaseEnd[d] = "running", c, r.clock.Now().Add(modelLease)
-		if total[d.hook]++; d.failing {
+		d := r.take(c)
+		if total[d.hook]++; d.failing && !d.lined {
 			retries[d.hook]++
 		} else {
-			latest[d.hook] = d.item.deadline
+			latest[d.hook], plain = d.item.deadline, plain && !c.IsRetry()
 		}
-		r.equal("within the quota", map[bool]string{true: "within the quota"}[total[d.hook] <= quota.Total && retries[d.hook] <= quota.Retries])
+		r.check(total[d.hook] <= quota.Total && retries[d.hook] <= quota.Retries, d.name()+" is beyond the quota")
 	}
 	for _, d := range r.model.deliveries {
-		if _, must := r.model.mayRun(d); !must {
-			continue
-		}
+		_, must := r.model.mayRun(d)
 		passedOver := total[d.hook] < quota.Total || retries[d.hook] > quota.RetriesFirst || d.item.deadline.Before(latest[d.hook])
 		if d.failing {
-			passedOver = total[d.hook] < quota.Total && retries[d.hook] < quota.Retries || retries[d.hook] < quota.RetriesFirst
-			passedOver = passedOver && !slices.ContainsFunc(claimed, func(c store.Delivery) bool { return c.IsRetry() && !r.find(c).failing })
+			passedOver = total[d.hook] < quota.Total && retries[d.hook] < quota.Retries || retries[d.hook] < quota.RetriesFirst && !d.lined
 		}
-		r.equal("", map[bool]string{true: d.name() + " was passed over"}[passedOver])
+		r.check(!must || !plain || !passedOver, d.name()+" was passed over")
 	}
+}
+
+// take makes a claimed delivery running in the model, which must allow that.
+func (r *run) take(c store.Delivery) *modelDelivery {
+	d := r.find(c)
+	may, _ := r.model.mayRun(d)
+	r.check(may, d.name()+" must not run")
+	r.equal(fmt.Sprintln(d.name(), d.attempts, r.model.final(d)), fmt.Sprintln(d.name(), c.Attempts, c.Final))
+	d.state, r.claims[d], r.leaseEnd[d] = "running", c, r.clock.Now().Add(modelLease)
+	return d
 }
 
 // find returns the model's delivery, which must always have the same ID, and one that no other has.
@@ -298,22 +315,22 @@ func (r *run) restart() {
 	for _, d := range lost {
 		d.state = "waiting"
 	}
+	for _, d := range r.model.deliveries {
+		_, must := r.model.mayRun(d)
+		d.lined = d.hook == store.Callback && d.failing && !must
+	}
 	// Only a claim can tell that a lease has ended.
-	claimed, err := r.store.Claim(r.t.Context(), store.Demand{"": {Total: 99, Retries: 99}})
+	claimed, err := r.store.Claim(r.t.Context(), storetest.UpTo(99))
 	require.NoError(r.t, err)
 	for _, c := range claimed {
-		d := r.find(c)
-		may, _ := r.model.mayRun(d)
-		r.equal(d.name()+" true", fmt.Sprint(d.name(), " ", may))
-		if late := (&store.Answer{Delivery: r.claims[d]}); r.redis && r.model.config.Program && slices.Contains(lost, d) {
-			_, _ = r.store.Claim(r.t.Context(), nil, late)
-			require.ErrorIs(r.t, late.Err, store.ErrLost)
+		late := r.claims[r.find(c)]
+		if d := r.take(c); r.redis && r.model.config.Program && slices.Contains(lost, d) {
+			require.ErrorIs(r.t, storetest.Settle(r.t.Context(), r.store, late, store.Outcome{}), store.ErrLost)
 		}
-		d.state, r.claims[d], r.leaseEnd[d] = "running", c, r.clock.Now().Add(modelLease)
 	}
 	for _, d := range r.model.deliveries {
 		_, must := r.model.mayRun(d)
-		r.equal("", map[bool]string{true: d.name() + " was not taken over"}[must])
+		r.check(!must, d.name()+" was not taken over")
 	}
 }
 
@@ -331,7 +348,12 @@ func (r *run) summary(withDeliveries bool) string {
 			page, q.Cursor, err = r.store.Deliveries(ctx, q)
 			require.NoError(r.t, err)
 			for _, d := range page {
-				state := cmp.Or(map[bool]string{true: "failed"}[failed], map[bool]string{true: "running"}[d.Running], "waiting")
+				state := "waiting"
+				if failed {
+					state = "failed"
+				} else if d.Running {
+					state = "running"
+				}
 				lines = append(lines, fmt.Sprint(r.find(d).name(), " ", state, " ", d.Attempts, " ", d.Final))
 			}
 		}

@@ -52,11 +52,12 @@ func (s *State) next(box *hookBox, quota store.Quota, now time.Time) *delivery {
 	return cmp.Or(box.firstAttempts.first(), retry)
 }
 
-// enqueue makes a delivery wait: a first attempt in the order of the deadlines, and a retry until that time.
+// enqueue makes a delivery wait: a first attempt in the order of the deadlines, and a retry until that time. A retry
+// that has waited in a line goes with the first attempts, since some of those may be behind it.
 func (s *State) enqueue(d *delivery, retryAt time.Time) {
 	box := s.outbox.hooks[d.Hook]
 	switch d.State = Waiting; {
-	case d.failing():
+	case d.failing() && !d.inLine:
 		box.retries.add(d, retryAt)
 		if retryAt.After(s.clock.Now()) {
 			s.ringBy(retryAt)

@@ -58,7 +58,7 @@ func (s *State) fireFirst() bool {
 // else the alarm, since another program may free some.
 func (s *State) tryToFire(e object.Entry) bool {
 	if !s.config.MayFire(e) {
-		s.behind = true
+		s.behind = !s.config.Program // whose claims come back to the item anyway
 		s.ringBy(s.clock.Now().Add(time.Second))
 		return false
 	}

@@ -16,6 +16,9 @@ func (s *State) Settle(id string, o store.Outcome) {
 	switch o.Kind {
 	case store.Extend: // a claim lasts as long as the process
 	case store.Unsent:
+		if d.failing() {
+			s.leaveLine(d)
+		}
 		s.enqueue(d, s.clock.Now())
 	case store.Success:
 		s.unfile(d)
@@ -77,7 +80,7 @@ func (s *State) Retry(id string) bool {
 		s.unfile(d)
 		d.State, d.failures = Waiting, 0
 		s.file(d)
-	} else if d != nil && d.State == Waiting && d.failing() {
+	} else if d != nil && d.State == Waiting && d.failing() && !d.inLine {
 		s.postpone(d, 0)
 	}
 	return d != nil

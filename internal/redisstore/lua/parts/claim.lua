@@ -13,7 +13,7 @@ do
       local item = not d.line and load(d.key)
       if item and item.state == 'claimed' then fire({item}, 'timeout') end -- so that it is first in the line
       joinLine(d)
-      if headOfLine(d.key) ~= d then return enqueue(d, 'waiting', now + LINE_WAIT) end
+      if (headOfLine(d.key) or d) ~= d then return enqueue(d, 'waiting', now + LINE_WAIT) end
     end
     if d.lease then d.lease = nil end
     enqueue(d, 'running', batch.leaseEnd)
@@ -45,15 +45,18 @@ do
   local function take(hook, firstAttempts, limit, batch)
     limit = math.min(limit, batch.left)
     local members, keys = queued(hook, firstAttempts, limit + 1), firstAttempts and PROGRAM and overdue(limit + 1) or {}
-    local m, k, taken, item = 1, 1, 0, nil
+    local m, k, taken = 1, 1, 0
     while (members[m] or keys[k]) and m + k - 2 < limit and batch.bytes <= STEP_BYTES do
-      item = item or keys[k] and load(keys[k])
-      local claimed
-      if item and not (members[m] and timeIn(members[m]) <= firstAttemptAt(item.deadline)) then
-        claimed, batch.bytes, k, item = claimItem(item, batch), batch.bytes + item.cost, k + 1, nil
+      local item, claimed = keys[k] and load(keys[k]), false
+      if keys[k] and not item then -- a delivery of its key has fired it
+        k = k + 1
+      elseif item and not (members[m] and timeIn(members[m]) <= firstAttemptAt(item.deadline)) then
+        claimed, k = claimItem(item, batch), k + 1
+        batch.bytes = batch.bytes + item.cost
       else
         local d = loadDelivery(idIn(members[m]))
-        claimed, batch.bytes, m = claimDelivery(d, batch), batch.bytes + #d.record, m + 1
+        claimed, m = claimDelivery(d, batch), m + 1
+        batch.bytes = batch.bytes + #d.record
       end
       taken, batch.left = taken + (claimed and 1 or 0), batch.left - 1
     end

@@ -31,9 +31,10 @@ do
   -- A delivery's failures start again from 0 when it is given up. Those before are its earlier ones.
   function attemptsOf(d) return d.failures + (d.earlier or 0) end
 
-  -- enqueue saves a pending delivery, to be claimed from that time on, or without one at once.
+  -- enqueue saves a pending delivery, to be claimed from that time on, or without one at once. A retry that
+  -- has waited in a line goes with the first attempts, since some of those may be behind it.
   function enqueue(d, state, time)
-    if not time and d.failures == 0 then time = firstAttemptAt(d.type == 'timeout' and parse(d.key, d.record).deadline or now) end
+    if not time and (d.failures == 0 or d.line) then time = firstAttemptAt(d.type == 'timeout' and parse(d.key, d.record).deadline or now) end
     if d.place then setScore(QUEUE, d.place, false) end
     d.state, d.place = state, placeOf(d.hook, time or now) .. d.id
     setScore(QUEUE, d.place, '0')

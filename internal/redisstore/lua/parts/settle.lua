@@ -78,6 +78,7 @@ do
       d.lease = lease
       enqueue(d, 'running', leaseEnd)
     elseif outcome.kind == 'unsent' then
+      if d.failures > 0 then leaveLine(d) end
       enqueue(d, 'waiting')
     else
       settleDelivery(d, outcome)
