@@ -1,12 +1,13 @@
 package cacher
 
 import (
+	"github.com/cacherkit/cacherkit/cacher/internal/index"
 	"github.com/cacherkit/cacherkit/cacher/internal/timeline"
 	"github.com/cacherkit/cacherkit/internal/hatch"
 )
 
 // hatchTo is an alias, so that the field that embeds it is not exported.
-type hatchTo[K comparable, V any] = hatch.Hatch[Entry[K, V]]
+type hatchTo[K comparable, V any] = hatch.Hatch[K, Entry[K, V]]
 
 // inside implements hatch.Inside.
 type inside[K comparable, V any] struct {
@@ -70,3 +71,20 @@ func (in *inside[K, V]) lookIn(s *shard[K, V], now instant) *item[K, V] {
 	in.c.resetOverdueFrom(s)
 	return itemOfEntry[K, V](e)
 }
+
+func (in *inside[K, V]) Peek(key K) (Entry[K, V], bool) {
+	if it := find(in.c.index.Load(), key, in.c.hash(key)); it != nil {
+		return in.c.entryOf(it), true
+	}
+	return Entry[K, V]{}, false
+}
+
+func (in *inside[K, V]) Scan(cursor uint64) (entries []Entry[K, V], next uint64) {
+	in.c.index.Load().InPart(int(cursor%index.Parts), 0, func(it *item[K, V]) bool {
+		entries = append(entries, in.c.entryOf(it))
+		return true
+	})
+	return entries, (cursor + 1) % index.Parts
+}
+
+func (in *inside[K, V]) ShareOf(key K) uint64 { return uint64(index.Part(in.c.hash(key))) }

@@ -9,6 +9,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/benbjohnson/clock"
+
 	"github.com/cacherkit/cacherkit/cacher"
 	"github.com/cacherkit/cacherkit/internal/dispatcher"
 	"github.com/cacherkit/cacherkit/internal/snapshot"
@@ -25,6 +27,14 @@ type Cache[V any] struct {
 	shutdown   func() error // closes the store, once
 	dispatcher *dispatcher.Dispatcher
 	closed     atomic.Bool
+	clock      clock.Clock
+	turns      turns
+
+	onTimeout atomic.Pointer[func(context.Context, Timeout[V]) (Verdict, error)] // set once
+	stopped   atomic.Bool
+
+	failures, unrecorded limitedLog
+	warnOfZeroTTL        atomic.Bool
 }
 
 var (
@@ -36,24 +46,28 @@ var (
 // Set stores the value, and replaces any value and TTL that the key had. The TTL may be
 // [cacher.DefaultTTL] or [cacher.Forever]; a negative one makes the item overdue at once.
 func (c *Cache[V]) Set(ctx context.Context, key string, value V, ttl time.Duration) error {
-	return c.put(ctx, store.Op{Key: key, TTL: ttl}, value)
+	return c.put(ctx, store.Op{Key: key, TTL: c.ttlOf(key, ttl)}, value)
 }
 
 // SetUntil is Set with a deadline in place of a TTL. One that has passed, as the zero Time has, makes
 // the item overdue at once. The time left until it becomes the item's own TTL.
 func (c *Cache[V]) SetUntil(ctx context.Context, key string, value V, deadline time.Time) error {
-	// Stores keep deadlines from 1970 until 2262.
+	return c.put(ctx, store.Op{Key: key, TTL: cacher.Forever, Until: storable(deadline)}, value)
+}
+
+// storable returns a deadline within the years that stores keep, from 1970 until 2262. For a later one it returns none.
+func storable(deadline time.Time) time.Time {
 	if first := time.Unix(1, 0); deadline.Before(first) {
-		deadline = first
+		return first
 	} else if deadline.Year() >= 2262 {
-		return c.Set(ctx, key, value, cacher.Forever)
+		return time.Time{}
 	}
-	return c.put(ctx, store.Op{Key: key, Until: deadline}, value)
+	return deadline
 }
 
 // Add is Set only if the key has no live item. It reports whether it stored.
 func (c *Cache[V]) Add(ctx context.Context, key string, value V, ttl time.Duration) (bool, error) {
-	err := c.put(ctx, store.Op{Key: key, TTL: ttl, If: absent}, value)
+	err := c.put(ctx, store.Op{Key: key, TTL: c.ttlOf(key, ttl), If: absent}, value)
 	if errors.Is(err, store.ErrCondition) {
 		return false, nil
 	}
@@ -86,56 +100,39 @@ func (c *Cache[V]) Cancel(ctx context.Context, key string) (V, bool, error) {
 	return c.found(r, err)
 }
 
-// discardUnreadable ends the key's displaced timeouts that neither this program can read nor the one that tried last. If it
-// fails they go on being retried and logged, and the next Cancel tries again.
-func (c *Cache[V]) discardUnreadable(ctx context.Context, key string) {
-	for q, more := (store.Query{Unreadable: &key, Limit: 100, Values: true}), true; more; more = q.Cursor != "" {
-		var page []store.Delivery
-		page, q.Cursor, _ = c.store.Deliveries(ctx, q)
-		for _, d := range page {
-			if _, err := c.decode(d.Event.Data, d.Event.ContentType); err != nil && !d.Running {
-				_, _ = c.store.Discard(ctx, d.ID)
-			}
-		}
-	}
-}
-
 // Update is a read-modify-write that is atomic across processes. It gives fn the key's live value,
 // if any, carries out the action that fn returns, and returns the value that the key then has.
 //
 // No lock is held during fn. If the key changes meanwhile, fn's result is discarded and fn runs again,
-// so it must not write that key.
+// so it must not write that key. The Updates and Edits of one process take turns at a key.
 func (c *Cache[V]) Update(ctx context.Context, key string, ttl time.Duration, fn func(old V, found bool) (V, cacher.Action)) (V, error) {
-	var none V
-	for {
+	return untilUnchanged(ctx, &c.turns, key, func() (none V, _ error) {
 		seen, err := c.do(ctx, store.Op{Kind: store.Get, Key: key})
 		old, found, err := c.found(seen, err)
 		if err != nil {
 			return none, err
 		}
-		op := store.Op{Key: key, TTL: ttl, If: absent}
+		op := store.Op{Key: key, If: absent}
 		if found {
 			op.If = store.Condition{Match: []string{store.Any}, Version: seen.Item.Version}
 		}
-		value, action := fn(old, found)
-		switch action {
+		switch value, action := fn(old, found); action {
 		case cacher.Skip:
 			value, _, err = c.found(seen, nil) // fn may have changed old in place
+			return value, err
 		case cacher.Store, cacher.StoreKeepDeadline:
-			op.KeepDeadline = action == cacher.StoreKeepDeadline
-			err = c.put(ctx, op, value)
+			if op.KeepDeadline = found && action == cacher.StoreKeepDeadline; !op.KeepDeadline {
+				op.TTL = c.ttlOf(key, ttl)
+			}
+			return value, c.put(ctx, op, value)
 		case cacher.Delete:
-			op.Kind, value = store.Delete, none
+			op.Kind = store.Delete
 			_, err = c.do(ctx, op)
-		default:
-			err = fmt.Errorf("durable: the function returned the unknown Action %d", action)
-		}
-		if err == nil {
-			return value, nil
-		} else if !errors.Is(err, store.ErrCondition) {
 			return none, err
+		default:
+			return none, unknown(action)
 		}
-	}
+	})
 }
 
 // Stats is what a cache holds, in all its processes.
@@ -146,22 +143,37 @@ type Stats struct {
 	Waiting  int    // timeouts whose callback has yet to succeed, running ones included
 	Failing  int    // those of them whose callback has failed
 	Timeouts uint64 // since Open, or in Redis since the cache was made
+
+	Running int           // callbacks, in this process
+	Lag     time.Duration // how long the earliest timeout that could start has waited for a worker
 }
 
 // Stats returns the current figures.
 func (c *Cache[V]) Stats(ctx context.Context) (Stats, error) {
-	if err := c.usable(ctx); err != nil {
+	info, err := asked(ctx, c, func() (store.Info, error) { return c.store.Info(ctx) })
+	if err != nil {
 		return Stats{}, err
 	}
-	info, err := c.store.Info(ctx)
 	return Stats{
-		Len: info.Items, Expiring: info.Expiring, Bytes: info.Bytes,
-		Waiting: info.Pending, Failing: info.Failing, Timeouts: info.Timeouts,
-	}, c.failure(err)
+		Len: info.Items, Expiring: info.Expiring, Bytes: info.Bytes, Waiting: info.Pending, Failing: info.Failing, Timeouts: info.Timeouts,
+		Running: c.dispatcher.Running(), Lag: info.Lag,
+	}, nil
+}
+
+// asked makes a call to the store that is no operation. It returns the zero T with any error.
+func asked[V, T any](ctx context.Context, c *Cache[V], ask func() (T, error)) (none T, _ error) {
+	if err := c.usable(ctx); err != nil {
+		return none, err
+	}
+	answer, err := ask()
+	if err != nil || c.closed.Load() { // a store that is closing has no items
+		return none, c.failure(cmp.Or(err, cacher.ErrClosed))
+	}
+	return answer, nil
 }
 
 func (c *Cache[V]) put(ctx context.Context, op store.Op, value V) (err error) {
-	op.Kind, op.TTL, op.Hooks = store.Put, cmp.Or(op.TTL, c.options.TTL), callback
+	op.Kind, op.Hooks = store.Put, callback
 	if op.Value, err = c.encode(value); err == nil {
 		_, err = c.do(ctx, op)
 	}
@@ -177,7 +189,7 @@ func (c *Cache[V]) do(ctx context.Context, op store.Op) (store.Result, error) {
 	if err == nil {
 		err = results[0].Err
 	}
-	if err != nil || op.Kind == store.Get && c.closed.Load() { // a store that is closing has no items
+	if err != nil || (op.Kind == store.Get || op.Kind == store.Look) && c.closed.Load() { // a store that is closing has no items
 		return store.Result{}, c.failure(cmp.Or(err, cacher.ErrClosed))
 	}
 	return results[0], nil

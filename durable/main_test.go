@@ -40,6 +40,7 @@ type place struct {
 	start   time.Time
 	dir     string
 	redis   *testproc.Redis
+	shards  int // of a cache in Redis, unless its options say
 	backend backend
 	log     lines
 }
@@ -73,7 +74,7 @@ func tryOpen[V any](p *place, o Options[V]) (*Cache[V], error) {
 		o.Clock = p.clock
 	}
 	if p.redis != nil {
-		o.Redis = cmp.Or(o.Redis, p.redis.URL())
+		o.Redis, o.Shards = cmp.Or(o.Redis, p.redis.URL()), cmp.Or(o.Shards, p.shards)
 	}
 	c, err := open(p.ctx, o, p.backend)
 	if err == nil {
@@ -146,9 +147,11 @@ func shown[V any](value V, found bool, err error) string {
 	return fmt.Sprint(value)
 }
 
+// stats leaves out the figures that depend on the moment.
 func stats[V any](p *place, c *Cache[V]) Stats {
 	p.Helper()
 	s, err := c.Stats(p.ctx)
 	assert.NoError(p, err)
+	s.Running, s.Lag = 0, 0
 	return s
 }

@@ -5,10 +5,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"math"
 	"sync"
 	"time"
 
+	"github.com/benbjohnson/clock"
+
+	"github.com/cacherkit/cacherkit/cacher"
 	"github.com/cacherkit/cacherkit/internal/dispatcher"
 	"github.com/cacherkit/cacherkit/internal/events"
 	"github.com/cacherkit/cacherkit/internal/memstore"
@@ -30,17 +34,21 @@ func defaultBackend() backend {
 	}
 }
 
-// firstCallAfter lets Open's caller assign the cache to a variable that the callback uses. Should the
-// callback come first after all, it panics and is called again.
+// firstCallAfter is for programs whose Options.OnTimeout uses the variable that Open's result is assigned to. That is a
+// data race, which this only makes unlikely to strike, and which Start avoids.
 const firstCallAfter = 10 * time.Millisecond
 
 // Open opens a cache, and starts calling back for what is due, so whatever the callback uses must
-// be ready. ctx bounds only the attempt to reach Redis. Close the cache when done.
+// be ready. If that is the cache itself, give the callback to [Cache.Start] instead. ctx bounds only the attempt to reach Redis. Close the cache when done.
 func Open[V any](ctx context.Context, o Options[V]) (*Cache[V], error) {
 	if err := errors.Join(o.validate(), ctx.Err()); err != nil {
 		return nil, err
 	}
-	return open(ctx, o, defaultBackend())
+	c, err := open(ctx, o, defaultBackend())
+	if err == nil && o.Dir == "" && o.Redis == "" {
+		c.options.Logger.Warn("neither Options.Dir nor Options.Redis is set, so the timeouts end with the process")
+	}
+	return c, err
 }
 
 func open[V any](ctx context.Context, o Options[V], b backend) (*Cache[V], error) {
@@ -48,9 +56,10 @@ func open[V any](ctx context.Context, o Options[V], b backend) (*Cache[V], error
 	if err != nil {
 		return nil, fmt.Errorf("durable: values of this type cannot be stored: %w", err)
 	}
-	o = o.withDefaults()
-	c := &Cache[V]{options: o, codec: codec}
-	calls := dispatcher.Config{Call: c.call, Settled: c.settled, Concurrency: o.Workers, Clock: o.Clock}
+	c := &Cache[V]{options: o.withDefaults(), codec: codec, clock: cmp.Or(o.Clock, clock.New())}
+	c.warnOfZeroTTL.Store(o.TTL == 0)
+	o = c.options
+	calls := dispatcher.Config{Call: c.call, Settled: c.settled, Stuck: c.stuck, Concurrency: o.Workers, Clock: o.Clock}
 	config := store.Config{
 		Name: o.Name, Slots: o.Max, MaxBytes: o.MaxBytes, Hooks: callback, Program: true,
 		// A timeout that a write has displaced has lost its room to that write, and is bounded by these alone.
@@ -58,7 +67,7 @@ func open[V any](ctx context.Context, o Options[V], b backend) (*Cache[V], error
 		Due:     func() { c.dispatcher.Wake() },
 		Dropped: func(string, string) {}, // only a webhook's deliveries are, and only by cacherd
 		NoRoom: func(_, id string) {
-			o.Logger.Error("the disk has no room for the value of a Refresh, so the callback will run again", "id", id)
+			c.logLimited(&c.failures, slog.LevelError, "the disk has no room for the value of a Refresh, so the callback will run again", slog.String("id", id))
 		},
 	}
 	if o.Redis != "" {
@@ -72,12 +81,32 @@ func open[V any](ctx context.Context, o Options[V], b backend) (*Cache[V], error
 	if err != nil {
 		return nil, public(err)
 	}
-	if o.OnTimeout != nil && o.Clock != nil {
+	if o.OnTimeout == nil {
+		return c, nil
+	}
+	if c.onTimeout.Store(&o.OnTimeout); o.Clock != nil {
 		c.dispatcher.Start(c.store)
-	} else if o.OnTimeout != nil {
+	} else {
 		time.AfterFunc(firstCallAfter, func() { c.dispatcher.Start(c.store) })
 	}
 	return c, nil
+}
+
+// Start gives the callback to a cache that was opened without one, and starts calling back for what is due. See
+// [Options.OnTimeout]. It is refused if the cache has a callback already, or has been stopped.
+func (c *Cache[V]) Start(onTimeout func(context.Context, Timeout[V]) (Verdict, error)) error {
+	switch {
+	case c.closed.Load():
+		return cacher.ErrClosed
+	case onTimeout == nil:
+		return errors.New("durable: Start needs a callback")
+	case c.stopped.Load():
+		return errors.New("durable: the cache has been stopped, and cannot start again")
+	case !c.onTimeout.CompareAndSwap(nil, &onTimeout):
+		return errors.New("durable: the cache has a callback already")
+	}
+	c.dispatcher.Start(c.store)
+	return nil
 }
 
 func (c *Cache[V]) openMemory(config store.Config, m memstore.Options) error {
@@ -111,14 +140,14 @@ func (c *Cache[V]) openRedis(ctx context.Context, config store.Config, r redisst
 	return nil
 }
 
-// Close starts no more callbacks, waits for those that are running, and closes the store. Until
-// then the cache can be used; afterwards every call fails with [cacher.ErrClosed].
+// Stop starts no more callbacks in this process, and waits for those that are running. The cache can still be
+// used. So to shut down caches whose callbacks write to each other, stop them all and then close them.
 //
-// If ctx ends first, Close ends the callbacks' contexts, closes the store all the same, and returns
-// ctx's error. Timeouts that did not finish run again later. Close may be called twice, but not from a callback.
-func (c *Cache[V]) Close(ctx context.Context) error {
-	if c.closed.Load() {
-		return public(c.shutdown())
+// If ctx ends first, Stop ends the callbacks' contexts and returns ctx's error. Timeouts that did not finish run
+// again later. Stop may be called twice, but not from a callback.
+func (c *Cache[V]) Stop(ctx context.Context) error {
+	if c.stopped.Store(true); c.closed.Load() {
+		return nil
 	}
 	cutOff := c.dispatcher.Close(ctx)
 	if cutOff != nil { // a callback that heeds its context hands its timeout to another replica at once
@@ -126,6 +155,14 @@ func (c *Cache[V]) Close(ctx context.Context) error {
 		defer cancel()
 		_ = c.dispatcher.Close(moment)
 	}
+	_, _ = c.store.Claim(ctx, nil) // which tells the store that this process takes no more
+	return cutOff
+}
+
+// Close is [Cache.Stop], and then closes the store, even if ctx has ended. Until then the cache can be used; afterwards
+// every call fails with [cacher.ErrClosed]. Close may be called twice, but not from a callback.
+func (c *Cache[V]) Close(ctx context.Context) error {
+	cutOff := c.Stop(ctx)
 	c.closed.Store(true)
 	if err := c.shutdown(); err != nil {
 		return errors.Join(cutOff, public(err))

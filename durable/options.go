@@ -30,10 +30,10 @@ type Options[V any] struct {
 	// TTL is what cacher.DefaultTTL stands for in a write. 0 means cacher.Forever.
 	TTL time.Duration
 	// OnTimeout is called at least once for every item that times out. After an error or a panic it is
-	// called again, until it succeeds. It may call the cache, but for Close. The calls for one key never overlap.
+	// called again, until it succeeds. It may call the cache, but for Close and Stop. The calls for one key never overlap.
 	//
 	// Its context ends when Close runs out of time, or when another process may take the timeout over.
-	// If OnTimeout is nil, timeouts wait for a process that has one.
+	// If OnTimeout is nil, timeouts wait for [Cache.Start], or for a process that has a callback.
 	OnTimeout func(context.Context, Timeout[V]) (Verdict, error)
 	// Workers is how many callbacks may run at once in this process. 0 is 32.
 	Workers int
@@ -73,7 +73,6 @@ func (o Options[V]) validate() error {
 	refuse(o.Dir != "" && o.Redis != "", "Dir", "and Options.Redis cannot both be set")
 	refuse(o.TTL < 0, "TTL", negative)
 	refuse(o.Workers < 0, "Workers", negative)
-	refuse(o.Workers > 0 && o.OnTimeout == nil, "Workers", "needs Options.OnTimeout")
 	refuse(o.Max < 0, "Max", negative)
 	refuse(o.MaxBytes < 0, "MaxBytes", negative)
 	refuse(o.MaxBytes > 0 && o.MaxBytes/int64(max(o.Shards, 1)) <= store.ItemOverhead, "MaxBytes", "leaves room for no item")

@@ -6,11 +6,14 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"log/slog"
 	"math/bits"
 	"reflect"
 	"runtime/debug"
 	"time"
 
+	"github.com/cacherkit/cacherkit/cacher"
+	"github.com/cacherkit/cacherkit/internal/dispatcher"
 	"github.com/cacherkit/cacherkit/internal/store"
 )
 
@@ -33,7 +36,8 @@ type Timeout[V any] struct {
 type Verdict struct {
 	kind  verdictKind
 	ttl   time.Duration
-	value any // of a Refresh: a *V, which Verdict has no type parameter for
+	until time.Time // in place of ttl
+	value any       // of a Refresh: a *V, which Verdict has no type parameter for
 }
 
 type verdictKind uint8
@@ -62,28 +66,59 @@ func (Timeout[V]) Refresh(value V, ttl time.Duration) Verdict {
 	return Verdict{kind: renew, ttl: ttl, value: &value}
 }
 
+// RefreshUntil gives the item a new value and a deadline, as [Cache.SetUntil] takes one. It leaves the item's own TTL
+// as it is, so a grace does not change what later heartbeats are worth.
+func (Timeout[V]) RefreshUntil(value V, deadline time.Time) Verdict {
+	return Verdict{kind: keep, ttl: cacher.Forever, until: storable(deadline), value: &value}
+}
+
+// RetryAfter returns an error for the callback to return, also wrapped, that sets the pause before the next attempt. With
+// [cacher.Forever] the timeout waits for [Cache.Retry]. If err is nil, so is the result.
+func RetryAfter(err error, d time.Duration) error {
+	if err == nil {
+		return nil
+	}
+	return &pause{err, min(max(d, time.Millisecond), forGood+forGood/4)}
+}
+
+// forGood is the length from which a pause counts as one without end.
+const forGood = 100 * 365 * 24 * time.Hour
+
+type pause struct {
+	error
+	length time.Duration
+}
+
+func (p *pause) Unwrap() error { return p.error }
+
 var errExited = errors.New("the callback ended its goroutine")
 
 // call makes one attempt for the dispatcher, and logs its failure.
 func (c *Cache[V]) call(ctx context.Context, d store.Delivery) (_ store.Verdict, err error) {
 	err = errExited
+	var wait time.Duration
 	defer func() {
-		var stack []any
+		var stack []slog.Attr
 		if cause := recover(); cause != nil {
-			err, stack = fmt.Errorf("panic: %v", cause), []any{"stack", string(debug.Stack())}
+			err, stack = fmt.Errorf("panic: %v", cause), []slog.Attr{slog.String("stack", string(debug.Stack()))}
 		}
 		if err == nil {
 			return
 		}
 		// The text is stored with the timeout. Sprintf survives an Error method that panics, as that of a nil pointer may.
 		text := fmt.Sprintf("%.1000v", err)
-		err = errors.New(text)
-		if text != d.Error || bits.OnesCount(uint(d.Failures+1)) == 1 { // the same error ever more rarely
-			c.options.Logger.Error("a timeout has failed, and will be tried again",
-				append([]any{"key", d.Event.Key, "id", d.ID, "attempt", d.Attempts + 1, "error", text}, stack...)...)
+		err = dispatcher.Refusal{Reason: text, Wait: wait, Exact: wait > 0}
+		cutOff := stack == nil && errors.Is(context.Cause(ctx), context.Canceled)
+		if nth := d.Failures + 1; !cutOff && (bits.OnesCount(uint(nth)) == 1 || nth < 8 && text != d.Error) { // ever more rarely
+			attrs := []slog.Attr{slog.String("key", d.Event.Key), slog.String("id", d.ID), slog.Int("attempt", d.Attempts+1), slog.String("error", text)}
+			c.logLimited(&c.failures, slog.LevelError, "a timeout has failed, and will be tried again", append(attrs, stack...)...)
 		}
 	}()
-	return c.ask(ctx, d)
+	verdict, failure := c.ask(ctx, d)
+	if asked := new(pause); failure != nil && errors.As(failure, &asked) {
+		wait = asked.length
+	}
+	return verdict, failure
 }
 
 func (c *Cache[V]) ask(ctx context.Context, d store.Delivery) (store.Verdict, error) {
@@ -92,11 +127,11 @@ func (c *Cache[V]) ask(ctx context.Context, d store.Delivery) (store.Verdict, er
 	if err != nil {
 		return store.Verdict{}, unreadable[V](err)
 	}
-	v, err := c.options.OnTimeout(ctx, Timeout[V]{Key: e.Key, Value: value, Deadline: e.Deadline, Final: d.Final, ID: d.ID, Attempt: d.Attempts + 1})
+	v, err := (*c.onTimeout.Load())(ctx, Timeout[V]{Key: e.Key, Value: value, Deadline: e.Deadline, Final: d.Final, ID: d.ID, Attempt: d.Attempts + 1})
 	if err != nil || v.kind == expire || d.Final {
 		return store.Verdict{}, err
 	}
-	verdict := store.Verdict{TTL: max(cmp.Or(v.ttl, d.TTL), 1), Keep: v.kind == keep}
+	verdict := store.Verdict{TTL: max(cmp.Or(v.ttl, d.TTL), 1), Until: v.until, Keep: v.kind == keep}
 	if v.ttl == 0 && d.TTL <= 1 { // it was overdue when it was written, and would be called back without a pause
 		verdict.TTL, verdict.Keep = keepFor, true
 	}
@@ -118,10 +153,4 @@ func unreadable[V any](err error) error {
 		return fmt.Errorf("%sits field %s does not fit %s", store.Unreadable, mismatch.Field, mismatch.Type)
 	}
 	return fmt.Errorf("%sit does not fit %s", store.Unreadable, reflect.TypeFor[V]())
-}
-
-func (c *Cache[V]) settled(a *store.Answer) {
-	if a.Err != nil && !c.closed.Load() {
-		c.options.Logger.Warn("a callback's answer was not recorded, so the timeout may run again", "key", a.Event.Key, "id", a.ID, "error", a.Err)
-	}
 }

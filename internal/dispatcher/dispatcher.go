@@ -19,6 +19,8 @@ type Config struct {
 	Call func(context.Context, store.Delivery) (store.Verdict, error)
 	// Settled is told of each answer once the store has had it.
 	Settled func(*store.Answer)
+	// Stuck, if set, is told of one of a hook's calls for each minute of real time in which it has had no free worker.
+	Stuck func(store.Delivery)
 
 	Concurrency int           // calls at once for each hook, so that one which hangs delays no other
 	RetryFor    time.Duration // from a delivery's first failure; 0 is without end
@@ -77,6 +79,9 @@ func (d *Dispatcher) Wake() {
 		go d.pass()
 	}
 }
+
+// Running returns how many calls there are.
+func (d *Dispatcher) Running() int { return int(d.calling.Load()) }
 
 // Close claims nothing more, and waits for the calls that are running. If ctx ends first, it ends
 // their contexts and returns its error; what they leave unfinished stays pending. It may be called

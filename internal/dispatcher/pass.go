@@ -23,7 +23,8 @@ type pass struct {
 	*Dispatcher
 	answered chan struct{}
 	// idle hands a claim to a worker that has none. A new goroutine would have to grow its stack first.
-	idle chan *claim
+	idle  chan *claim
+	watch *time.Ticker // for Config.Stuck
 
 	mu      sync.Mutex // guards the fields below, and the lanes
 	lanes   map[string]*lane
@@ -36,6 +37,9 @@ type lane struct {
 	workers int
 	ahead   []*claim // for the workers to go on with
 	quick   bool
+
+	latest  *claim    // that a worker has started
+	movedAt time.Time // when that was, or when Config.Stuck was last told
 
 	retries       int // of the claims that are running or ahead
 	firstAttempts int // that have been claimed since the last retry
@@ -69,6 +73,8 @@ type claim struct {
 
 func (p *pass) run() {
 	defer close(p.idle)
+	p.watch = time.NewTicker(5 * time.Second)
+	defer p.watch.Stop()
 	reached := time.Now() // the store, last
 	for working, _ := p.load(); working || !p.endPass(); working, _ = p.load() {
 		p.await()
@@ -81,6 +87,9 @@ func (p *pass) run() {
 		}
 		p.extended(asked)
 		p.hand(claimed, asked)
+		if d, stuck := p.stuck(); stuck {
+			p.config.Stuck(d)
+		}
 		for _, a := range answers {
 			if errors.Is(a.Err, store.ErrUnavailable) && time.Since(reached) < p.config.Lease && !p.closed.Load() {
 				p.resend(a) // its claim may still hold
@@ -89,6 +98,19 @@ func (p *pass) run() {
 			}
 		}
 	}
+}
+
+// stuck returns a running delivery, if Config.Stuck is to be told of one.
+func (p *pass) stuck() (store.Delivery, bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, l := range p.lanes {
+		if p.config.Stuck != nil && l.workers == p.config.Concurrency && time.Since(l.movedAt) >= time.Minute {
+			l.movedAt = time.Now()
+			return l.latest.Delivery, true
+		}
+	}
+	return store.Delivery{}, false
 }
 
 // resend keeps an answer for the next turn.
@@ -115,6 +137,8 @@ func (p *pass) await() {
 		late = time.After(turnEvery)
 	} else if p.config.Lease > 0 {
 		late = time.After(p.config.Lease / 10)
+	} else if p.config.Stuck != nil {
+		late = p.watch.C
 	}
 	for gathering := true; gathering; {
 		select {
@@ -165,7 +189,7 @@ func (p *pass) hand(claimed []store.Delivery, asked time.Time) {
 			l.ahead = append(l.ahead, c)
 			continue
 		}
-		l.workers++
+		l.workers, l.latest, l.movedAt = l.workers+1, c, now
 		select {
 		case p.idle <- c:
 		default:
@@ -198,6 +222,7 @@ func (p *pass) next(l *lane, answer *store.Answer, quick bool) (c *claim) {
 	p.answers, l.quick = append(p.answers, l.answered(answer)), quick
 	if len(l.ahead) > 0 && time.Since(l.ahead[0].got) <= patience && !p.closed.Load() {
 		c, l.ahead = l.ahead[0], l.ahead[1:]
+		l.latest, l.movedAt = c, c.got
 	} else {
 		l.workers--
 	}

@@ -19,6 +19,7 @@ const (
 type Refusal struct {
 	Reason string
 	Wait   time.Duration // that it asked for
+	Exact  bool          // even if that is less than the usual pause
 	Final  bool          // it wants no other attempt
 }
 
@@ -33,6 +34,8 @@ func retryIn(d store.Delivery, err error, retryFor time.Duration) time.Duration 
 	var refused Refusal
 	errors.As(err, &refused)
 	switch {
+	case refused.Exact:
+		return refused.Wait
 	case refused.Final || refused.Wait > max(left, longestPause):
 		return 0
 	case left > 0:

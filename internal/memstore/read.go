@@ -31,23 +31,26 @@ func (s *Store) get(ctx context.Context, key string) store.Result {
 
 // read is Do for reads alone.
 func (s *Store) read(ctx context.Context, ops []store.Op, results []store.Result) {
-	if len(ops) == 1 {
+	if len(ops) == 1 && ops[0].Kind == store.Get {
 		results[0] = s.get(ctx, ops[0].Key)
 		return
 	}
 	var seen uint64
 	s.transact(func() {
 		for i, op := range ops {
-			results[i], seen = s.state.Get(op.Key), max(seen, s.lastChangeTo(op.Key))
+			results[i], seen = s.state.Do(op), max(seen, s.lastChangeTo(op.Key))
 		}
 	})
-	if s.await(seen) == nil {
+	err := s.await(seen)
+	if err == nil {
 		return
 	}
 	s.transact(func() {
 		committed := s.journal.Committed()
 		for i, op := range ops {
-			results[i] = s.getAsOf(committed, op.Key)
+			if results[i] = s.getAsOf(committed, op.Key); op.Kind == store.Look { // what was overdue then is not kept
+				results[i] = store.Result{Err: err}
+			}
 		}
 	})
 }
@@ -96,9 +99,13 @@ func (s *Store) copyItems(atThatMoment func()) iter.Seq[object.Entry] {
 	return s.state.EndCopy(c)
 }
 
-// Objects implements store.Store. It takes mu only after the search, and only with a journal.
+// Objects implements store.Store. Unless the query is Whole, it takes mu only after the search, and only with a journal.
 func (s *Store) Objects(_ context.Context, q store.ObjectQuery) (store.ObjectPage, error) {
-	page, err := s.state.Table().Objects(q)
+	list := s.state.Table().Objects
+	if q.Whole {
+		list = s.state.WholeObjects
+	}
+	page, err := list(q)
 	if page.Now = s.clock.Now(); err != nil || s.journal == nil {
 		return page, err
 	}

@@ -21,7 +21,7 @@ const operationBytes = 512
 func (r room) plus(op *store.Op) room {
 	size := store.Cost(op.Key, op.Value) - store.ItemOverhead + codec.RecordBytes + op.Hooks.Len()
 	switch op.Kind {
-	case store.Get:
+	case store.Get, store.Look:
 		return r
 	case store.Touch, store.Delete, store.Cancel:
 		return room{r.log + size, r.live + op.Hooks.Len()}

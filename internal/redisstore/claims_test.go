@@ -38,6 +38,7 @@ func claimedItem(t *testing.T) (*redisstore.Store, store.Delivery, redisstore.Op
 func infoOf(t *testing.T, s store.Store) store.Info {
 	info, err := s.Info(t.Context())
 	require.NoError(t, err)
+	info.Lag = 0
 	return info
 }
 

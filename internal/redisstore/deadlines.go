@@ -48,13 +48,13 @@ func (s *Store) dueFirst(q store.ObjectQuery) (page store.ObjectPage, _ error) {
 			page.Next = keys[i-1].String()
 			break
 		}
-		described, read, err := s.preview(sh, unread[sh][:min(len(unread[sh]), step)], &page)
+		described, read, err := s.preview(sh, unread[sh][:min(len(unread[sh]), step)], false, &page)
 		if err != nil {
 			return page, err
 		}
 		unread[sh], bytes = unread[sh][described:], bytes+read
 	}
-	_, _, err = s.preview(s.shards[0], nil, &page) // for the time, if nothing was read
+	_, _, err = s.preview(s.shards[0], nil, false, &page) // for the time, if nothing was read
 	return page, err
 }
 

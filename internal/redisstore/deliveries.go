@@ -14,33 +14,53 @@ import (
 
 // This file lists and mends deliveries.
 
-// Retry implements store.Outbox. An ID does not tell its shard, so each is asked.
-func (s *Store) Retry(_ context.Context, ids ...string) (found int, err error) {
-	for _, sh := range s.shards {
-		for rest := ids; len(rest) > 0 && found < len(ids); {
+// Retry implements store.Outbox.
+func (s *Store) Retry(_ context.Context, ids ...string) (int, error) {
+	return s.findByID(len(ids), func(sh *shard) (found int, _ error) {
+		for rest := ids; len(rest) > 0; {
 			reply, err := s.run(sh, sh.scripts.retry, rest...)
 			if err != nil {
 				return found, err
 			}
 			rest, found = rest[number(reply[0]):], found+int(number(reply[1]))
 		}
-	}
-	return found, nil
+		return found, nil
+	})
 }
 
 // Discard implements store.Outbox.
 func (s *Store) Discard(_ context.Context, id string) (bool, error) {
-	for _, sh := range s.shards {
+	found, err := s.findByID(1, func(sh *shard) (int, error) {
 		reply, err := s.run(sh, sh.scripts.discard, id)
-		if err != nil {
-			return false, err
-		}
 		if len(reply) > 0 {
 			s.report(reply[0])
-			return true, nil
+		}
+		return len(reply), err
+	})
+	return found > 0, err
+}
+
+// findByID asks one shard after the other until that many deliveries are found, since an ID does not tell its shard. If none
+// is, it asks again once the items that programs have claimed in place have deliveries.
+func (s *Store) findByID(wanted int, ask func(*shard) (int, error)) (found int, err error) {
+	for _, again := range []bool{false, true} {
+		if again && (found > 0 || s.config.Hooks.OnTimeout != store.Callback) {
+			break
+		}
+		for _, sh := range s.shards {
+			if again {
+				_, err = s.untilDone(sh, sh.scripts.surface)
+			}
+			n := 0
+			if err == nil {
+				n, err = ask(sh)
+			}
+			if found += n; err != nil || found == wanted {
+				return found, err
+			}
 		}
 	}
-	return false, nil
+	return found, nil
 }
 
 // Totals implements store.Outbox.
@@ -106,12 +126,10 @@ func (s *Store) list(sh *shard, q store.Query, from string, limit int) ([]string
 	} else if q.Failed {
 		list = "failed"
 	}
-	for cursor, more := "0", list == "pending" && from == ""; more; more = cursor != "0" {
-		reply, err := s.run(sh, sh.scripts.index, cursor)
-		if err != nil {
+	if list == "pending" && from == "" {
+		if err := s.scanAll(sh, sh.scripts.index); err != nil {
 			return nil, err
 		}
-		cursor = reply[0]
 	}
 	to := list + "!"
 	if within != "" {

@@ -85,6 +85,9 @@ func (s *Store) checkSettings() error {
 	return err
 }
 
+// noTTL is the own TTL of an item that has none but has a deadline. An earlier release would fail at an empty one there.
+const noTTL = "9223372036854775"
+
 // record is an item as parts/record.lua stores it.
 type record struct {
 	store.Item
@@ -104,7 +107,7 @@ func parseRecord(key, text string) (record, error) {
 	r := record{Item: store.Item{Key: key, Deadline: parseTime(header[0])}, ttl: cacher.Forever, claimed: claimed}
 	r.Value = store.Value{Data: []byte(text), ETag: strings.Clone(header[2]), ContentType: strings.Clone(header[3])}
 	r.Hooks = store.Hooks{OnTimeout: strings.Clone(header[4]), OnKickout: strings.Clone(header[5])}
-	if header[1] != "" {
+	if header[1] != "" && header[1] != noTTL {
 		r.ttl = time.Duration(min(number(header[1]), int64(cacher.Forever/time.Microsecond))) * time.Microsecond
 	}
 	return r, nil

@@ -15,7 +15,7 @@ import (
 // scansPerPage ends a page early, as do store.PageBytes of values.
 const scansPerPage = 25
 
-// position is where a page starts: in which shard, at which step of its scan, and after which key.
+// position is where a page starts: in which shard, at which step of its scan, and at which key.
 // Writes move a step's end, so to is the earliest that it has had: the key has hidden nothing before that.
 type position struct {
 	shard    int
@@ -39,7 +39,7 @@ func (s *Store) parsePosition(cursor string) (p position, ok bool) {
 func (s *Store) Objects(_ context.Context, q store.ObjectQuery) (page store.ObjectPage, err error) {
 	switch {
 	case q.Key != "":
-		_, _, err = s.preview(s.shardOf(q.Key), []string{q.Key}, &page)
+		_, _, err = s.preview(s.shardOf(q.Key), []string{q.Key}, false, &page)
 		return page, err
 	case q.ByDeadline:
 		return store.PageByDeadline(q, s.dueFirst, func(q store.ObjectQuery) (store.ObjectPage, error) { return s.unordered(q, true) })
@@ -54,18 +54,23 @@ func (s *Store) unordered(q store.ObjectQuery, foreverOnly bool) (page store.Obj
 		return page, store.ErrCursor
 	}
 	for scans, read := 0, 0; scans < scansPerPage && read <= store.PageBytes && len(page.Objects) < q.Limit; scans++ {
+		if sh := s.shards[at.shard]; q.Whole && at == (position{shard: at.shard}) {
+			if err := s.scanAll(sh, sh.scripts.held); err != nil {
+				return page, err
+			}
+		}
 		keys, err := s.scan(&at, q.Prefix, foreverOnly)
 		if err != nil {
 			return page, err
 		}
-		described, bytes, err := s.preview(s.shards[at.shard], keys[:min(len(keys), q.Limit-len(page.Objects))], &page)
+		described, bytes, err := s.preview(s.shards[at.shard], keys[:min(len(keys), q.Limit-len(page.Objects))], q.Whole, &page)
 		if err != nil {
 			return page, err
 		}
 		read += bytes
 		switch {
 		case described < len(keys):
-			at.after = keys[described-1]
+			at.after = keys[described]
 		case at.to != 0:
 			at = position{shard: at.shard, from: at.to}
 		case at.shard+1 < len(s.shards):
@@ -89,7 +94,7 @@ func (s *Store) scan(at *position, prefix string, foreverOnly bool) ([]string, e
 	if at.after == "" || scanOrder(to) < scanOrder(at.to) {
 		at.to = to
 	}
-	keys := slices.DeleteFunc(reply[1:], func(key string) bool { return key <= at.after })
+	keys := slices.DeleteFunc(reply[1:], func(key string) bool { return key < at.after })
 	slices.Sort(keys)
 	return keys, nil
 }
@@ -97,12 +102,16 @@ func (s *Store) scan(at *position, prefix string, foreverOnly bool) ([]string, e
 // scanOrder undoes the reversed bits in which Redis counts its cursors. 0, the end, comes last.
 func scanOrder(cursor uint64) uint64 { return bits.Reverse64(cursor) - 1 }
 
-// preview adds those of the keys that are live to the page. It returns how many it has looked for, which is at least one of any.
-func (s *Store) preview(sh *shard, keys []string, page *store.ObjectPage) (described, bytes int, _ error) {
+// preview adds those of the keys that are live, or with whole that Look finds, to the page. It returns how many it has looked for, which is at least one of any.
+func (s *Store) preview(sh *shard, keys []string, whole bool, page *store.ObjectPage) (described, bytes int, _ error) {
 	if len(keys) == 0 && !page.Now.IsZero() {
 		return 0, 0, nil
 	}
-	reply, err := s.run(sh, sh.scripts.preview, append([]string{strconv.Itoa(store.PreviewBytes)}, keys...)...)
+	shown := strconv.Itoa(store.PreviewBytes)
+	if whole {
+		shown = ""
+	}
+	reply, err := s.run(sh, sh.scripts.preview, append([]string{shown}, keys...)...)
 	if err != nil {
 		return 0, 0, err
 	}
@@ -114,7 +123,7 @@ func (s *Store) preview(sh *shard, keys []string, page *store.ObjectPage) (descr
 				return 0, 0, err
 			}
 			r.Version = uint64(number(f[0]))
-			page.Objects = append(page.Objects, store.Object{Item: r.Item, Size: int(number(f[1]))})
+			page.Objects = append(page.Objects, store.Object{Item: r.Item, Size: int(number(f[1])), Overdue: !r.live(page.Now)})
 		}
 		described, bytes = described+1, bytes+int(number(f[1]))
 	}

@@ -1,6 +1,7 @@
 package redisstore
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -14,7 +15,7 @@ import (
 )
 
 var (
-	kinds    = [...]string{store.Get: "get", store.Put: "put", store.Delete: "delete", store.Touch: "touch", store.Incr: "incr", store.Cancel: "cancel"}
+	kinds    = [...]string{store.Get: "get", store.Put: "put", store.Delete: "delete", store.Touch: "touch", store.Incr: "incr", store.Cancel: "cancel", store.Look: "look"}
 	failures = map[string]error{
 		"full": store.ErrFull, "tooLarge": store.ErrTooLarge, "condition": store.ErrCondition, "backlog": store.ErrBacklog,
 		"notInteger": store.ErrNotInteger, "overflow": store.ErrOverflow, "batchSize": store.ErrBatchSize,
@@ -58,7 +59,7 @@ func (s *Store) doOne(ctx context.Context, op store.Op) (store.Result, error) {
 	sh := s.shardOf(op.Key)
 	c := &sh.writes
 	switch op.Kind {
-	case store.Get:
+	case store.Get, store.Look:
 		c = &sh.reads
 	case store.Put:
 		op.Value = store.Item{Value: op.Value}.Tagged().Value
@@ -102,17 +103,15 @@ func (s *Store) send(deadline time.Time, sh *shard, ops []store.Op, batch bool) 
 
 // appendOp appends an operation as do.lua takes it.
 func (s *Store) appendOp(args []string, op *store.Op, batch bool) []string {
-	if op.Kind != store.Get && !op.If.IsZero() {
-		version := ""
-		if op.If.Version != 0 {
-			version = strconv.FormatUint(op.If.Version, 10)
-		}
-		args = append(args, "if", version, strings.Join(op.If.Match, "\n"), strings.Join(op.If.NoneMatch, "\n"))
+	if seen := op.If.Unchanged; seen != nil {
+		args = append(args, "unchanged", versionText(seen.Version), timeText(seen.Deadline), flag(seen.Overdue))
+	} else if op.Kind != store.Get && !op.If.IsZero() {
+		args = append(args, "if", versionText(op.If.Version), strings.Join(op.If.Match, "\n"), strings.Join(op.If.NoneMatch, "\n"))
 	}
 	kind, value := kinds[op.Kind], op.Value
 	// A plain operation leaves a deadline, and could add to no backlog but that of the namespace's timeouts.
 	ttl, own := ttlOf(op), op.Hooks.OnTimeout
-	plain := ttl != "" && op.Hooks.OnKickout == "" && (own == "" || own == s.config.Hooks.OnTimeout && op.Kind == store.Put)
+	plain := ttl != "" && op.OwnTTL == 0 && op.Hooks.OnKickout == "" && (own == "" || own == s.config.Hooks.OnTimeout && op.Kind == store.Put)
 	switch {
 	case op.Kind == store.Touch && plain:
 		return append(args, kind, op.Key, ttl)
@@ -132,14 +131,38 @@ func (s *Store) appendOp(args []string, op *store.Op, batch bool) []string {
 	return append(args, kind, op.Key, ttl, strconv.FormatInt(store.Cost(op.Key, value), 10), bodyOf(value, op.Hooks))
 }
 
-// ttlOf returns "own", microseconds, or "@" and a deadline.
-func ttlOf(op *store.Op) string {
-	if op.Kind == store.Touch && op.TTL == 0 {
-		return "own"
-	} else if !op.Until.IsZero() { // rounded up, as in micros
-		return "@" + strconv.FormatInt(max(op.Until.Add(time.Microsecond-1).UnixMicro(), 0), 10)
+func versionText(version uint64) string {
+	if version == 0 {
+		return ""
 	}
-	return micros(op.TTL)
+	return strconv.FormatUint(version, 10)
+}
+
+// timeText rounds up, as micros does.
+func timeText(t time.Time) string {
+	if t.IsZero() {
+		return ""
+	}
+	return strconv.FormatInt(max(t.Add(time.Microsecond-1).UnixMicro(), 0), 10)
+}
+
+// termsOf returns a TTL, or a deadline in its place, as termsOf in parts/record.lua takes them.
+func termsOf(ttl time.Duration, until time.Time) string {
+	if until.IsZero() {
+		return micros(ttl)
+	}
+	return "@" + timeText(until)
+}
+
+func ttlOf(op *store.Op) string {
+	switch {
+	case op.Kind == store.Touch && op.TTL == 0:
+		return "own"
+	case op.OwnTTL != 0:
+		return "@" + timeText(op.Until) + "/" + cmp.Or(micros(op.OwnTTL), noTTL)
+	default:
+		return termsOf(op.TTL, op.Until)
+	}
 }
 
 // resultOf reads one result: "1" or "0" for whether the key was live, and "!" for Result.Unreadable. Then
@@ -157,6 +180,8 @@ func resultOf(op *store.Op, reply string, now time.Time) (store.Result, error) {
 		return store.Result{Now: now}, err
 	} else if op.Kind == store.Put {
 		r.Data = op.Value.Data
+	} else if op.Kind == store.Look {
+		result.TTL, result.Overdue = max(r.ttl, 1), !r.live(now)
 	}
 	result.Item, result.Item.Version = r.Item, uint64(number(version))
 	return result, err

@@ -98,7 +98,7 @@ func appendAnswer(args []string, a *store.Answer) []string {
 		text = bodyOf(store.Item{Value: *a.Verdict.Value}.Tagged().Value, store.Hooks{})
 	}
 	if a.Outcome != (store.Outcome{}) {
-		details = strings.Join([]string{outcomeKinds[a.Kind], micros(a.Verdict.TTL), flag(a.Verdict.Keep), micros(a.RetryIn), text}, " ")
+		details = strings.Join([]string{outcomeKinds[a.Kind], termsOf(a.Verdict.TTL, a.Verdict.Until), flag(a.Verdict.Keep), micros(a.RetryIn), text}, " ")
 	}
 	cost := store.Cost(e.Key, store.Value{Data: e.Data, ContentType: e.ContentType})
 	return append(args, a.ID, e.Key, a.Lease, strconv.FormatInt(cost, 10), details)
@@ -111,10 +111,11 @@ func deliveriesOf(reply []string) (deliveries []store.Delivery, _ error) {
 		if err != nil {
 			return deliveries, err
 		}
-		names := strings.SplitN(f[3], " ", 8)
+		names := strings.SplitN(f[3], " ", 9)
 		deliveries = append(deliveries, store.Delivery{
 			ID: f[2], Hook: names[0], Event: r.event(names[1]), TTL: r.ttl, Running: names[2] == "running", Final: names[3] == "final",
-			Failures: int(number(names[4])), Failing: time.Duration(number(names[5])) * time.Microsecond, Attempts: int(number(names[6])), Error: names[7],
+			Failures: int(number(names[4])), Failing: time.Duration(number(names[5])) * time.Microsecond,
+			Next: parseTime(names[6]), Attempts: int(number(names[7])), Error: names[8],
 		})
 	}
 	return deliveries, nil

@@ -46,7 +46,7 @@ type script struct {
 
 type scripts struct {
 	get, do, poll, catchUp, shed, flush, random, page, scan, due, preview, info, settings *script
-	exchange, retry, discard, deliveries, totals, index                                   *script
+	exchange, retry, discard, deliveries, totals, index, held, surface                    *script
 }
 
 var (
@@ -86,7 +86,7 @@ func constantsOf(c store.Config) map[string]string {
 	}
 	for name, text := range map[string]string{
 		"LAYOUT": layout, "STRATEGY": c.Strategy.String(), "ON_TIMEOUT": c.Hooks.OnTimeout, "ON_KICKOUT": c.Hooks.OnKickout,
-		"CALLBACK": store.Callback, "UNREADABLE": store.Unreadable, "NO_ROOM": store.NoRoom,
+		"CALLBACK": store.Callback, "UNREADABLE": store.Unreadable, "NO_ROOM": store.NoRoom, "NO_TTL": noTTL,
 	} {
 		constants[name] = strconv.Quote(text)
 	}
@@ -114,7 +114,7 @@ func newScripts(c store.Config) *scripts {
 	return &scripts{
 		get: load("get", script{keys: keysOfGet}), page: load("page", reads), scan: load("scan", reads), due: load("due", reads),
 		preview: load("preview", reads), info: load("info", reads), settings: load("settings", reads), totals: load("totals", reads),
-		deliveries: load("deliveries", reads), index: load("index", writes), shed: load("shed", writes),
+		deliveries: load("deliveries", reads), index: load("index", writes), held: load("held", writes), surface: load("surface", writes), shed: load("shed", writes),
 		poll: load("poll", writes), catchUp: load("poll", writes), // the second goes without tracking, which slows a script by a tenth
 		do: load("do", wakes), flush: load("flush", wakes), random: load("random", wakes),
 		exchange: load("exchange", wakes), retry: load("retry", wakes), discard: load("discard", wakes),

@@ -153,6 +153,17 @@ func (s *Store) untilDone(sh *shard, script *script) ([]string, error) {
 	}
 }
 
+// scanAll repeats a script that takes a cursor and returns the next.
+func (s *Store) scanAll(sh *shard, script *script) error {
+	for cursor := "0"; ; {
+		reply, err := s.run(sh, script, cursor)
+		if err != nil || reply[0] == "0" {
+			return err
+		}
+		cursor = reply[0]
+	}
+}
+
 // Random implements store.Store.
 func (s *Store) Random(_ context.Context) (string, error) {
 	for _, i := range rand.Perm(len(s.shards)) {
@@ -224,6 +235,7 @@ func (s *Store) Info(_ context.Context) (store.Info, error) {
 		info.Failed += int(number(reply[6]))
 		info.Dropped += uint64(number(reply[7]))
 		info.Failing += int(number(reply[9]))
+		info.Lag = max(info.Lag, time.Duration(number(reply[10]))*time.Microsecond)
 		if overdue := number(reply[8]); s.config.Hooks.OnTimeout == store.Callback {
 			info.Pending, info.Timeouts = info.Pending+int(overdue), info.Timeouts+uint64(overdue)
 		}

@@ -13,9 +13,11 @@ type ObjectQuery struct {
 	// ByDeadline lists the items that fall due first, and at the end those that never do, in no order.
 	// An item whose deadline changes between two pages may come twice, or be missed if it moves earlier.
 	ByDeadline bool
-	Prefix     string
-	Cursor     string // "" for the first page
-	Limit      int
+	// Whole lists what Look finds, with all its data. It is for a Program, and does not go with the fields above.
+	Whole  bool
+	Prefix string
+	Cursor string // "" for the first page
+	Limit  int
 }
 
 // ObjectPage is the answer.
@@ -25,10 +27,11 @@ type ObjectPage struct {
 	Now     time.Time // by the store's clock
 }
 
-// Object is an item whose Data has at most PreviewBytes, and that need have no ETag.
+// Object is an item whose Data has at most PreviewBytes unless the query is Whole, and that need have no ETag.
 type Object struct {
 	Item
-	Size int // of all its data
+	Size    int // of all its data
+	Overdue bool
 }
 
 // PreviewBytes is enough for a line of a table.

@@ -104,13 +104,16 @@ func (m *model) full(key string) bool {
 	return used >= m.config.Slots && (own == nil || own.released)
 }
 
-func (m *model) store(key, data, hook string, ttl, ownTTL time.Duration) {
+func (m *model) store(key, data, hook string, ttl, ownTTL time.Duration) *modelItem {
 	it := &modelItem{key: key, data: data, hook: hook, ttl: ownTTL}
 	if ttl != forever {
 		it.deadline = m.now().Add(max(ttl, 0))
 	}
 	m.items[key] = it // which detaches the one before
+	return it
 }
+
+func (it *modelItem) until(deadline time.Time) { it.deadline = cmp.Or(deadline, it.deadline) }
 
 // do returns whether the key was found, and the error.
 func (m *model) do(op store.Op) (bool, error) {
@@ -127,12 +130,12 @@ func (m *model) do(op store.Op) (bool, error) {
 		} else if op.Kind == store.Touch {
 			data, hook, ttl = old.data, old.hook, cmp.Or(ttl, old.ttl)
 		}
-		if ttl != forever && (adds(hook) || adds(m.config.Hooks.OnTimeout)) {
+		if (ttl != forever || !op.Until.IsZero()) && (adds(hook) || adds(m.config.Hooks.OnTimeout)) {
 			return old != nil, store.ErrBacklog
 		} else if m.full(op.Key) {
 			return old != nil, store.ErrFull
 		}
-		m.store(op.Key, data, hook, ttl, ttl)
+		m.store(op.Key, data, hook, ttl, cmp.Or(op.OwnTTL, ttl)).until(op.Until)
 	case store.Cancel, store.Delete:
 		it := m.items[op.Key]
 		delete(m.items, op.Key)
@@ -166,7 +169,9 @@ func (m *model) mayRun(d *modelDelivery) (may, must bool) {
 		} else if other.state == "running" || !d.failing && !other.failing && other.turn < d.turn {
 			return false, false
 		}
-		must = must && !(ready(other) && (d.failing || other.failing))
+		if ready(other) && (d.failing || other.failing) {
+			must = false
+		}
 	}
 	return true, must
 }
@@ -214,7 +219,7 @@ func (m *model) decide(d *modelDelivery, v store.Verdict) {
 		if v.Keep {
 			ownTTL = max(it.ttl, 1)
 		}
-		m.store(it.key, data, it.hook, v.TTL, ownTTL)
+		m.store(it.key, data, it.hook, v.TTL, ownTTL).until(v.Until)
 	case len(left) == 0:
 		delete(m.items, it.key)
 	case v.TTL == 0 && down:
@@ -244,6 +249,9 @@ func (m *model) summary(withDeliveries bool) string {
 		if !it.released {
 			info.Bytes += store.Cost(key, text(it.data))
 		}
+		if m.config.Program {
+			lines = append(lines, fmt.Sprint(nameOf("seen", key, it.data, it.deadline), " ", it.held))
+		}
 		if !it.held {
 			lines, info.Items = append(lines, nameOf("live", key, it.data, it.deadline)), info.Items+1
 		}
@@ -255,7 +263,7 @@ func (m *model) summary(withDeliveries bool) string {
 			info.Failing++
 		}
 		if withDeliveries {
-			lines = append(lines, fmt.Sprint(d.name(), " ", d.state, " ", d.attempts, " ", m.final(d)))
+			lines = append(lines, fmt.Sprint(d.name(), " ", d.state, " ", d.attempts, " ", m.final(d), " ", d.state == "waiting" && d.due.After(m.now())))
 		}
 	}
 	slices.Sort(lines)

@@ -24,6 +24,8 @@ const (
 	// Cancel is Delete, and also withdraws an overdue or held item's delivery to the Callback
 	// unless that is running. Such an item counts as found.
 	Cancel
+	// Look is Get, but also finds an item that is overdue, or is held for the Callback's verdict. It counts as no use.
+	Look
 )
 
 // Op is one operation on one key.
@@ -35,7 +37,9 @@ type Op struct {
 	TTL time.Duration
 	// Until, if set, is a Put's deadline. The time left until then takes the place of TTL.
 	Until time.Time
-	Hooks Hooks
+	// OwnTTL, if set, is the TTL that a Put's item keeps for later. Its deadline is then Until, and TTL must be cacher.Forever.
+	OwnTTL time.Duration
+	Hooks  Hooks
 	// KeepDeadline lets a live item keep its deadline, its TTL, and the hooks
 	// that are not named.
 	KeepDeadline bool
@@ -51,10 +55,26 @@ type Condition struct {
 	Match, NoneMatch []string
 	// Version is also met, in a Delete, by an item that is held for its verdict.
 	Version uint64
+	// Unchanged asks that a Look would find the same again. It goes without the fields above.
+	Unchanged *Sighting
+}
+
+// Sighting is what a Look has found. The zero Sighting is no item.
+type Sighting struct {
+	Version  uint64
+	Deadline time.Time
+	Overdue  bool
+}
+
+// Equal reports whether nothing has changed from one to the other.
+func (s *Sighting) Equal(other *Sighting) bool {
+	return s.Version == other.Version && s.Deadline.Equal(other.Deadline) && s.Overdue == other.Overdue
 }
 
 // IsZero reports whether the condition asks nothing.
-func (c Condition) IsZero() bool { return len(c.Match)+len(c.NoneMatch) == 0 && c.Version == 0 }
+func (c Condition) IsZero() bool {
+	return len(c.Match)+len(c.NoneMatch) == 0 && c.Version == 0 && c.Unchanged == nil
+}
 
 // Holds tests the key's live item, or the zero Item if there is none.
 func (c Condition) Holds(item Item) bool {
@@ -74,4 +94,11 @@ type Result struct {
 	Now  time.Time // by the store's clock
 	// Unreadable says, for a Cancel, that Query.Unreadable may find deliveries for the key.
 	Unreadable bool
+
+	// A Look also gives the item's own TTL, and whether it is no longer live.
+	TTL     time.Duration
+	Overdue bool
 }
+
+// Sighting is for the result of a Look.
+func (r *Result) Sighting() *Sighting { return &Sighting{r.Item.Version, r.Item.Deadline, r.Overdue} }

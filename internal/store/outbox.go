@@ -94,6 +94,7 @@ type Delivery struct {
 	Running  bool          // it is claimed
 	Attempts int           // all that have ended
 	Error    string        // of the last of them
+	Next     time.Time     // when a retry that waits is due
 	Failures int           // attempts that failed since it was filed, loaded or retried
 	Failing  time.Duration // since the first of them
 }
@@ -140,8 +141,9 @@ type Verdict struct {
 	TTL time.Duration `json:"ttl"`
 	// Keep leaves the item's own TTL as it was, and yields to a renewal.
 	Keep bool `json:"keep,omitzero"`
-	// Value, which only the Callback may give, takes the place of the item's.
-	Value *Value `json:"-"`
+	// Only the Callback may give these two. Value takes the place of the item's, and Until that of the TTL.
+	Value *Value    `json:"-"`
+	Until time.Time `json:"-"`
 }
 
 // Renews reports whether the verdict is a renewal.

@@ -107,6 +107,8 @@ func (r *run) play(steps int) {
 	defer func() { r.store.Close() }()
 	for step := range steps {
 		switch n := r.rnd.IntN(100); {
+		case n < 8 && r.model.config.Program:
+			r.edit(step)
 		case n < 35:
 			r.write(step)
 		case n < 55:
@@ -168,6 +170,30 @@ func (r *run) write(step int) {
 	results, err := r.store.Do(r.t.Context(), op)
 	require.NoError(r.t, err)
 	r.equal(fmt.Sprintln(r.model.do(op)), fmt.Sprintln(results[0].Found, results[0].Err))
+}
+
+// edit stores a value and a deadline if the key is as a Look has found it, which it no longer is the second time.
+func (r *run) edit(step int) {
+	key := string(rune('a' + r.rnd.IntN(5)))
+	results, err := r.store.Do(r.t.Context(), store.Op{Kind: store.Look, Key: key})
+	require.NoError(r.t, err)
+	seen, want := results[0], ""
+	if it := r.model.items[key]; it != nil {
+		want = fmt.Sprintln(nameOf("", key, it.data, it.deadline), it.held, max(it.ttl, time.Microsecond))
+	}
+	r.check(seen.Found == (want != ""), "Look at "+key)
+	if seen.Found {
+		r.equal(want, fmt.Sprintln(nameOf("", key, string(seen.Item.Data), seen.Item.Deadline), seen.Overdue, max(seen.TTL, time.Microsecond)))
+	}
+	op := store.Op{Kind: store.Put, Key: key, Value: text(fmt.Sprint(step)), TTL: forever, OwnTTL: cmp.Or(seen.TTL, sec), If: store.Condition{Unchanged: seen.Sighting()}}
+	if r.rnd.IntN(4) > 0 {
+		op.Until = r.clock.Now().Add(time.Duration(r.rnd.IntN(3)) * sec)
+	}
+	r.note("edit", key, step, op.Until)
+	results, err = r.store.Do(r.t.Context(), op, op)
+	require.NoError(r.t, err)
+	_, refusal := r.model.do(op)
+	r.equal(fmt.Sprint(refusal, cmp.Or(refusal, store.ErrCondition)), fmt.Sprint(results[0].Err, results[1].Err))
 }
 
 // claim lets the store choose, and checks its choice.
@@ -239,6 +265,7 @@ func (r *run) answer(step int) {
 	}
 	if r.model.config.Program {
 		outcomes[len(outcomes)-1] = store.Outcome{Verdict: store.Verdict{TTL: sec, Value: &fresh}}
+		outcomes[0].Verdict = store.Verdict{TTL: forever, Keep: true, Value: &fresh, Until: r.clock.Now().Add(3 * sec)}
 	}
 	var answers []*store.Answer
 	for range 1 + r.rnd.IntN(3) {
@@ -342,6 +369,14 @@ func (r *run) summary(withDeliveries bool) string {
 	for item := range items {
 		lines = append(lines, nameOf("live", item.Key, string(item.Data), item.Deadline))
 	}
+	for q, more := (store.ObjectQuery{Whole: true, Limit: 2}), r.model.config.Program; more; more = q.Cursor != "" {
+		page, err := r.store.Objects(ctx, q)
+		require.NoError(r.t, err)
+		for _, o := range page.Objects {
+			lines = append(lines, fmt.Sprint(nameOf("seen", o.Key, string(o.Data), o.Deadline), " ", o.Overdue))
+		}
+		q.Cursor = page.Next
+	}
 	for _, failed := range []bool{false, true} {
 		for q, more := (store.Query{Failed: failed, Limit: 3, Values: true}), withDeliveries; more; more = q.Cursor != "" {
 			var page []store.Delivery
@@ -354,14 +389,14 @@ func (r *run) summary(withDeliveries bool) string {
 				} else if d.Running {
 					state = "running"
 				}
-				lines = append(lines, fmt.Sprint(r.find(d).name(), " ", state, " ", d.Attempts, " ", d.Final))
+				lines = append(lines, fmt.Sprint(r.find(d).name(), " ", state, " ", d.Attempts, " ", d.Final, " ", !d.Running && d.Next.After(r.clock.Now())))
 			}
 		}
 	}
 	slices.Sort(lines)
 	info, err := r.store.Info(ctx)
 	require.NoError(r.t, err)
-	if info.Expiring, info.Dropped = 0, 0; r.lasts && !r.redis { // a journal does not keep the count
+	if info.Expiring, info.Dropped, info.Lag = 0, 0, 0; r.lasts && !r.redis { // a journal does not keep the count
 		info.Timeouts = r.model.timeouts
 	}
 	return fmt.Sprintf("%+v\n%s", info, strings.Join(lines, "\n"))

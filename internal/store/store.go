@@ -75,7 +75,8 @@ type Info struct {
 	Pending, Failed             int   // deliveries
 	Failing                     int   // deliveries to the Callback that have failed an attempt
 	Timeouts, Kickouts, Dropped uint64
-	Stalled                     bool // it answers, but cannot time items out
+	Lag                         time.Duration // how long the first delivery to the Callback that a claim could take has been due
+	Stalled                     bool          // it answers, but cannot time items out
 }
 
 // The errors of one operation.

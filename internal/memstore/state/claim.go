@@ -93,13 +93,27 @@ func (s *State) leaveLine(d *delivery) {
 
 func (s *State) describe(d *delivery) store.Delivery {
 	c := store.Delivery{
-		ID: d.ID, Hook: d.Hook, Event: d.event, TTL: d.Item.Value.TTL(), Final: s.holdOf(d) == nil, Running: d.State == Running,
-		Attempts: d.Attempts, Error: d.Error, Failures: d.failures,
+		ID: d.ID, Hook: d.Hook, Event: d.event, TTL: d.Item.Value.TTL(), Final: d.final(), Running: d.State == Running,
+		Attempts: d.Attempts, Error: d.Error, Next: d.Due, Failures: d.failures,
 	}
 	if d.failures > 0 {
 		c.Failing = s.clock.Since(d.firstFailure)
 	}
 	return c
+}
+
+// lag is for a program.
+func (s *State) lag() (lag time.Duration) {
+	now, box := s.clock.Now(), s.outbox.hooks[store.Callback]
+	if e, overdue := s.Table().inside.FirstOverdue(); overdue {
+		lag = now.Sub(e.Deadline)
+	}
+	for _, d := range [...]*delivery{box.firstAttempts.first(), box.retries.first()} {
+		if d != nil {
+			lag = max(lag, now.Sub(d.queuedAt))
+		}
+	}
+	return max(lag, 0)
 }
 
 // ringBy sees that the one alarm rings by then. It is for the next retry, and for a state that is behind.

@@ -1,7 +1,8 @@
 package state
 
 import (
-	"github.com/cacherkit/cacherkit/internal/events"
+	"slices"
+
 	"github.com/cacherkit/cacherkit/internal/memstore/object"
 	"github.com/cacherkit/cacherkit/internal/store"
 	"github.com/cacherkit/cacherkit/policies"
@@ -11,13 +12,33 @@ import (
 type hold struct {
 	Hold
 	item       object.Entry
-	deliveries []*delivery // that are not answered
+	deliveries []*delivery // that are not answered; at first in two
+	two        [2]*delivery
+	share      uint64
+	ended      bool
 }
+
+// holds has them by their key's share of the table, and then by key. So a listing finds an item in the same place, held or not.
+type holds map[uint64]map[string]*hold
+
+func (s *State) holdAt(key string) *hold {
+	if len(s.holds) == 0 {
+		return nil
+	}
+	return s.holds[s.Table().inside.ShareOf(key)][key]
+}
+
+func (h *hold) awaitsCallback() bool {
+	return h != nil && slices.ContainsFunc(h.deliveries, func(d *delivery) bool { return d.Hook == store.Callback })
+}
+
+// final reports whether a delivery's verdict would be ignored.
+func (d *delivery) final() bool { return d.hold == nil || d.hold.ended }
 
 // decide works out what the verdicts so far mean for d's item. d has just changed, and may have been answered with v.
 func (s *State) decide(d *delivery, v store.Verdict) {
-	h := s.holdOf(d)
-	if h == nil {
+	h := d.hold
+	if d.final() {
 		return
 	}
 	// Verdicts merge as in the library. A program's, and a renewal by the item's own webhook, wait for no other.
@@ -44,7 +65,7 @@ func (s *State) decide(d *delivery, v store.Verdict) {
 		author := h.Author
 		h.Verdict, h.Author = store.Verdict{}, Label{}
 		s.release(h)
-		s.giveUp(&delivery{Delivery: Delivery{Label: author, Type: d.Type, Item: d.Item, Error: store.NoRoom}, event: d.event})
+		s.giveUp(&delivery{Delivery: Delivery{Label: author, Type: d.Type, Item: d.Item, Error: store.NoRoom}, event: d.event, hold: h})
 		s.config.NoRoom(author.Hook, author.ID)
 	case !wanted && receiverDown: // which must not fill the cache with items that nobody wants
 		s.release(h)
@@ -58,6 +79,9 @@ func (s *State) bringBack(held object.Entry, v store.Verdict) error {
 	if item.Deadline = deadlineOf(v.TTL, now); v.Keep {
 		ownTTL = max(held.Value.TTL(), 1)
 	}
+	if !v.Until.IsZero() {
+		item.Deadline = v.Until
+	}
 	if v.Value != nil {
 		item.Value, item.Version = *v.Value, versionAfter(s.lastVersion, now)
 	}
@@ -65,26 +89,26 @@ func (s *State) bringBack(held object.Entry, v store.Verdict) error {
 	if !s.config.Program && s.makeRoom(e, object.Entry{}) != nil { // a program's verdict is never refused
 		return store.ErrFull
 	}
-	_, err := s.store(e, object.Entry{}, func(t *Table) error { return t.Set(e.Key, e.Value, v.TTL) })
+	_, err := s.store(e, object.Entry{}, func(t *Table) error {
+		if !v.Until.IsZero() {
+			return t.SetUntil(e.Key, e.Value, v.Until)
+		}
+		return t.Set(e.Key, e.Value, v.TTL)
+	})
 	return err
 }
 
-// holdOf returns nil if d is final: its verdict would be ignored.
-func (s *State) holdOf(d *delivery) *hold {
-	if h := s.holds[d.Item.Key]; h != nil && h.item.Value.ID == d.Item.Value.ID && d.Type == events.Timeout {
-		return h
-	}
-	return nil
-}
-
-// beginHold keeps the item's room under NoAdd. Any other strategy makes room for a renewal.
+// beginHold is for a key that has none. It keeps the item's room under NoAdd. Any other strategy makes room for a renewal.
 func (s *State) beginHold(e object.Entry, saved Hold) *hold {
-	s.detach(e.Key)
-	h := &hold{Hold: saved, item: e}
+	h := &hold{Hold: saved, item: e, share: s.Table().inside.ShareOf(e.Key)}
+	h.deliveries = h.two[:0]
 	if h.Released = h.Released || s.config.Strategy != policies.NoAdd; !h.Released {
 		s.reserved = s.reserved.Plus(SizeOf(e))
 	}
-	s.holds[e.Key] = h
+	if s.holds[h.share] == nil {
+		s.holds[h.share] = map[string]*hold{}
+	}
+	s.holds[h.share][e.Key] = h
 	return h
 }
 
@@ -96,8 +120,10 @@ func (s *State) release(h *hold) {
 
 // saveHold ends the hold if no delivery is left that could bring the item back.
 func (s *State) saveHold(h *hold) {
-	if len(h.deliveries) == 0 {
-		s.detach(h.item.Key)
+	if h.ended {
+		return
+	} else if len(h.deliveries) == 0 {
+		s.endHold(h)
 	} else {
 		s.record(Change{Kind: Held, Item: h.item, Hold: &h.Hold})
 	}
@@ -105,9 +131,14 @@ func (s *State) saveHold(h *hold) {
 
 // detach ends the key's hold, if it has one. The deliveries that are left are final.
 func (s *State) detach(key string) {
-	if h := s.holds[key]; h != nil {
-		s.release(h)
-		delete(s.holds, key)
-		s.record(Change{Kind: HoldEnded, Item: h.item})
+	if h := s.holdAt(key); h != nil {
+		s.endHold(h)
 	}
+}
+
+func (s *State) endHold(h *hold) {
+	s.release(h)
+	h.ended = true
+	delete(s.holds[h.share], h.item.Key)
+	s.record(Change{Kind: HoldEnded, Item: h.item})
 }

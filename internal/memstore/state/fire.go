@@ -99,12 +99,13 @@ func (s *State) fire(eventType string, e object.Entry) {
 	}
 	var h *hold
 	if eventType == events.Timeout && (own != "" || shared != "") {
+		s.detach(e.Key) // only a snapshot can have both a hold and an item for a key
 		h = s.beginHold(e, Hold{Held: true})
 	}
 	for i, hook := range [...]string{own, shared} {
 		if hook != "" && (i == 0 || hook != own) {
 			label := Label{ID: deliveryID(e.Value.ID, eventType, i), Hook: hook, Own: i == 0}
-			s.file(&delivery{Delivery: Delivery{Label: label, Type: eventType, Item: e}, event: event})
+			s.file(&delivery{Delivery: Delivery{Label: label, Type: eventType, Item: e}, event: event, hold: h})
 		}
 	}
 	if h != nil {
@@ -138,8 +139,8 @@ func (s *State) file(d *delivery) {
 // add is file for one that has been saved already.
 func (s *State) add(d *delivery) {
 	s.outbox.add(d)
-	if h := s.holdOf(d); h != nil {
-		h.deliveries = append(h.deliveries, d)
+	if !d.final() {
+		d.hold.deliveries = append(d.hold.deliveries, d)
 	}
 	if d.Hook == store.Callback && !d.failing() {
 		s.joinLine(d)

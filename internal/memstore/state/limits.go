@@ -36,7 +36,7 @@ func (s *State) TooMany(total budget.Size) error {
 func (s *State) makeRoom(e, old object.Entry) error {
 	const tries = 200
 	need := SizeOf(e).Minus(SizeOf(old))
-	if h := s.holds[e.Key]; h != nil && !h.Released {
+	if h := s.holdAt(e.Key); h != nil && !h.Released {
 		need = need.Minus(SizeOf(h.item))
 	}
 	if s.config.Strategy != policies.NoAdd || need.Items == 0 && need.Cost <= 0 {

@@ -34,6 +34,7 @@ type hookBox struct {
 type delivery struct {
 	Delivery
 	event  *events.Event
+	hold   *hold  // that its item has, or had
 	seq    uint64 // orders it in its list
 	inLine bool
 

@@ -15,8 +15,8 @@ import (
 // lookedAtPerPage ends a page early, once that many items have been tested for the prefix.
 const lookedAtPerPage = 20_000
 
-// position is where a page starts: in which table, at which place, and after which key there. The
-// place is a share of the table, or in a listing by deadline a score in its index.
+// position is where a page starts: in which table, at which place, and at which key there. The place is a
+// share of the table. In a listing by deadline it is a score in its index, and the page starts after the key.
 type position struct {
 	table uint32
 	place uint64
@@ -47,7 +47,7 @@ func (t *Table) Objects(q store.ObjectQuery) (store.ObjectPage, error) {
 	case q.ByDeadline:
 		return store.PageByDeadline(q, t.dueFirst, t.neverDue)
 	default:
-		return t.unordered(q, false)
+		return t.unordered(q, t.Scan, func(e object.Entry) (store.Object, bool) { return listed(e), true })
 	}
 }
 
@@ -55,27 +55,49 @@ func (t *Table) neverDue(q store.ObjectQuery) (store.ObjectPage, error) {
 	if stats := t.Stats(); stats.Len == stats.Expiring {
 		return store.ObjectPage{}, nil
 	}
-	return t.unordered(q, true)
+	return t.unordered(q, t.Scan, func(e object.Entry) (store.Object, bool) { return listed(e), e.Deadline.IsZero() })
 }
 
-func (t *Table) unordered(q store.ObjectQuery, foreverOnly bool) (page store.ObjectPage, _ error) {
+// WholeObjects returns a page for a query that is Whole. It is safe at any time, and has one share after the other read through Config.Run.
+func (s *State) WholeObjects(q store.ObjectQuery) (store.ObjectPage, error) {
+	t, held := s.Table(), map[*object.Object]bool{}
+	scan := func(cursor uint64) (entries []object.Entry, next uint64) {
+		s.config.Run(func() {
+			entries, next = t.inside.Scan(cursor)
+			for _, h := range s.holds[cursor] {
+				if h.awaitsCallback() {
+					entries, held[h.item.Value] = append(entries, h.item), true
+				}
+			}
+		})
+		return entries, next
+	}
+	return t.unordered(q, scan, func(e object.Entry) (store.Object, bool) {
+		return store.Object{Item: object.Item(e), Overdue: held[e.Value] || !object.Live(e, s.clock.Now())}, true
+	})
+}
+
+// unordered lists the entries that scan finds, if describe wants them.
+func (t *Table) unordered(
+	q store.ObjectQuery, scan func(cursor uint64) ([]object.Entry, uint64), describe func(object.Entry) (store.Object, bool),
+) (page store.ObjectPage, _ error) {
 	at, err := t.positionOf(q.Cursor)
 	if err != nil {
 		return page, err
 	}
 	for lookedAt := 0; lookedAt < lookedAtPerPage; {
-		entries, next := t.Scan(at.place)
+		entries, next := scan(at.place)
 		lookedAt += len(entries)
-		entries = slices.DeleteFunc(entries, func(e object.Entry) bool {
-			return e.Key <= at.after || !strings.HasPrefix(e.Key, q.Prefix) || foreverOnly && !e.Deadline.IsZero()
-		})
+		entries = slices.DeleteFunc(entries, func(e object.Entry) bool { return e.Key < at.after || !strings.HasPrefix(e.Key, q.Prefix) })
 		slices.SortFunc(entries, func(a, b object.Entry) int { return cmp.Compare(a.Key, b.Key) })
 		for _, e := range entries {
-			if len(page.Objects) == q.Limit {
+			if o, wanted := describe(e); wanted && len(page.Objects) == q.Limit {
+				at.after = e.Key
 				page.Next = at.String()
 				return page, nil
+			} else if wanted {
+				page.Objects = append(page.Objects, o)
 			}
-			page.Objects, at.after = append(page.Objects, listed(e)), e.Key
 		}
 		if next == 0 {
 			return page, nil

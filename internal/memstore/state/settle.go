@@ -44,7 +44,7 @@ func (s *State) unfile(d *delivery) {
 	s.outbox.remove(d)
 	d.State = Answered
 	s.leaveLine(d)
-	if h := s.holdOf(d); h != nil {
+	if h := d.hold; !d.final() {
 		h.deliveries = slices.DeleteFunc(h.deliveries, func(other *delivery) bool { return other == d })
 	}
 	s.record(Change{Kind: Forgotten, Item: d.Item, Delivery: &d.Delivery})
@@ -66,8 +66,8 @@ func (s *State) giveUp(d *delivery) {
 	for s.file(d); kept.count > 1 && (kept.count > maxCount || kept.bytes > maxBytes); s.dropped++ {
 		oldest := kept.slots[0].delivery
 		s.unfile(oldest)
-		if h := s.holdOf(oldest); h != nil {
-			s.saveHold(h)
+		if !oldest.final() {
+			s.saveHold(oldest.hold)
 		}
 		s.config.Dropped(oldest.Hook, oldest.ID)
 	}

@@ -112,8 +112,8 @@ func (s *State) Snapshot() *Snapshot {
 				continue
 			}
 			saved := SavedDelivery{Delivery: at.delivery.Delivery}
-			if h := s.holdOf(at.delivery); h != nil {
-				saved.Hold = h.Hold
+			if !at.delivery.final() {
+				saved.Hold = at.delivery.hold.Hold
 			}
 			snapshot.Deliveries = append(snapshot.Deliveries, saved)
 		}

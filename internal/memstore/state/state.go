@@ -38,8 +38,8 @@ type State struct {
 	table  atomic.Pointer[Table]
 
 	outbox   outbox
-	holds    map[string]*hold // by key
-	reserved budget.Size      // by the holds
+	holds    holds
+	reserved budget.Size // by the holds
 	sources  map[string]string
 	copies   []*Copy
 
@@ -87,7 +87,7 @@ const (
 
 // New returns an empty state.
 func New(c Config) (*State, error) {
-	s := &State{config: c, clock: cmp.Or(c.Clock, clock.New()), holds: map[string]*hold{}}
+	s := &State{config: c, clock: cmp.Or(c.Clock, clock.New()), holds: holds{}}
 	s.outbox = outbox{all: map[string]*delivery{}, hooks: map[string]*hookBox{store.Callback: {}}, lines: byKey{}, unreadable: byKey{}}
 	empty, err := s.NewTable(new(Snapshot), 0)
 	if err == nil {
@@ -114,12 +114,13 @@ func (s *State) Info() store.Info {
 	stats := s.Table().Stats()
 	pending, failed := s.Counts()
 	var unfired int
+	var lag time.Duration
 	if s.config.Program {
-		unfired = int(s.Table().used.Items) - stats.Len
+		unfired, lag = int(s.Table().used.Items)-stats.Len, s.lag()
 	}
 	return store.Info{
 		Items: stats.Len, Expiring: stats.Expiring, Bytes: stats.Cost + s.reserved.Cost,
-		Pending: pending + unfired, Failed: failed, Failing: s.Failing(),
+		Pending: pending + unfired, Failed: failed, Failing: s.Failing(), Lag: lag,
 		Timeouts: s.timeouts + uint64(unfired), Kickouts: s.kickouts, Dropped: s.dropped,
 	}
 }

@@ -21,7 +21,7 @@ import (
 type Table struct {
 	*cacher.Cache[string, *object.Object]
 	id        uint32 // tells its cursors from those of other tables, whose keys are shared out otherwise
-	inside    hatch.Inside[object.Entry]
+	inside    hatch.Inside[string, object.Entry]
 	used      budget.Size // overdue items included
 	hookBytes int64       // of the names that those items have
 	left      []departure // for State.collect
@@ -188,7 +188,12 @@ func (s *State) Replace(t *Table) {
 	for old.ExpireOne() {
 		s.collect(old)
 	}
-	s.holds, s.reserved = map[string]*hold{}, budget.Size{}
+	for _, share := range s.holds {
+		for _, h := range share {
+			h.ended = true
+		}
+	}
+	s.holds, s.reserved = holds{}, budget.Size{}
 	s.record(Change{Kind: Flushed, Old: old})
 	for _, e := range t.overdue {
 		s.record(Change{Kind: Written, Item: e})
@@ -206,11 +211,14 @@ func (s *State) Resume(t *Table, from *Snapshot, grace time.Duration) (old *Tabl
 		if d.Item.Value.Version == 0 {
 			t.unversioned = append(t.unversioned, d.Item.Value)
 		}
-		if saved.Held && s.holdOf(d) == nil {
+		if h := s.holdAt(d.Item.Key); h != nil && h.item.Value.ID == d.Item.Value.ID && d.Type == events.Timeout {
+			d.hold = h
+		} else if saved.Held {
 			if saved.Verdict.TTL != 0 { // a backup of version 1 does not say whose it is
 				saved.Author = cmp.Or(saved.Author, Label{ID: d.ID + "r", Hook: d.Hook})
 			}
-			s.beginHold(d.Item, saved.Hold)
+			s.detach(d.Item.Key)
+			d.hold = s.beginHold(d.Item, saved.Hold)
 		}
 		s.add(d)
 	}
@@ -219,9 +227,9 @@ func (s *State) Resume(t *Table, from *Snapshot, grace time.Duration) (old *Tabl
 		s.fire(events.Timeout, e)
 	}
 	t.overdue = nil
-	for key := range s.holds {
-		if _, written := t.Peek(key); written { // by a pre-warm file
-			s.detach(key)
+	for _, saved := range from.Deliveries {
+		if _, written := t.Peek(saved.Item.Key); written { // by a pre-warm file
+			s.detach(saved.Item.Key)
 		}
 	}
 	if grace > 0 {

@@ -35,18 +35,41 @@ func (s *State) peek(key string, withETag bool) (object.Entry, store.Result) {
 	return e, r
 }
 
+// look finds the key's item until its timeout is over.
+func (s *State) look(key string) store.Result {
+	e, found := s.Table().inside.Peek(key)
+	h, r := s.holdAt(key), store.Result{Now: s.clock.Now()}
+	if h.awaitsCallback() {
+		e, found = h.item, true
+	}
+	if found {
+		r.Found, r.Item, r.TTL, r.Overdue = true, object.Item(e), max(e.Value.TTL(), 1), h != nil || !object.Live(e, r.Now)
+	}
+	return r
+}
+
+func (s *State) unchanged(op store.Op) bool {
+	r := s.look(op.Key)
+	return op.If.Unchanged.Equal(r.Sighting())
+}
+
 // errOverdue means that the live item that a write has seen has fallen due since.
 var errOverdue = errors.New("the item has just fallen due")
 
 // Do runs an operation. No other can come between its steps, but the deadline can: then it
 // starts again, and finds the item absent.
 func (s *State) Do(op store.Op) store.Result {
-	if op.Kind == store.Get {
+	switch op.Kind {
+	case store.Get:
 		return s.Get(op.Key)
+	case store.Look:
+		return s.look(op.Key)
 	}
 	for {
 		old, r := s.peek(op.Key, op.Kind != store.Put || len(op.If.Match)+len(op.If.NoneMatch) > 0)
 		switch {
+		case op.If.Unchanged != nil && !s.unchanged(op):
+			r.Err = store.ErrCondition
 		case op.Kind == store.Delete:
 			r.Err = s.delete(op, old, r.Item)
 		case op.Kind == store.Cancel:
@@ -69,7 +92,7 @@ func (s *State) delete(op store.Op, old object.Entry, item store.Item) error {
 	if old.Value == nil {
 		s.fireIfOverdue(op.Key)
 	}
-	h := s.holds[op.Key]
+	h := s.holdAt(op.Key)
 	if h != nil {
 		item.Version = h.item.Value.Version
 	}
@@ -92,7 +115,7 @@ func (s *State) cancel(op store.Op, old object.Entry, r *store.Result) error {
 	if old.Value == nil {
 		s.fireIfOverdue(op.Key)
 	}
-	if h := s.holds[op.Key]; h != nil {
+	if h := s.holdAt(op.Key); h != nil {
 		if i := slices.IndexFunc(h.deliveries, func(d *delivery) bool { return d.Hook == store.Callback && d.State == Waiting }); i >= 0 {
 			s.unfile(h.deliveries[i])
 			r.Found, r.Item = true, object.Item(h.item)
@@ -135,7 +158,7 @@ func (s *State) put(op store.Op, old object.Entry, r *store.Result) (err error) 
 	if store.Cost(op.Key, op.Value) > s.config.MaxBytes {
 		return store.ErrTooLarge
 	}
-	e := object.New(item, op.TTL, op.Hooks)
+	e := object.New(item, cmp.Or(op.OwnTTL, op.TTL), op.Hooks)
 	if s.addsToBacklog(op.Hooks, e.Deadline, old) || s.backlogged(s.config.Hooks.OnKickout) && s.needsKickout(e, old) {
 		return store.ErrBacklog
 	}
@@ -146,7 +169,9 @@ func (s *State) put(op store.Op, old object.Entry, r *store.Result) (err error) 
 		return err
 	}
 	e, err = s.store(e, old, func(t *Table) error {
-		if !op.Until.IsZero() {
+		if r.Found && op.If.Unchanged != nil && !s.unchanged(op) { // the deadline has come since
+			return errOverdue
+		} else if !op.Until.IsZero() {
 			return t.SetUntil(e.Key, e.Value, op.Until)
 		}
 		return t.swap(old.Value, e, op.TTL, action)

@@ -13,7 +13,7 @@ local function upTo(stop) return call('ZRANGEBYLEX', LISTING, '[' .. from, '(' .
 local reply, bytes = {''}, 0
 local endOfCallbacks = 'pending ' .. CALLBACK .. '!'
 local lacking = ARGV[6] == '1' and limit + 1 - #upTo(endOfCallbacks) or 0
-local more = lacking > 0 and fireOverdue(lacking, true)
+local more = lacking > 0 and fireAll(overdue(lacking, true), lacking)
 for i, member in ipairs(upTo(more and endOfCallbacks or to)) do
   if i > limit or bytes > STEP_BYTES then
     reply[1] = member

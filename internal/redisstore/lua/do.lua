@@ -1,9 +1,10 @@
 -- Runs a batch of operations.
 --
 -- Keys: all.
--- Arguments: for each operation its kind and its key. Before any but a 'get' may stand 'if' and a condition: the
---   version, the ETags to match, and those not to. After the key come:
---     get, delete, cancel  nothing; nor after 'drop', which is a delete that returns no data
+-- Arguments: for each operation its kind and its key. Before a write may stand 'if' and a condition: the version, the ETags
+--   to match, and those not to. Or 'unchanged' and a sighting: the version, the deadline and a flag for overdue. After the key come:
+--     get, look            nothing
+--     delete, cancel       nothing; nor after 'drop', which is a delete that returns no data
 --     touch                a TTL, or 'own'
 --     put                  a TTL as termsOf takes it, the item's cost, and its body
 --     set                  the same, for a put that may be plain
@@ -24,7 +25,7 @@ local parts
 local function timeouts()
   if not parts then
     --include events queue deliveries holds fire
-    parts = {fire = fire, loadHold = loadHold, loadDelivery = loadDelivery, unfile = unfile, listed = listed}
+    parts = {fire = fire, loadHold = loadHold, loadDelivery = loadDelivery, unfile = unfile, listed = listed, look = look}
   end
   return parts
 end
@@ -42,6 +43,12 @@ local function met(condition, item, version)
   end
   return (condition.match == '' or has(condition.match)) and (condition.noneMatch == '' or not has(condition.noneMatch))
     and (condition.version == '' or condition.version == (item and versionOf(item.key) or version))
+end
+
+local function unchanged(key, version, deadline, overdue)
+  local item, current = timeouts().look(key)
+  if not item then return version == '' end
+  return current == version and item.deadline == deadline and (item.state ~= 'live') == (overdue == '1')
 end
 
 -- Each operation returns a failure, or else nil and any item to show. stored is the key's item, and old that if it is live.
@@ -108,18 +115,23 @@ end
 
 -- run does the operation whose arguments start at i. It returns where the next one starts, and its entry of the result.
 local function run(i)
-  local condition
+  local condition, changed
+  if ARGV[i] == 'unchanged' then i, changed = i + 4, not unchanged(ARGV[i + 5], unpack(ARGV, i + 1, i + 3)) end
   if ARGV[i] == 'if' then i, condition = i + 4, {version = ARGV[i + 1], match = ARGV[i + 2], noneMatch = ARGV[i + 3]} end
   local kind, key, terms, body = ARGV[i], ARGV[i + 1], ARGV[i + 2], ARGV[i + 4]
   local removes = kind == 'delete' or kind == 'drop' or kind == 'cancel'
-  local next = i + ((removes or kind == 'get') and 2 or kind == 'touch' and 3 or 5)
-  local withData = kind == 'get' or kind == 'delete' or kind == 'cancel' or kind == 'incr'
+  local next = i + ((removes or kind == 'get' or kind == 'look') and 2 or kind == 'touch' and 3 or 5)
+  local withData = kind == 'get' or kind == 'look' or kind == 'delete' or kind == 'cancel' or kind == 'incr'
   if withData and shown > BATCH_BYTES then return next, '0batchSize' end
 
-  local stored = load(key)
+  local stored = kind ~= 'look' and load(key)
   local old = stored and stored.state == 'live' and stored
   local failure, item, version
-  if removes then
+  if changed then
+    failure = 'condition'
+  elseif kind == 'look' then
+    item, version = timeouts().look(key)
+  elseif removes then
     failure, item, version = remove(kind, key, stored, old, condition)
   elseif condition and not met(condition, old) then
     failure = 'condition'
@@ -135,7 +147,7 @@ local function run(i)
     item = old
   end
 
-  local entry = (old or removes and item) and '1' or '0'
+  local entry = (old or item and (removes or kind == 'look')) and '1' or '0'
   if kind == 'cancel' and counter('failing') > 0 and timeouts().listed('unreadable ' .. redis.sha1hex(key), 1)[1] then entry = entry .. '!' end
   if failure or not item or PROGRAM and not withData then return next, entry .. (failure or '') end
   local record = withData and item.stored or headerOf(item, 0)

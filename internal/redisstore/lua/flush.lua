@@ -5,7 +5,7 @@
 
 --include clock meta data record item version items detach events queue deliveries holds fire
 
-if fireOverdue(STEP, true) then return commit({'again'}) end
+if fireAll(overdue(STEP, true), STEP) then return commit({'again'}) end
 add('bytes', -counter('bytes'))
 add('reservedBytes', -counter('reservedBytes'))
 for _, key in ipairs({ITEMS, DEADLINES, WRITES, USES, HOLDS, RENEWED, RESERVED}) do call('UNLINK', key) end

@@ -6,7 +6,7 @@
 -- Result: a flag for more work; the last event's ID; what is due, as in exchange.lua; the stored layout; how
 --   long to wait; and the bytes of the shard's largest key.
 
---include clock meta data record item version items detach events queue deliveries holds fire probe
+--include clock meta data detach events queue probe
 
 local SECOND, MINUTE = 1e6, 60e6
 local full = probe()
@@ -20,12 +20,16 @@ end
 -- A durable cache's overdue items wait for a program's claim. cacherd fires them only if no program will come.
 if ON_TIMEOUT == CALLBACK and not PROGRAM then announce('watchedUntil', 8 * MINUTE) end -- which outlasts a restart of cacherd
 if PROGRAM and ARGV[3] == '1' and watched() then announce('workingUntil', 4 * SECOND) end
-local more = not PROGRAM and (ON_TIMEOUT ~= CALLBACK or counter('workingUntil') <= now) and fireOverdue(DELIVERY_STEP)
+local more = false
+if not PROGRAM and (ON_TIMEOUT ~= CALLBACK or counter('workingUntil') <= now) then
+  --include record item version items deliveries holds fire
+  more = fireAll(overdue(DELIVERY_STEP), DELIVERY_STEP)
+end
 
 if beforeCommit then beforeCommit() end
 more = ((full or not watched()) and shed() or trim(EVENT_COUNT, EVENT_BYTES)) > 0 or more -- the limits may have been lowered
 
--- Earlier releases leave behind the room of holds that they end, and the places in line of deliveries.
+-- Earlier releases leave behind the room of holds that they end, and their places in the order of writes and in line.
 if not more and counter('reservedBytes') ~= 0 then
   for _, key in ipairs(call('HRANDFIELD', RESERVED, 8)) do
     if call('HEXISTS', HOLDS, key) == 0 then release({key}) end
@@ -33,6 +37,7 @@ if not more and counter('reservedBytes') ~= 0 then
 end
 if PROGRAM and counter('pending:' .. CALLBACK) == 0 then
   for _, member in ipairs(listed('line', STEP)) do setScore(LISTING, member, false) end
+  for _, key in ipairs(call('ZRANGEBYSCORE', WRITES, -1, -1, 'LIMIT', 0, STEP)) do setScore(WRITES, key, false) end
 end
 commit()
 

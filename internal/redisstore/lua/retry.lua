@@ -4,7 +4,7 @@
 -- Arguments: the IDs.
 -- Result: how many it has looked for, and how many it found.
 
---include clock meta data record item detach events queue deliveries holds
+--include clock meta data record item version items detach events queue deliveries holds
 
 local sought, found, bytes = 0, 0, 0
 while ARGV[sought + 2] and bytes <= STEP_BYTES do

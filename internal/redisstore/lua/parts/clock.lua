@@ -19,7 +19,7 @@ do
 
   -- after returns the deadline of a TTL that starts now. A batch mostly has only one.
   function after(ttl)
-    if ttl ~= lastTTL then lastTTL, lastDeadline = ttl, ttl == '' and '' or digits(now + ttl) end
+    if ttl ~= lastTTL then lastTTL, lastDeadline = ttl, (ttl == '' or ttl == NO_TTL) and '' or digits(now + ttl) end
     return lastDeadline
   end
 end

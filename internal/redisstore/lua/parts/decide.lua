@@ -1,4 +1,4 @@
--- The step decide. A verdict has a ttl, which is '0' to let the item go, keep, and maybe the body of a new value.
+-- The step decide. A verdict has a ttl as termsOf takes it, which is '0' to let the item go, keep, and maybe the body of a new value.
 -- reports gets a line of 'dropped' or 'noRoom', a hook and an ID for each delivery that meets that end.
 local reports, giveUp, boundFailed, renewed, decide = {}, nil, nil, nil, nil
 do
@@ -30,7 +30,8 @@ do
   -- renewed returns an item that has timed out as the verdict wants it back.
   function renewed(item, verdict)
     local body = verdict.body and inherit(verdict.body, item) or bodyOf(item)
-    return compose(item.key, after(verdict.ttl), verdict.keep == '' and verdict.ttl or item.ttl, body)
+    local deadline, ttl = termsOf(verdict.ttl)
+    return compose(item.key, deadline, verdict.keep == '' and ttl or item.ttl, body)
   end
 
   -- failForNoRoom drops the hold's verdict, and keeps the delivery that gave it as failed.

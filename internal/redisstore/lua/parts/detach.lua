@@ -11,5 +11,9 @@ end
 
 -- detach ends the keys' holds, if they have any. The deliveries that are left are final: their verdicts are ignored.
 local function detach(keys)
-  if call('HDEL', HOLDS, unpack(keys)) > 0 then release(keys) end
+  if call('HDEL', HOLDS, unpack(keys)) == 0 then return end
+  release(keys)
+  for _, key in ipairs(ON_TIMEOUT == CALLBACK and keys or {}) do
+    if read('ZSCORE', WRITES, key) == '-1' then setScore(WRITES, key, false) end
+  end
 end

@@ -1,5 +1,5 @@
 -- The step fire.
-local idOf, fire, fireOverdue
+local idOf, fire, fireAll
 do
   local function hashed(text) return 'msg_' .. string.sub(redis.sha1hex(text), 1, 24) end
 
@@ -26,6 +26,7 @@ do
   local function hold(item, version, d, other)
     local callback = d.hook == CALLBACK and d.id or other and other.hook == CALLBACK and other.id or nil
     saveHold({event = d.event, ttl = '0', version = version, waiting = 0, callback = callback, ids = other and {d.id, other.id}}, d, other)
+    if ON_TIMEOUT == CALLBACK then setScore(WRITES, item.key, '-1') end -- so that a scan of the keys still finds it
     if STRATEGY == 'NO_ADD' then -- any other strategy makes room for a renewal
       set(RESERVED, item.key, digits(item.cost))
       add('reservedBytes', item.cost)
@@ -56,10 +57,10 @@ do
     end
   end
 
-  -- fireOverdue fires up to that many items, as overdue returns them, and says whether there may be more.
-  function fireOverdue(limit, all)
+  -- fireAll times out a step of the items with these keys, which a search with that limit has found. It says whether there may be more.
+  function fireAll(keys, limit)
     local items, bytes = {}, 0
-    for i, key in ipairs(overdue(limit, all)) do
+    for i, key in ipairs(keys) do
       items[i] = load(key)
       bytes = bytes + items[i].cost
       if bytes > STEP_BYTES then break end

@@ -1,10 +1,19 @@
 -- A hold keeps an item that has timed out out of sight, with the strongest verdict so far: a ttl, which
 -- is '0' for none, keep, and its author. It shares its event with its one or two deliveries.
-local loadHold, holdOf, isFinal, saveHold
+local loadHold, holdOf, isFinal, saveHold, look
 do
   function loadHold(key)
     local packed = read('HGET', HOLDS, key)
     return packed and cmsgpack.unpack(packed)
+  end
+
+  -- look returns a key's item and its version until its timeout is over: the stored one, or one that is held for the callback.
+  function look(key)
+    local item = load(key)
+    if item then return item, (versionOf(key)) end
+    local hold = loadHold(key)
+    local d = hold and hold.callback and loadDelivery(hold.callback)
+    if d then return parse(key, '-' .. d.record), hold.version end -- which reads as claimed, whatever the clock says
   end
 
   -- otherThan returns the hold's second delivery, if it has one. Earlier releases name neither, but count

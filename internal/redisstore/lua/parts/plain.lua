@@ -21,8 +21,8 @@ do
     for k, key in ipairs(keys) do
       local old, ttl = written[key] or olds[k], ARGV[3 * k + 1]
       local state, deadline, own, body = termsIn(old or '0\n\n')
-      if deadline == '' then break end
       if ttl == 'own' then ttl = own end
+      if deadline == '' or ttl == NO_TTL then break end
       reply[k + 1] = state == 'live' and write(key, '1', after(ttl), ttl, string.sub(old, body)) or '0'
     end
     if n > 0 then redis.call('ZREM', QUEUE, '') end -- as goOn in data.lua

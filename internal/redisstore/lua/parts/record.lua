@@ -18,9 +18,9 @@ local function bodyIn(key, record, body)
   return #key + (hooks - 1 - contentType) + (#record + 1 - data) + ITEM_OVERHEAD, onTimeout, onKickout, data, contentType, hooks
 end
 
--- termsOf returns the deadline and TTL of a write, which gives a TTL, or else '@' and a deadline.
+-- termsOf returns the deadline and TTL of a write. That gives a TTL, or else '@' and a deadline, and then maybe '/' and a TTL.
 local function termsOf(given)
   if string.byte(given) ~= 64 then return after(given), given end
-  local deadline = string.sub(given, 2)
-  return deadline, digits(math.max(deadline - now, 0))
+  local deadline, ttl = string.match(given, '^@(%d*)/?(%d*)')
+  return deadline, ttl ~= '' and ttl or digits(math.max(deadline - now, 0))
 end
