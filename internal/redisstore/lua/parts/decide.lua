@@ -29,9 +29,9 @@ do
 
   -- renewed returns an item that has timed out as the verdict wants it back.
   function renewed(item, verdict)
-    local body = verdict.body and inherit(verdict.body, item) or bodyOf(item)
     local deadline, ttl = termsOf(verdict.ttl)
-    return compose(item.key, deadline, verdict.keep == '' and ttl or item.ttl, body)
+    if verdict.keep ~= '' then ttl = item.ttl end
+    return verdict.body and compose(item.key, deadline, ttl, inherit(verdict.body, item)) or retimed(item, deadline, ttl)
   end
 
   -- failForNoRoom drops the hold's verdict, and keeps the delivery that gave it as failed.

@@ -11,11 +11,17 @@ local function compose(key, deadline, ttl, body) return parse(key, deadline .. '
 -- recordOf leaves out any minus.
 local function recordOf(item) return item.state == 'claimed' and string.sub(item.stored, 2) or item.stored end
 
-local function bodyOf(item) return string.sub(item.stored, (select(4, termsIn(item.stored)))) end
+local function bodyOf(item) return string.sub(item.stored, bodyAt(item.stored)) end
+
+-- retimed returns an item to save, with other terms and no state. Unlike compose, it does not read the body again.
+local function retimed(item, deadline, ttl)
+  local stored = deadline .. '\n' .. ttl .. '\n' .. bodyOf(item)
+  return {key = item.key, stored = stored, cost = item.cost, deadline = deadline, ttl = ttl, onTimeout = item.onTimeout, onKickout = item.onKickout}
+end
 
 -- headerOf returns the record with at most that many bytes of its data, and the size of all its data.
 local function headerOf(item, bytes)
-  local data = select(4, bodyIn(item.key, item.stored, (select(4, termsIn(item.stored)))))
+  local data = select(4, bodyIn(item.key, item.stored, bodyAt(item.stored)))
   return string.sub(item.stored, 1, data - 1 + bytes), #item.stored + 1 - data
 end
 

@@ -9,6 +9,9 @@ local function termsIn(record)
   return minus ~= '' and 'claimed' or passed and 'overdue' or 'live', deadline, ttl, body
 end
 
+-- bodyAt returns only where the body starts.
+local function bodyAt(record) return string.find(record, '\n', string.find(record, '\n', 1, true) + 1, true) + 1 end
+
 -- bodyIn returns the item's cost and hooks, and where its data, content type and hooks start. It makes no more
 -- strings, since Lua copies and hashes each one.
 local function bodyIn(key, record, body)
