@@ -54,7 +54,7 @@ fuzz:
 kills:
 	go test ./e2e -tags long -run '^TestKills$$' -count 1 -v
 	go test ./durable -run Killed -count 1 -v -kills 200
-	go test ./examples/unpaid -run Killed -count 1 -v -kills 50
+	go test ./examples/unpaid ./examples/presence -run Killed -count 1 -v -kills 50
 
 limits:
 	go test ./e2e -tags long -run '^TestLimit' -count 1 -v
@@ -70,7 +70,7 @@ bench:
 bench-server:
 	cd bench && go test ./server -run '^$$' -bench '$(or $(ONLY),.)' -benchtime 1x -timeout 30m
 
-# Needs redis-server.
+# Needs redis-server, and for ONLY=Queues Postgres.
 bench-durable:
 	cd bench && go test ./durable -run '^$$' -bench '$(or $(ONLY),.)' -benchtime 1x -timeout 30m
 

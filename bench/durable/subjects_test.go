@@ -21,6 +21,7 @@ type timeouts struct {
 	set      func(key string, value []byte, ttl time.Duration) error
 	setUntil func(key string, value []byte, deadline time.Time) error
 	touch    func(key string, ttl time.Duration) error
+	cancel   func(key string) error
 	// work makes a peer look for what is due from now on. It is not called while writes are timed.
 	work  func()
 	close func()
@@ -55,6 +56,7 @@ func openDurable(b *testing.B, o durable.Options[[]byte], redis *testproc.Redis,
 		set:      func(key string, value []byte, ttl time.Duration) error { return c.Set(ctx, key, value, ttl) },
 		setUntil: func(key string, value []byte, deadline time.Time) error { return c.SetUntil(ctx, key, value, deadline) },
 		touch:    func(key string, ttl time.Duration) error { _, err := c.Touch(ctx, key, ttl); return err },
+		cancel:   func(key string) error { _, _, err := c.Cancel(ctx, key); return err },
 		work:     func() {},
 		close:    func() { require.NoError(b, c.Close(ctx)) },
 		redis:    redis,

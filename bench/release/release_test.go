@@ -101,7 +101,7 @@ func BenchmarkRedis(b *testing.B) {
 	compare(b, jobs, "verdicts beside today's cacherd", func(b *testing.B, job string) figures {
 		redis := testproc.StartRedis(b)
 		defer redis.Kill()
-		defer testproc.StartServer(b, exec.Command(cacherd, "--addr", "127.0.0.1:0", "--store", redis.URL(), "--durable", "Expire,Renew")).Kill()
+		defer testproc.StartServer(b, exec.Command(cacherd, "--addr", "127.0.0.1:0", "--store", redis.URL(), "--durable", "toExpire,toRenew")).Kill()
 		return run(b, job, "-redis", redis.Addr, "verdicts")
 	})
 	compare(b, jobs, "-callers=1 writes", func(b *testing.B, job string) figures {

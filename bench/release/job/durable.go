@@ -53,7 +53,7 @@ func verdicts() {
 	} {
 		var fired sync.WaitGroup
 		fired.Add(keys)
-		c := open(name, func(t timeout) durable.Verdict { fired.Done(); return verdict(t) })
+		c := open("to"+name, func(t timeout) durable.Verdict { fired.Done(); return verdict(t) })
 		deadline := storeUntil(keys, func(key string, deadline time.Time) { check(c.SetUntil(ctx, key, value, deadline)) })
 		measure(name, keys, deadline, fired.Wait)
 		check(c.Close(ctx))
