@@ -159,6 +159,9 @@ func TestLayout12OpensWithAClaimedItem(t *testing.T) {
 
 func TestLayout13Opens(t *testing.T) {
 	s, clk := golden(t, "testdata/layout1.3.json", program, func(s *redisstore.Store, clk *clocktest.Clock) {
+		do(t, s, put("held", time.Second, ""))
+		clk.Advance(time.Second)
+		require.NoError(t, storetest.Settle(t.Context(), s, claim(t, s)[0], store.Outcome{Kind: store.Retry, Failure: "down", RetryIn: time.Hour}))
 		for _, data := range []string{"running", "second", "overdue"} {
 			op := put("a", -1, "own")
 			op.Value = store.NewValue([]byte(data), store.Text)
@@ -174,7 +177,11 @@ func TestLayout13Opens(t *testing.T) {
 		assert.Equal(t, want, string(claimed[0].Event.Data))
 		require.NoError(t, storetest.Settle(t.Context(), s, claimed[0], store.Outcome{}))
 	}
-	assert.Len(t, listed(t, s, false), 3, "those of the webhook")
+	assert.Len(t, listed(t, s, false), 4, "three of the webhook, and the retry")
+	page, err := s.Objects(t.Context(), store.ObjectQuery{Prefix: "held", Limit: 10, Whole: true})
+	require.NoError(t, err)
+	require.Len(t, page.Objects, 1)
+	assert.True(t, page.Objects[0].Overdue)
 }
 
 func TestAProcessStopsWhenTheLayoutIsNoLongerItsOwn(t *testing.T) {
