@@ -73,14 +73,18 @@ func TestServersOfTwoReleasesLoseNoVerdictWhileTheyAreKilled(t *testing.T) {
 	const kills, keysEach = 8, 150
 	var mu sync.Mutex
 	ids, firstDeadline := map[string]map[string]bool{}, map[string]string{} // by hook and key; by key
+	// By ID. Without a bound, one of the 6,000 would now and then fail so often that its pauses outlast the test.
+	failures := map[string]int{}
 	receiver := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		var e struct{ Key, Deadline string }
-		if json.NewDecoder(r.Body).Decode(&e) != nil || rand.N(5) == 0 {
+		err := json.NewDecoder(r.Body).Decode(&e)
+		mu.Lock()
+		defer mu.Unlock()
+		if id := r.Header.Get("Webhook-Id"); err != nil || failures[id] < 2 && rand.N(5) == 0 {
+			failures[id]++
 			w.WriteHeader(http.StatusServiceUnavailable)
 			return
 		}
-		mu.Lock()
-		defer mu.Unlock()
 		name := r.URL.Path + " " + e.Key
 		if firstDeadline[e.Key] = cmp.Or(firstDeadline[e.Key], e.Deadline); ids[name] == nil {
 			ids[name] = map[string]bool{}
