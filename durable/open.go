@@ -71,7 +71,7 @@ func open[V any](ctx context.Context, o Options[V], b backend) (*Cache[V], error
 		},
 	}
 	if o.Redis != "" {
-		calls.ClaimAhead, calls.Lease = true, b.redis.Lease
+		calls.ClaimAhead, calls.Lease, calls.StartWithin = true, b.redis.Lease, b.redis.Lease/2
 	}
 	if c.dispatcher = dispatcher.New(calls); o.Redis != "" {
 		err = c.openRedis(ctx, config, b.redis)
@@ -132,6 +132,7 @@ func (c *Cache[V]) openRedis(ctx context.Context, config store.Config, r redisst
 	config.Events = events.Limits{Count: 100_000, Bytes: 64 << 20} // kept only while a cacherd is there to read them
 	o := c.options
 	r.URL, r.Shards, r.Logger, r.TestClock = o.Redis, o.Shards, o.Logger, o.Clock
+	r.Login, r.Grace = o.Credentials, o.StartGrace
 	s, err := redisstore.New(ctx, config, r)
 	if err != nil {
 		return err
@@ -150,11 +151,6 @@ func (c *Cache[V]) Stop(ctx context.Context) error {
 		return nil
 	}
 	cutOff := c.dispatcher.Close(ctx)
-	if cutOff != nil { // a callback that heeds its context hands its timeout to another replica at once
-		moment, cancel := context.WithTimeout(context.Background(), 100*time.Millisecond)
-		defer cancel()
-		_ = c.dispatcher.Close(moment)
-	}
 	_, _ = c.store.Claim(ctx, nil) // which tells the store that this process takes no more
 	return cutOff
 }

@@ -24,6 +24,9 @@ type Options[V any] struct {
 	// Redis, in place of Dir, is the URL of a Redis or Valkey that any number of processes
 	// share, such as redis://127.0.0.1:6379. docs/operating/scaling.md has all forms.
 	Redis string
+	// Credentials, if set, is asked for the user and password of each new connection to Redis, so they may be a token that
+	// rotates. An empty user is that of the URL. It may be called from several goroutines, and must return when its context ends.
+	Credentials func(context.Context) (user, password string, err error)
 	// Name tells the cache from others in the same directory or Redis. "" is "default".
 	Name string
 
@@ -47,8 +50,9 @@ type Options[V any] struct {
 	// Fsync is how much a power loss may take from Dir, in return for speed. With 0, each write
 	// waits for the disk.
 	Fsync time.Duration
-	// StartGrace is how long after Open no item from Dir falls due, so that clients who could not
-	// reach the program can touch theirs. A timeout that was waiting already gets no grace.
+	// StartGrace is how long after an outage no stored item falls due, so that clients who could not reach the program can touch
+	// theirs. With Dir, an outage ends at Open. With Redis, it is any time in which no process could reach that. A timeout that was
+	// waiting already gets no grace.
 	StartGrace time.Duration
 	// Salvage opens a damaged Dir with what can be read, and keeps a copy of the damaged files.
 	Salvage bool
@@ -79,7 +83,8 @@ func (o Options[V]) validate() error {
 	refuse(o.Fsync < 0, "Fsync", negative)
 	refuse(o.Fsync > 0 && o.Dir == "", "Fsync", needsDir)
 	refuse(o.StartGrace < 0 || o.StartGrace > 365*24*time.Hour, "StartGrace", "must be from 0 to a year")
-	refuse(o.StartGrace > 0 && o.Dir == "", "StartGrace", needsDir)
+	refuse(o.StartGrace > 0 && o.Dir+o.Redis == "", "StartGrace", needsDir+" or Options.Redis")
+	refuse(o.Credentials != nil && o.Redis == "", "Credentials", "needs Options.Redis")
 	refuse(o.Salvage && o.Dir == "", "Salvage", needsDir)
 	refuse(o.Shards < 0 || o.Shards > store.MaxShards, "Shards", fmt.Sprint("must be from 0 to ", store.MaxShards))
 	refuse(o.Shards > 1 && o.Redis == "", "Shards", "needs Options.Redis")

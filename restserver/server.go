@@ -47,12 +47,13 @@ func New(opts Options) (*Server, error) {
 	if o.DataDir == "" && (o.Fsync != 0 || o.Salvage) {
 		o.Logger.Warn("fsync and salvage have no effect without a data directory")
 	}
-	if o.StartGrace != 0 && o.DataDir+o.Backups.Dir == "" {
-		o.Logger.Warn("the start grace has no effect without a data directory or a backup directory")
-	}
 	var configs []namespaces.Config
 	for _, name := range slices.Sorted(maps.Keys(o.namespaces)) {
 		configs = append(configs, o.configOf(name))
+	}
+	usesRedis := slices.ContainsFunc(configs, func(c namespaces.Config) bool { return c.Redis.URL != "" })
+	if o.StartGrace != 0 && o.DataDir+o.Backups.Dir == "" && !usesRedis {
+		o.Logger.Warn("the start grace has no effect without a data directory or a backup directory, or Redis")
 	}
 	s, figures := &Server{}, metrics.New()
 	open, err := namespaces.Open(configs, figures)
@@ -103,7 +104,7 @@ func (o *resolved) configOf(name string) namespaces.Config {
 		c.Store.Hooks.OnTimeout = store.Callback
 	}
 	if ns.inRedis() {
-		c.Redis = redisstore.Options{URL: ns.Store, Prefix: o.Redis.Prefix, Shards: ns.Shards, Timeout: o.Redis.Timeout}
+		c.Redis = redisstore.Options{URL: ns.Store, Prefix: o.Redis.Prefix, Shards: ns.Shards, Timeout: o.Redis.Timeout, Grace: o.StartGrace}
 	}
 	return c
 }

@@ -28,6 +28,9 @@ type Config struct {
 	// ClaimAhead is for a store that is a round trip away. While a hook's calls are quick, it has up to twice
 	// Concurrency claimed besides, so that none waits for the store, and that gets them in larger batches.
 	ClaimAhead bool
+	// StartWithin, if set, is how long after asking for a claim its call may still start. A process that was frozen, or whose
+	// claim was slow to arrive, gives it back instead: by then another may have had the delivery, or it may have been cancelled.
+	StartWithin time.Duration
 	// Lease, if set, is how long the store lets a claim last. The claim of a call is then extended for as long
 	// as that runs. If it is lost, or may have been, the call's context ends with the cause store.ErrLost.
 	Lease time.Duration
@@ -83,10 +86,13 @@ func (d *Dispatcher) Wake() {
 // Running returns how many calls there are.
 func (d *Dispatcher) Running() int { return int(d.calling.Load()) }
 
+// lastAnswers is how long Close waits after its context has ended, for the store to record what the calls have left.
+const lastAnswers = 300 * time.Millisecond
+
 // Close claims nothing more, and waits for the calls that are running. If ctx ends first, it ends
 // their contexts and returns its error; what they leave unfinished stays pending. It may be called
 // again, to wait for them after all.
-func (d *Dispatcher) Close(ctx context.Context) error {
+func (d *Dispatcher) Close(ctx context.Context) (cutOff error) {
 	d.mu.Lock()
 	d.closed.Store(true)
 	d.mu.Unlock()
@@ -95,13 +101,19 @@ func (d *Dispatcher) Close(ctx context.Context) error {
 	go func() { d.running.Wait(); close(idle) }()
 	select {
 	case <-idle:
+		return nil
 	case <-ctx.Done():
-		if d.calling.Load() > 0 {
-			return ctx.Err()
-		}
-		<-idle // for the last answers to be recorded
 	}
-	return nil
+	if d.calling.Load() > 0 {
+		cutOff = ctx.Err()
+	}
+	d.abort()
+	select {
+	case <-idle: // a call that heeds its context has handed its delivery to another process
+		return cutOff
+	case <-time.After(lastAnswers):
+		return ctx.Err()
+	}
 }
 
 func (d *Dispatcher) pass() {

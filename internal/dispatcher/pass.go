@@ -232,17 +232,23 @@ func (p *pass) next(l *lane, answer *store.Answer, quick bool) (c *claim) {
 	return c
 }
 
-// call makes one attempt, unless the dispatcher is closed.
+// age goes by the time of day too, since the monotonic clock stands still while a machine is suspended.
+func (c *claim) age() time.Duration {
+	now := time.Now()
+	return max(now.Sub(c.asked), now.Round(0).Sub(c.asked))
+}
+
+// call makes one attempt, unless the dispatcher is closed or the claim is stale.
 func (p *pass) call(c *claim) *store.Answer {
 	p.calling.Add(1)
 	defer p.calling.Add(-1)
-	if p.closed.Load() {
-		return c.answer(store.Outcome{Kind: store.Unsent})
-	}
 	ctx := p.calls
 	if p.config.Lease > 0 {
 		ctx = p.beginLease(c)
 		defer p.endLease(c)
+	}
+	if p.closed.Load() || p.config.StartWithin > 0 && c.age() > p.config.StartWithin {
+		return c.answer(store.Outcome{Kind: store.Unsent})
 	}
 	verdict, err := p.config.Call(ctx, c.Delivery)
 	if err != nil {

@@ -3,6 +3,7 @@
 package redisconn
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -16,17 +17,21 @@ import (
 // Config is what Dial needs.
 type Config struct {
 	URL     string
-	Timeout time.Duration // of a dial
+	Timeout time.Duration // of a dial, and of a silence while a reply is owed
+	Login   Login         // optional
 	Logger  *slog.Logger
 	// Changed is told once of a change to a key that Watch has read, or with "" that any may have
 	// changed. It must not block.
 	Changed func(key string)
 }
 
+// Login gives the credentials for a new connection. An empty user is that of the URL.
+type Login func(context.Context) (user, password string, err error)
+
 // Conn is a connection to whichever server is the primary, or to a cluster.
 type Conn struct {
 	config    Config
-	target    target
+	dialer    dialer
 	sentinels *sentinels // nil without them
 	link      atomic.Pointer[link]
 
@@ -36,23 +41,28 @@ type Conn struct {
 	wg    sync.WaitGroup
 }
 
-// Dial connects, and refuses a server that will not do.
-func Dial(ctx context.Context, config Config) (c *Conn, err error) {
-	c = &Conn{config: config, doubt: make(chan struct{}, 1)}
-	if c.target, err = parseURL(config.URL); err != nil {
-		return nil, err
-	}
-	if c.target.topology == sentinel {
-		c.sentinels = newSentinels(c.target, config.Timeout)
-	}
-	l, err := c.firstLink(ctx)
+// Dial connects, and refuses a server that will not do. It gives up when ctx ends.
+func Dial(ctx context.Context, config Config) (*Conn, error) {
+	t, err := parseURL(config.URL)
 	if err != nil {
-		c.sentinels.close()
 		return nil, err
+	} else if t.tls != nil && t.tls.InsecureSkipVerify {
+		config.Logger.Warn("skip_verify is set, so anyone on the way to Redis can pose as it, and read the password and the data; prefer ?ca=FILE")
+	}
+	life, stop := context.WithCancel(context.WithoutCancel(ctx))
+	c := &Conn{config: config, dialer: dialer{t, life, config.Timeout, config.Login}, doubt: make(chan struct{}, 1), stop: stop}
+	if t.topology == sentinel {
+		c.sentinels = newSentinels(c.dialer)
+	}
+	defer context.AfterFunc(ctx, stop)()
+	l, err := c.firstLink(life)
+	if err != nil {
+		stop()
+		c.sentinels.close()
+		return nil, cmp.Or(ctx.Err(), err)
 	}
 	c.link.Store(l)
-	ctx, c.stop = context.WithCancel(context.WithoutCancel(ctx))
-	c.wg.Go(func() { c.follow(ctx) })
+	c.wg.Go(func() { c.follow(life) })
 	return c, nil
 }
 
@@ -62,8 +72,8 @@ func (c *Conn) firstLink(ctx context.Context) (*link, error) {
 		return nil, err
 	}
 	l, err := c.connect(ctx, addrs)
-	if c.target.ambiguous && refusesLogin(err) {
-		c.target.credentials = credentials{password: c.target.username}
+	if c.dialer.ambiguous && c.dialer.login == nil && refusesLogin(err) {
+		c.dialer.credentials = credentials{password: c.dialer.username}
 		l, err = c.connect(ctx, addrs)
 	}
 	if err != nil {
@@ -76,7 +86,7 @@ func (c *Conn) firstLink(ctx context.Context) (*link, error) {
 	return l, nil
 }
 
-// Close ends all connections.
+// Close ends all connections at once. The calls that are under way fail.
 func (c *Conn) Close() {
 	c.stop()
 	c.wg.Wait()
@@ -85,7 +95,7 @@ func (c *Conn) Close() {
 }
 
 // Cluster reports whether keys are spread over several servers.
-func (c *Conn) Cluster() bool { return c.target.topology == cluster }
+func (c *Conn) Cluster() bool { return c.dialer.topology == cluster }
 
 // Servers returns how many there are, replicas included.
 func (c *Conn) Servers() int { return max(len(c.link.Load().client.Nodes()), 1) }
@@ -106,30 +116,28 @@ func (c *Conn) FailingOver() bool {
 // Command sends one command or script.
 type Command func(context.Context, valkey.Client) valkey.ValkeyResult
 
-// Call sends a command once.
-func (c *Conn) Call(deadline time.Time, command Command) valkey.ValkeyResult {
+// Call sends a command once, and waits for as long as Redis keeps answering on that connection.
+func (c *Conn) Call(command Command) valkey.ValkeyResult {
 	l := c.link.Load()
-	return c.call(deadline, l, l.client, command)
+	return c.call(l, l.client, command)
 }
 
 // Watch is Call, and asks to be told when a key that the command reads is changed.
-func (c *Conn) Watch(deadline time.Time, command Command) valkey.ValkeyResult {
+func (c *Conn) Watch(command Command) valkey.ValkeyResult {
 	l := c.link.Load()
 	if l.watching.Load() {
-		result := c.call(deadline, l, l.watcher, command)
+		result := c.call(l, l.watcher, command)
 		if !errors.Is(result.Error(), valkey.ErrNoCache) { // as from a new connection, under another ACL
 			return result
 		}
 		l.watching.Store(false)
 		c.warnOfPolling(result.Error())
 	}
-	return c.call(deadline, l, l.client, command)
+	return c.call(l, l.client, command)
 }
 
-func (c *Conn) call(deadline time.Time, l *link, client valkey.Client, command Command) valkey.ValkeyResult {
-	ctx, cancel := context.WithDeadline(context.Background(), deadline)
-	defer cancel()
-	result := command(ctx, client)
+func (c *Conn) call(l *link, client valkey.Client, command Command) valkey.ValkeyResult {
+	result := command(context.Background(), client)
 	if IsReplica(result.Error()) {
 		l.refused.Store(true)
 		c.raiseDoubt()

@@ -17,7 +17,7 @@ const longestFailover = 5 * time.Second
 // locate returns where to connect.
 func (c *Conn) locate(ctx context.Context, demoted bool) ([]string, error) {
 	if c.sentinels == nil {
-		return c.target.addrs, nil
+		return c.dialer.addrs, nil
 	}
 	addr, err := c.sentinels.primary(ctx, demoted)
 	return []string{addr}, err

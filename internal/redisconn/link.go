@@ -1,14 +1,8 @@
 package redisconn
 
 import (
-	"cmp"
 	"context"
-	"crypto/tls"
-	"errors"
 	"fmt"
-	"net"
-	"os"
-	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -35,71 +29,9 @@ func (l *link) close() {
 	}
 }
 
-func (t *target) clientOption(addrs []string, timeout time.Duration) valkey.ClientOption {
-	opt := valkey.ClientOption{
-		InitAddress: slices.Clone(addrs), ForceSingleClient: t.topology != cluster, TLSConfig: t.tls,
-		Username: t.username, Password: t.password, SelectDB: t.db,
-		DisableCache: true, DisableRetry: true, PipelineMultiplex: -1, ConnWriteTimeout: 2 * timeout,
-	}
-	opt.Dialer.Timeout = timeout
-	// A master that hangs gives no error that would prompt a look for its successor.
-	opt.ClusterOption.ShardsRefreshInterval = time.Second
-	opt.ClusterOption.MaxMovedRedirections = 5
-	if t.topology == unix {
-		opt.DialCtxFn = func(ctx context.Context, path string, d *net.Dialer, _ *tls.Config) (net.Conn, error) {
-			return d.DialContext(ctx, "unix", path)
-		}
-	}
-	if t.tls != nil {
-		opt.DialCtxFn = t.dialTLS
-	}
-	return opt
-}
-
-// dialTLS verifies a server by its address, or else by a host of the URL. Clusters and sentinels
-// announce IP addresses, and a managed service's certificate has only the name that it is known by.
-func (t *target) dialTLS(ctx context.Context, addr string, d *net.Dialer, base *tls.Config) (net.Conn, error) {
-	var first error
-	var tried []string
-	for _, known := range append([]string{addr}, t.addrs...) {
-		config := base.Clone()
-		if config.ServerName, _, _ = net.SplitHostPort(known); slices.Contains(tried, config.ServerName) {
-			continue
-		}
-		conn, err := (&tls.Dialer{NetDialer: d, Config: config}).DialContext(ctx, "tcp", addr)
-		var failure *net.OpError
-		if err == nil {
-			return conn, nil
-		} else if first, tried = cmp.Or(first, err), append(tried, config.ServerName); os.IsTimeout(err) || errors.As(err, &failure) && failure.Op == "dial" {
-			break
-		}
-	}
-	return nil, first
-}
-
-// newClient falls back to RESP2. It leaves nothing open if it fails, which valkey.NewClient may.
-func newClient(opt valkey.ClientOption) (valkey.Client, error) {
-	client, err := valkey.NewClient(opt)
-	if err != nil && opt.ForceSingleClient && client != nil {
-		client.Close()
-	}
-	if refusesRESP3(err) && !opt.AlwaysRESP2 {
-		opt.AlwaysRESP2 = true
-		return newClient(opt)
-	}
-	if err != nil {
-		return nil, err
-	}
-	return client, nil
-}
-
-func refusesLogin(err error) bool {
-	return err != nil && (strings.Contains(err.Error(), "WRONGPASS") || strings.Contains(err.Error(), "NOAUTH"))
-}
-
 // connect refuses a server that is no primary.
 func (c *Conn) connect(ctx context.Context, addrs []string) (*link, error) {
-	opt := c.target.clientOption(addrs, c.config.Timeout)
+	opt := c.dialer.option(addrs)
 	opt.AlwaysRESP2 = c.resp2.Load()
 	client, err := newClient(opt)
 	if err != nil {
@@ -121,7 +53,7 @@ func (c *Conn) connect(ctx context.Context, addrs []string) (*link, error) {
 }
 
 func (c *Conn) warnOfPolling(cause error) {
-	c.config.Logger.Warn("cannot turn on CLIENT TRACKING, so Redis is polled at every interval", "error", cause)
+	c.config.Logger.Warn("cannot turn on CLIENT TRACKING, so what other processes write is noticed later", "error", cause)
 }
 
 // invalidated gets no keys after a flush, or when a connection breaks.

@@ -19,8 +19,7 @@ import (
 // sentinels asks all sentinels, since one that is cut off from the others goes on naming the old
 // primary. valkey-go's own client asks one, and spins while none answers. It is for one goroutine.
 type sentinels struct {
-	target   target
-	timeout  time.Duration
+	dialer   dialer          // the primary's
 	clients  []valkey.Client // by address; nil until it has answered
 	told     []int64         // by address: the highest epoch that it has given for the primary
 	followed opinion
@@ -28,8 +27,6 @@ type sentinels struct {
 	failover  atomic.Pointer[time.Time] // since when one has been under way, or nil; safe for any goroutine
 	promoting bool                      // one was, at the last look
 	listeners sync.WaitGroup
-	closing   context.Context
-	stop      context.CancelFunc
 }
 
 type opinion struct {
@@ -39,10 +36,8 @@ type opinion struct {
 	err       error
 }
 
-func newSentinels(t target, timeout time.Duration) *sentinels {
-	s := &sentinels{target: t, timeout: timeout, clients: make([]valkey.Client, len(t.addrs)), told: make([]int64, len(t.addrs))}
-	s.closing, s.stop = context.WithCancel(context.Background())
-	return s
+func newSentinels(d dialer) *sentinels {
+	return &sentinels{dialer: d, clients: make([]valkey.Client, len(d.addrs)), told: make([]int64, len(d.addrs))}
 }
 
 // primary returns the address from the latest failover that any sentinel has told of. It goes back to an
@@ -60,7 +55,7 @@ func (s *sentinels) primary(ctx context.Context, demoted bool) (string, error) {
 	s.promoting = false
 	for i, o := range opinions {
 		if o.err != nil {
-			causes = append(causes, fmt.Sprintf("%s: %v", s.target.addrs[i], o.err))
+			causes = append(causes, fmt.Sprintf("%s: %v", s.dialer.addrs[i], o.err))
 			continue
 		} else if o.epoch > latest.epoch {
 			latest = o
@@ -71,7 +66,7 @@ func (s *sentinels) primary(ctx context.Context, demoted bool) (string, error) {
 		s.failover.CompareAndSwap(nil, &now)
 	}
 	if latest.addr == "" {
-		return "", fmt.Errorf("no sentinel names the master %q: %s", s.target.master, strings.Join(causes, "; "))
+		return "", fmt.Errorf("no sentinel names the master %q: %s", s.dialer.master, strings.Join(causes, "; "))
 	}
 	if latest.epoch >= s.followed.epoch || len(causes) == 0 || reset || demoted {
 		s.followed = latest
@@ -84,14 +79,14 @@ func (s *sentinels) primary(ctx context.Context, demoted bool) (string, error) {
 
 func (s *sentinels) ask(ctx context.Context, i int) (o opinion) {
 	if s.clients[i] == nil {
-		if s.clients[i], o.err = s.dial(s.target.addrs[i]); o.err != nil {
+		if s.clients[i], o.err = s.dial(s.dialer.addrs[i]); o.err != nil {
 			return o
 		}
 		s.listen(s.clients[i])
 	}
 	ctx, cancel := context.WithTimeout(ctx, s.patience())
 	defer cancel()
-	c, name := s.clients[i], s.target.master
+	c, name := s.clients[i], s.dialer.master
 	// During a failover, the second command has the new address before the first does.
 	replies := c.DoMulti(ctx, c.B().Arbitrary("SENTINEL", "MASTER", name).Build(), c.B().SentinelGetMasterAddrByName().Master(name).Build())
 	fields, err := replies[0].AsStrMap()
@@ -115,18 +110,18 @@ func (s *sentinels) ask(ctx context.Context, i int) (o opinion) {
 // listen hears of a failover as it starts. The next look could come after the replica has been detached.
 func (s *sentinels) listen(c valkey.Client) {
 	heard := func(m valkey.PubSubMessage) {
-		if now := time.Now(); strings.HasPrefix(m.Message, "master "+s.target.master+" ") {
+		if now := time.Now(); strings.HasPrefix(m.Message, "master "+s.dialer.master+" ") {
 			s.failover.Store(&now)
 		}
 	}
 	s.listeners.Go(func() {
 		for {
-			err := c.Receive(s.closing, c.B().Subscribe().Channel("+try-failover").Build(), heard)
+			err := c.Receive(s.dialer.life, c.B().Subscribe().Channel("+try-failover").Build(), heard)
 			if _, refused := valkey.IsValkeyErr(err); refused || errors.Is(err, valkey.ErrClosing) {
 				return
 			}
 			select {
-			case <-s.closing.Done():
+			case <-s.dialer.life.Done():
 				return
 			case <-time.After(lookEvery):
 			}
@@ -150,31 +145,33 @@ func (s *sentinels) endFailover(announced *time.Time) {
 }
 
 // patience is short, so that a sentinel which hangs does not hold up a failover.
-func (s *sentinels) patience() time.Duration { return s.timeout / 2 }
+func (s *sentinels) patience() time.Duration { return s.dialer.timeout / 2 }
 
 // dial tries the primary's credentials if the sentinel wants some, and the URL gives it none.
 func (s *sentinels) dial(addr string) (client valkey.Client, err error) {
-	tries := []credentials{s.target.ofSentinel}
-	if s.target.ofSentinel == (credentials{}) {
-		tries = append(tries, s.target.credentials)
-		if s.target.ambiguous {
-			tries = append(tries, credentials{password: s.target.username})
+	as := func(c credentials, login Login) dialer {
+		return dialer{target{addrs: s.dialer.addrs, tls: s.dialer.tls, credentials: c}, s.dialer.life, s.patience(), login}
+	}
+	tries := []dialer{as(s.dialer.ofSentinel, nil)}
+	if s.dialer.ofSentinel == (credentials{}) {
+		tries = append(tries, as(s.dialer.credentials, s.dialer.login))
+		if s.dialer.ambiguous {
+			tries = append(tries, as(credentials{password: s.dialer.username}, nil))
 		}
 	}
-	for _, login := range tries {
-		t := target{topology: single, addrs: s.target.addrs, tls: s.target.tls, credentials: login}
-		if client, err = newClient(t.clientOption([]string{addr}, s.patience())); !refusesLogin(err) {
+	for _, d := range tries {
+		if client, err = newClient(d.option([]string{addr})); !refusesLogin(err) {
 			break
 		}
 	}
 	return client, err
 }
 
+// close follows the end of the dialer's life.
 func (s *sentinels) close() {
 	if s == nil {
 		return
 	}
-	s.stop()
 	defer s.listeners.Wait()
 	for _, client := range s.clients {
 		if client != nil {

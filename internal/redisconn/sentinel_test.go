@@ -12,8 +12,8 @@ import (
 func TestASentinelThatMissedAFailoverDoesNotLeadBackWhileOthersAreSilent(t *testing.T) {
 	old, current := testproc.StartRedis(t), testproc.StartRedis(t)
 	stale, informed := testproc.StartSentinel(t, old.Addr), testproc.StartSentinel(t, current.Addr, "--sentinel", "config-epoch", "main", "1")
-	s := newSentinels(target{addrs: []string{stale.Addr, informed.Addr}, master: "main"}, testproc.Patience)
-	defer s.close()
+	s := newSentinels(dialer{target: target{addrs: []string{stale.Addr, informed.Addr}, master: "main"}, life: t.Context(), timeout: testproc.Patience})
+	t.Cleanup(s.close)
 	primary := func(demoted bool) string {
 		addr, err := s.primary(t.Context(), demoted)
 		require.NoError(t, err)

@@ -11,8 +11,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-
-	"github.com/cacherkit/cacherkit/internal/textfile"
 )
 
 // topology is the part of a URL's scheme after the plus.
@@ -33,6 +31,7 @@ type target struct {
 	addrs    []string // of the server, of nodes or of sentinels, or a socket's path
 	db       int
 	tls      *tls.Config
+	prefix   string // of every key, or ""
 	credentials
 	// ambiguous is for redis://word@host, where the word may be a user without a password, or a password.
 	ambiguous bool
@@ -47,7 +46,15 @@ func CheckURL(text string) error {
 	return err
 }
 
+// PrefixOf returns the prefix for keys that a URL gives, or "".
+func PrefixOf(text string) string {
+	t, _ := parseURL(text)
+	return t.prefix
+}
+
 var (
+	// cutPassword finds a password that a # has cut short. Its first part would pass for the whole, or for a port.
+	cutPassword   = regexp.MustCompile(`#.*@|password=[^&]*#`)
 	schemePattern = regexp.MustCompile(`^(?:(?:redis|valkey)(s?)(?:\+(cluster|sentinel|unix))?|(unix))$`)
 	// hostList finds the hosts after the first in host,host,host, which net/url does not take.
 	hostList = regexp.MustCompile(`^([^/]*//(?:[^/?#]*@)?[^/?#@,]*),([^/?#@]*)([/?#].*)?$`)
@@ -56,6 +63,9 @@ var (
 const escapeHint = "escape any symbols in a password"
 
 func parseURL(text string) (t target, err error) {
+	if cutPassword.MatchString(text) {
+		return t, errors.New("a # ends the URL early; " + escapeHint + ", as %23 for #")
+	}
 	var others []string
 	if m := hostList.FindStringSubmatch(text); m != nil {
 		text, others = m[1]+m[3], strings.Split(m[2], ",")
@@ -79,6 +89,9 @@ func parseURL(text string) (t target, err error) {
 	if err := t.checkNames(query, secure); err != nil {
 		return t, err
 	}
+	if t.prefix = query.Get("prefix"); query.Has("prefix") && t.prefix == "" || strings.ContainsAny(t.prefix, "{}") {
+		return t, errors.New("the URL's prefix must not be empty, or hold braces")
+	}
 	t.readCredentials(u, query)
 	if err := t.readAddrs(u, append(others, query["addr"]...)); err != nil {
 		return t, err
@@ -93,7 +106,7 @@ func parseURL(text string) (t target, err error) {
 }
 
 func (t *target) checkNames(query url.Values, secure bool) error {
-	known := []string{"db", "username", "password"}
+	known := []string{"prefix", "db", "username", "password"}
 	if t.topology == cluster || t.topology == sentinel {
 		known = append(known, "addr")
 	}
@@ -101,7 +114,7 @@ func (t *target) checkNames(query url.Values, secure bool) error {
 		known = append(known, "master", "sentinel_username", "sentinel_password")
 	}
 	if secure {
-		known = append(known, "ca", "cert", "key")
+		known = append(known, "ca", "cert", "key", "skip_verify")
 	}
 	for name := range query {
 		if !slices.Contains(known, name) {
@@ -157,26 +170,7 @@ func (t *target) readPath(u *url.URL, query url.Values) (err error) {
 	}
 	t.db, err = strconv.Atoi(cmp.Or(db, query.Get("db"), "0"))
 	if err != nil || t.db < 0 || t.topology == cluster && t.db != 0 {
-		return errors.New("the URL's path or db must be a database number, and a cluster has only 0")
+		return errors.New("the URL's path or db must be a database number, and a cluster has only 0; " + escapeHint)
 	}
 	return nil
-}
-
-func tlsConfig(query url.Values) (*tls.Config, error) {
-	config := &tls.Config{MinVersion: tls.VersionTLS12}
-	if query.Has("ca") {
-		roots, err := textfile.ReadAuthorities(query.Get("ca"))
-		if err != nil {
-			return nil, fmt.Errorf("ca: %w", err)
-		}
-		config.RootCAs = roots
-	}
-	if query.Has("cert") || query.Has("key") {
-		pair, err := textfile.ReadKeyPair(query.Get("cert"), query.Get("key"))
-		if err != nil {
-			return nil, fmt.Errorf("cert and key: %w", err)
-		}
-		config.Certificates = []tls.Certificate{pair}
-	}
-	return config, nil
 }

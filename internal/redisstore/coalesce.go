@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"runtime"
-	"slices"
 	"sync"
 	"time"
 
@@ -15,57 +14,50 @@ import (
 // which costs Redis several times less than a call each. Nothing waits for
 // company: a batch is whatever arrived while the one before was under way.
 type coalescer struct {
-	send func([]store.Op) ([]store.Result, error)
+	store *Store
+	shard *shard
 
 	mu      sync.Mutex // guards the fields below
 	queue   []*waiter
-	sending int // goroutines that drain it
+	sending int  // goroutines that drain it
+	bytes   int  // of the values that they have under way
+	timed   bool // another is about to start
 }
 
-// worthAnother is how many operations go as a second batch, so that Redis need not wait for the next.
-const worthAnother = 24
+const (
+	// worthAnother is how many operations go as a second batch, so that Redis need not wait for the next.
+	worthAnother = 24
+	// far is the round trip from which a batch waits only an eighth of it, and not for the one before.
+	far = 2 * time.Millisecond
+)
 
 type waiter struct {
+	ctx    context.Context
 	op     store.Op
 	result store.Result
-	err    error
-	done   chan struct{}
-	timer  *time.Timer
+	done   chan error
 }
 
-var waiters = sync.Pool{New: func() any { return &waiter{done: make(chan struct{}, 1), timer: time.NewTimer(time.Hour)} }}
+var waiters = sync.Pool{New: func() any { return &waiter{done: make(chan error, 1)} }}
 
-func (c *coalescer) do(ctx context.Context, deadline time.Time, op store.Op) (store.Result, error) {
+// do takes the scope that the operation holds up if it is left in doubt.
+func (c *coalescer) do(ctx context.Context, of scope, op *store.Op) (store.Result, error) {
 	for {
-		result, err := c.try(ctx, deadline, op)
+		w := waiters.Get().(*waiter)
+		w.ctx, w.op = ctx, *op
+		c.enqueue(w)
+		if err := c.shard.doubts.follow(ctx, of, w.done); err != nil {
+			return store.Result{}, err
+		}
+		result := w.result
+		*w = waiter{done: w.done}
+		waiters.Put(w)
 		if !errors.Is(result.Err, store.ErrBatchSize) { // which the others caused
-			return result, err
+			return result, nil
 		}
 	}
 }
 
-func (c *coalescer) try(ctx context.Context, deadline time.Time, op store.Op) (store.Result, error) {
-	w := waiters.Get().(*waiter)
-	w.op = op
-	w.timer.Reset(time.Until(deadline))
-	c.enqueue(w)
-	select {
-	case <-w.done:
-		w.timer.Stop()
-		result, err := w.result, w.err
-		w.op, w.result = store.Op{}, store.Result{}
-		waiters.Put(w)
-		return result, err
-	case <-w.timer.C:
-		c.withdraw(w)
-		return store.Result{}, classify(context.DeadlineExceeded)
-	case <-ctx.Done():
-		c.withdraw(w)
-		return store.Result{}, ctx.Err()
-	}
-}
-
-// enqueue takes mu, as do withdraw and take.
 func (c *coalescer) enqueue(w *waiter) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -73,51 +65,71 @@ func (c *coalescer) enqueue(w *waiter) {
 	if c.sending == 0 || c.sending == 1 && len(c.queue) >= worthAnother {
 		c.sending++
 		go c.drain()
+	} else if trip := c.shard.redisTime.roundTrip(); trip >= far && !c.timed {
+		c.timed = true
+		time.AfterFunc(trip/8, c.overtake)
 	}
 }
 
-// withdraw keeps an operation from being sent after its caller has been told that it failed.
-func (c *coalescer) withdraw(w *waiter) {
+// overtake sends what has gathered, without waiting for the batches that are under way.
+func (c *coalescer) overtake() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if i := slices.Index(c.queue, w); i >= 0 {
-		c.queue = slices.Delete(c.queue, i, i+1)
+	for c.timed = false; len(c.queue) > 0 && c.bytes < c.store.window.size(); {
+		go c.send(c.take())
 	}
 }
 
 func (c *coalescer) drain() {
 	runtime.Gosched() // so that requests which are ready to run share the first call
-	for batch := c.take(); len(batch) > 0; batch = c.take() {
-		ops := make([]store.Op, len(batch))
-		for i, w := range batch {
-			ops[i] = w.op
-		}
-		results, err := c.send(ops)
-		for i, w := range batch {
-			w.err = err
-			if err == nil {
-				w.result = results[i]
-			}
-			w.done <- struct{}{}
-		}
-	}
-}
-
-// take returns as much of the queue as one script may do. If that is nothing,
-// the caller must stop.
-func (c *coalescer) take() []*waiter {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	for len(c.queue) > 0 {
+		batch, bytes := c.take()
+		c.mu.Unlock()
+		c.send(batch, bytes)
+		c.mu.Lock()
+	}
+	c.sending--
+}
+
+// take returns as much of the queue as one script may do. It needs mu.
+func (c *coalescer) take() (batch []*waiter, bytes int) {
 	n := 0
-	for bytes := 0; n < min(len(c.queue), step) && bytes <= stepBytes; n++ {
+	for window := c.store.window.size(); n < min(len(c.queue), step) && bytes < window; n++ {
 		bytes += len(c.queue[n].op.Value.Data)
 	}
-	batch := c.queue[:n:n]
-	if c.queue = c.queue[n:]; n == 0 {
-		c.sending--
-	}
-	if len(c.queue) == 0 {
+	batch, c.bytes = c.queue[:n:n], c.bytes+bytes
+	if c.queue = c.queue[n:]; len(c.queue) == 0 {
 		c.queue = nil
 	}
-	return batch
+	return batch, bytes
+}
+
+// send leaves out the operations whose callers have gone.
+func (c *coalescer) send(batch []*waiter, bytes int) {
+	ops, wanted := make([]store.Op, 0, len(batch)), batch[:0]
+	for _, w := range batch {
+		if err := w.ctx.Err(); err != nil {
+			w.done <- err
+		} else {
+			ops, wanted = append(ops, w.op), append(wanted, w)
+		}
+	}
+	began := time.Now()
+	results, err := c.store.send(c.shard, ops)
+	if bytes > leastWindow {
+		c.store.window.moved(bytes, began)
+	}
+	c.mu.Lock()
+	if c.bytes -= bytes; err != nil && time.Since(began) > c.store.opts.Timeout/2 { // Redis hangs, and the queue has waited for it too
+		wanted, c.queue = append(wanted, c.queue...), nil
+	}
+	c.mu.Unlock()
+	for i, w := range wanted {
+		if err == nil {
+			w.result = results[i]
+		}
+		w.done <- err
+	}
 }

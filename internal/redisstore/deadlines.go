@@ -2,10 +2,13 @@ package redisstore
 
 import (
 	"cmp"
+	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/cacherkit/cacherkit/internal/store"
 )
@@ -23,74 +26,80 @@ func (d dueKey) before(other dueKey) bool {
 func (d dueKey) String() string { return fmt.Sprint(d.deadline, " ", d.key) }
 
 // dueFirst returns a page of the items that have a deadline. A cursor is the last key that a page has looked at.
-func (s *Store) dueFirst(q store.ObjectQuery) (page store.ObjectPage, _ error) {
+func (s *Store) dueFirst(ctx context.Context, q store.ObjectQuery) (page store.ObjectPage, _ error) {
 	text, key, ok := strings.Cut(cmp.Or(q.Cursor, dueKey{}.String()), " ")
 	deadline, err := strconv.ParseInt(text, 10, 64)
 	if !ok || err != nil {
 		return page, store.ErrCursor
 	}
-	keys, next, err := s.mergeDue(dueKey{deadline, key}, q)
+	keys, next, err := s.mergeDue(ctx, dueKey{deadline, key}, q)
 	if err != nil {
 		return page, err
 	}
-	unread := map[*shard][]string{}
+	unread := map[*shard][]string{s.shards[0]: nil} // which gives the time, if there are no keys
 	for _, d := range keys {
 		sh := s.shardOf(d.key)
 		unread[sh] = append(unread[sh], d.key)
 	}
+	var mu sync.Mutex                  // guards page and read
+	read := map[string]*store.Object{} // nil for an item that has gone
+	_, err = sideBySide(slices.Collect(maps.Keys(unread)), func(sh *shard) (bool, error) {
+		var part store.ObjectPage
+		described, _, err := s.preview(ctx, sh, unread[sh], false, &part)
+		mu.Lock()
+		defer mu.Unlock()
+		for _, key := range unread[sh][:described] {
+			read[key] = nil
+		}
+		for i, o := range part.Objects {
+			read[o.Key] = &part.Objects[i]
+		}
+		page.Now = part.Now
+		return true, err
+	})
 	page.Next = next
-	for i, bytes := 0, 0; i < len(keys); i++ {
-		sh := s.shardOf(keys[i].key)
-		if rest := unread[sh]; len(rest) == 0 || rest[0] != keys[i].key {
-			continue // it was read with an earlier key of its shard
-		} else if bytes > store.PageBytes {
-			page.Objects = only(page.Objects, keys[:i])
+	for i := 0; i < len(keys) && err == nil; i++ {
+		if o, isRead := read[keys[i].key]; !isRead { // its shard has reached a script's bytes
 			page.Next = keys[i-1].String()
 			break
+		} else if o != nil {
+			page.Objects = append(page.Objects, *o)
 		}
-		described, read, err := s.preview(sh, unread[sh][:min(len(unread[sh]), step)], false, &page)
-		if err != nil {
-			return page, err
-		}
-		unread[sh], bytes = unread[sh][described:], bytes+read
 	}
-	_, _, err = s.preview(s.shards[0], nil, false, &page) // for the time, if nothing was read
 	return page, err
 }
 
-// only drops the objects that are not among the keys.
-func only(objects []store.Object, keys []dueKey) []store.Object {
-	return slices.DeleteFunc(objects, func(o store.Object) bool {
-		return !slices.ContainsFunc(keys, func(d dueKey) bool { return d.key == o.Key })
-	})
-}
-
 // mergeDue merges the shards' orders from a place on. It returns the keys for a page, and the cursor of the next or "".
-func (s *Store) mergeDue(at dueKey, q store.ObjectQuery) (keys []dueKey, next string, _ error) {
+func (s *Store) mergeDue(ctx context.Context, at dueKey, q store.ObjectQuery) (keys []dueKey, next string, _ error) {
 	type queue struct {
 		*shard
 		keys []dueKey // read, but not merged yet
 		more bool     // the shard may have others after them
 	}
-	queues := make([]queue, len(s.shards))
+	queues := make([]*queue, len(s.shards))
 	for i, sh := range s.shards {
-		queues[i] = queue{shard: sh, more: true}
+		queues[i] = &queue{shard: sh}
 	}
 	const lookedAtPerPage = scansPerPage * step
 	count, listed := min(step, lookedAtPerPage/len(queues)), map[string]bool{}
 	if q.Prefix == "" { // then every key is listed, and each shard has about as many of them
 		count = min(count, 2*q.Limit/len(queues)+4)
 	}
+	refill := func(u *queue) (_ bool, err error) {
+		u.keys, err = s.dueAfter(ctx, u.shard, at, count)
+		u.more = len(u.keys) == count
+		return u.more, err
+	}
+	if _, err := sideBySide(queues, refill); err != nil {
+		return nil, "", err
+	}
 	for lookedAt := 0; lookedAt < lookedAtPerPage; lookedAt++ {
 		var first *queue
-		for i := range queues {
-			u := &queues[i]
+		for _, u := range queues {
 			if len(u.keys) == 0 && u.more {
-				var err error
-				if u.keys, err = s.dueAfter(u.shard, at, count); err != nil {
+				if _, err := refill(u); err != nil {
 					return nil, "", err
 				}
-				u.more = len(u.keys) == count
 			}
 			if len(u.keys) > 0 && (first == nil || u.keys[0].before(first.keys[0])) {
 				first = u
@@ -109,8 +118,8 @@ func (s *Store) mergeDue(at dueKey, q store.ObjectQuery) (keys []dueKey, next st
 	return keys, at.String(), nil
 }
 
-func (s *Store) dueAfter(sh *shard, at dueKey, count int) (keys []dueKey, _ error) {
-	reply, err := s.run(sh, sh.scripts.due, strconv.FormatInt(at.deadline, 10), at.key, strconv.Itoa(count))
+func (s *Store) dueAfter(ctx context.Context, sh *shard, at dueKey, count int) (keys []dueKey, _ error) {
+	reply, err := s.run(ctx, sh, sh.scripts.due, strconv.FormatInt(at.deadline, 10), at.key, strconv.Itoa(count))
 	for pair := range slices.Chunk(reply, 2) {
 		keys = append(keys, dueKey{number(pair[1]), pair[0]})
 	}

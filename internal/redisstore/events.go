@@ -2,22 +2,21 @@ package redisstore
 
 import (
 	"context"
-	"time"
 
 	"github.com/valkey-io/valkey-go"
 
 	"github.com/cacherkit/cacherkit/internal/events"
-	"github.com/cacherkit/cacherkit/internal/redisconn"
 )
 
 // Subscribe implements store.Store. From the first call on, this process copies
 // the streams into its feed, so that subscribers cost Redis nothing.
-func (s *Store) Subscribe(_ context.Context, lastID string) (*events.Reader, error) {
+func (s *Store) Subscribe(ctx context.Context, lastID string) (*events.Reader, error) {
 	s.mirroring.Store(true)
-	for _, sh := range s.shards {
-		if err := s.mirror(sh, ""); err != nil {
-			return nil, err
-		}
+	_, err := sideBySide(s.shards, func(sh *shard) (bool, error) {
+		return heed(ctx, &sh.doubts, scope{}, func() (bool, error) { return true, s.mirror(sh, "") })
+	})
+	if err != nil {
+		return nil, err
 	}
 	return s.feed.Reader(lastID), nil
 }
@@ -58,8 +57,8 @@ func (s *Store) mirror(sh *shard, latest string) error {
 
 // eventsAfter returns a step of those that are not mirrored yet. It needs mirrorMu.
 func (s *Store) eventsAfter(sh *shard) ([]valkey.XRangeEntry, error) {
-	return redisconn.Retry(s.opts.Timeout, func(deadline time.Time) ([]valkey.XRangeEntry, error) {
-		return s.conn.Call(deadline, func(ctx context.Context, c valkey.Client) valkey.ValkeyResult {
+	return retry(context.Background(), s.opts.Timeout, func() ([]valkey.XRangeEntry, error) {
+		return s.conn.Call(func(ctx context.Context, c valkey.Client) valkey.ValkeyResult {
 			return c.Do(ctx, c.B().Xrange().Key(sh.keys[eventsKey]).Start("("+sh.mirrored).End("+").Count(step).Build())
 		}).AsXRange()
 	})

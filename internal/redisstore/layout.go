@@ -1,6 +1,8 @@
 package redisstore
 
 import (
+	"context"
+	"crypto/rand"
 	"fmt"
 	"hash/crc32"
 	"slices"
@@ -23,7 +25,7 @@ const layout = "1"
 // keyNames has a shard's keys, in the order in which scripts get them.
 var keyNames = [...]string{"items", "writes", "renewed", "meta", "events", "deadlines", "uses", "deliveries", "queue", "holds", "reserved", "failed", "listing"}
 
-const metaKey, eventsKey, keysOfGet = 3, 4, 3
+const metaKey, eventsKey, keysOfGet = 3, 4, 4
 
 // keysOf returns a shard's keys, which all share one hash tag.
 func keysOf(prefix, namespace string, shard int) (keys []string) {
@@ -33,13 +35,10 @@ func keysOf(prefix, namespace string, shard int) (keys []string) {
 	return keys
 }
 
-// stopIfForeign stops the store for good if a script has found a layout that is not ours, and passes any other error on.
-func (s *Store) stopIfForeign(err error) error {
-	if err == nil || !strings.HasPrefix(err.Error(), "FOREIGNLAYOUT ") {
-		return err
-	}
-	err = fmt.Errorf("%w: the data in Redis now has layout %s, and this process knows only layout %s; replace it with one of the release that changed the data",
-		store.ErrUnavailable, strings.Fields(err.Error())[1], layout)
+// stopForLayout stops the store for good, as a script has found a layout that is not ours.
+func (s *Store) stopForLayout(stored string) error {
+	err := fmt.Errorf("%w: the data in Redis now has layout %s, and this process knows only layout %s; replace it with one of the release that changed the data",
+		store.ErrUnavailable, stored, layout)
 	if s.stopped.CompareAndSwap(nil, &err) {
 		s.opts.Logger.Error("THIS PROCESS HAS STOPPED USING REDIS", "error", err)
 	}
@@ -55,7 +54,7 @@ func (s *Store) shardOf(key string) *shard {
 
 // checkSettings stores the settings that all processes must agree on, and
 // refuses to go on if other ones are stored already.
-func (s *Store) checkSettings() error {
+func (s *Store) checkSettings(ctx context.Context) error {
 	c := s.config
 	ours := []string{
 		"layout", layout, "shards", strconv.Itoa(len(s.shards)), "strategy", c.Strategy.String(),
@@ -66,7 +65,7 @@ func (s *Store) checkSettings() error {
 		ours = append(ours, "slots", strconv.Itoa(c.Slots), "maxBytes", strconv.FormatInt(c.MaxBytes, 10))
 	}
 	first := s.shards[0]
-	stored, err := s.run(first, first.scripts.settings, ours...)
+	stored, err := s.run(ctx, first, first.scripts.settings, ours...)
 	if i := slices.Index(ours, "onTimeout"); err == nil && (stored[i/2] == store.Callback) != (ours[i+1] == store.Callback) {
 		return fmt.Errorf("the package durable and a plain cacherd cannot share the name %q in Redis: "+
 			"give each its own, or see \"The console\" in docs/library/durable.md", c.Name)
@@ -83,6 +82,15 @@ func (s *Store) checkSettings() error {
 		return fmt.Errorf("%s is %q here and %q in Redis; %s", name, value, theirs, remedy)
 	}
 	return err
+}
+
+// learnIncarnation lets the first poll tell if the shard has been emptied since. A shard that is out of reach can do without.
+func (s *Store) learnIncarnation(ctx context.Context, sh *shard) ([]string, error) {
+	stored, err := s.run(ctx, sh, sh.scripts.settings, "incarnation", rand.Text()[:10])
+	if err == nil {
+		sh.seen.Store(&sighting{incarnation: stored[0]})
+	}
+	return stored, err
 }
 
 // noTTL is the own TTL of an item that has none but has a deadline. An earlier release would fail at an empty one there.

@@ -3,13 +3,16 @@ package redisstore
 import (
 	"cmp"
 	"context"
+	"encoding/binary"
 	"errors"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 
-	"github.com/cacherkit/cacherkit/internal/redisconn"
+	"github.com/valkey-io/valkey-go"
+
 	"github.com/cacherkit/cacherkit/internal/store"
 	"github.com/cacherkit/cacherkit/policies"
 )
@@ -29,38 +32,64 @@ func (s *Store) Do(ctx context.Context, ops ...store.Op) ([]store.Result, error)
 		return []store.Result{r}, err
 	}
 
-	positions := make([][]int, len(s.shards))
+	positions := map[*shard][]int{}
 	for i, op := range ops {
-		shard := s.shardOf(op.Key).index
-		positions[shard] = append(positions[shard], i)
+		sh := s.shardOf(op.Key)
+		positions[sh] = append(positions[sh], i)
 	}
 	results := make([]store.Result, len(ops))
-	for _, sh := range s.shards {
+	_, err := sideBySide(slices.Collect(maps.Keys(positions)), func(sh *shard) ([]store.Result, error) {
 		var part []store.Op
-		for _, i := range positions[sh.index] {
+		for _, i := range positions[sh] {
 			part = append(part, ops[i])
 		}
-		if part == nil {
-			continue
+		partial, err := s.doBatch(ctx, sh, part)
+		for n, r := range partial {
+			results[positions[sh][n]] = r
 		}
-		partial, err := redisconn.Retry(s.opts.Timeout, func(deadline time.Time) ([]store.Result, error) { return s.send(deadline, sh, part, true) })
-		if err != nil {
-			return nil, err
-		}
-		for n, i := range positions[sh.index] {
-			results[i] = partial[n]
-		}
+		return partial, err
+	})
+	if err != nil {
+		return nil, err
 	}
 	return results, nil
 }
 
+// doBatch runs one caller's operations on one shard, as one script. They get no data back from a Delete.
+func (s *Store) doBatch(ctx context.Context, sh *shard, ops []store.Op) ([]store.Result, error) {
+	var of scope
+	for _, op := range ops {
+		of.keys = append(of.keys, op.Key)
+	}
+	script, args := sh.scripts.doBatch, s.argsOf(ops, true)
+	if s.onlyReads(ops) {
+		script = sh.scripts.getBatch
+	}
+	packed := []string{pack(args)}
+	reply, err := s.runInOrder(ctx, sh, of, func() ([]string, error) { return s.runMakingRoom(sh, script, packed) })
+	return resultsOf(ops, reply, err)
+}
+
+// pack makes one argument of many, since some services take only 3,999. It is a list in MessagePack, whose first place stays empty.
+func pack(args []string) string {
+	const list, text, empty = 0xdd, 0xdb, 0xa0
+	packed := append(binary.BigEndian.AppendUint32([]byte{list}, uint32(1+len(args))), empty)
+	for _, arg := range args {
+		packed = append(binary.BigEndian.AppendUint32(append(packed, text), uint32(len(arg))), arg...)
+	}
+	return valkey.BinaryString(packed)
+}
+
 // doOne sends an operation together with others that arrive meanwhile.
 func (s *Store) doOne(ctx context.Context, op store.Op) (store.Result, error) {
-	sh := s.shardOf(op.Key)
+	sh, of := s.shardOf(op.Key), scope{keys: []string{op.Key}}
+	if err := sh.doubts.await(ctx, of); err != nil {
+		return store.Result{}, err
+	}
 	c := &sh.writes
 	switch op.Kind {
 	case store.Get, store.Look:
-		c = &sh.reads
+		c, of = &sh.reads, scope{}
 	case store.Put:
 		op.Value = store.Item{Value: op.Value}.Tagged().Value
 	case store.Touch:
@@ -69,32 +98,47 @@ func (s *Store) doOne(ctx context.Context, op store.Op) (store.Result, error) {
 		c = &sh.removals
 	default:
 	}
-	return redisconn.Retry(s.opts.Timeout, func(deadline time.Time) (store.Result, error) { return c.do(ctx, deadline, op) })
+	return retry(ctx, s.opts.Timeout, func() (store.Result, error) { return c.do(ctx, of, &op) })
 }
 
-// send runs operations on one shard, as one script. Those of one caller's batch get no data back from a Delete.
-func (s *Store) send(deadline time.Time, sh *shard, ops []store.Op, batch bool) ([]store.Result, error) {
-	script := sh.scripts.get
-	if s.config.Strategy == policies.LRU || slices.ContainsFunc(ops, func(op store.Op) bool { return op.Kind != store.Get }) {
-		script = sh.scripts.do
+// send runs the operations of several callers as one script. That leaves those with store.ErrBatchSize undone.
+func (s *Store) send(sh *shard, ops []store.Op) ([]store.Result, error) {
+	script := sh.scripts.do
+	if len(ops) == 0 {
+		return nil, nil
+	} else if s.onlyReads(ops) {
+		script = sh.scripts.get
 	}
-	args := append(make([]string, 0, 1+5*len(ops)), s.testTime())
+	reply, err := s.runMakingRoom(sh, script, s.argsOf(ops, false))
+	return resultsOf(ops, reply, err)
+}
+
+// onlyReads reports whether get.lua can do the operations.
+func (s *Store) onlyReads(ops []store.Op) bool {
+	return s.config.Strategy != policies.LRU && !slices.ContainsFunc(ops, func(op store.Op) bool { return op.Kind != store.Get })
+}
+
+func (s *Store) argsOf(ops []store.Op, batch bool) []string {
+	args, onlyReads := make([]string, 0, 5*len(ops)), s.onlyReads(ops)
 	for i := range ops {
-		if script == sh.scripts.get {
+		if onlyReads {
 			args = append(args, ops[i].Key)
 		} else {
 			args = s.appendOp(args, &ops[i], batch)
 		}
 	}
-	reply, err := s.runMakingRoom(deadline, sh, script, args)
+	return args
+}
+
+func resultsOf(ops []store.Op, reply []string, err error) ([]store.Result, error) {
 	if errors.Is(err, store.ErrFull) { // at the script's first write, so none took effect
 		return slices.Repeat([]store.Result{{Err: err}}, len(ops)), nil
 	} else if err != nil {
 		return nil, err
 	}
 	results, now := make([]store.Result, len(ops)), parseTime(reply[0])
-	for i, op := range ops {
-		if results[i], err = resultOf(&op, reply[1+i], now); err != nil {
+	for i := range ops {
+		if results[i], err = resultOf(&ops[i], reply[1+i], now); err != nil {
 			return nil, err
 		}
 	}

@@ -1,93 +1,170 @@
 package redisstore
 
 import (
-	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/cacherkit/cacherkit/internal/store"
 )
 
-// Claim implements store.Outbox. It takes one script for each shard that has an answer to settle or a
-// delivery to give.
-func (s *Store) Claim(_ context.Context, demand store.Demand, answers ...*store.Answer) (claimed []store.Delivery, err error) {
+// visit is what one Claim has to do in one shard.
+type visit struct {
+	*shard
+	answers []*store.Answer
+	demand  store.Demand
+	bytes   int // that it may claim, but for a first delivery of any size
+}
+
+// Claim implements store.Outbox. It visits side by side the shards that have an answer to settle or a delivery to give, so it takes one
+// round trip. It ignores its context, since what it has claimed must come back to it.
+func (s *Store) Claim(_ context.Context, demand store.Demand, answers ...*store.Answer) ([]store.Delivery, error) {
 	s.claiming.Store(demand != nil)
+	began := time.Now()
+	parts, err := sideBySide(s.plan(maps.Clone(demand), answers), s.visit)
+	claimed, bytes, largest := slices.Concat(parts...), 0, 0
+	for i := range claimed {
+		demand.Took(&claimed[i])
+		bytes, largest = bytes+len(claimed[i].Event.Data), max(largest, len(claimed[i].Event.Data))
+	}
+	if len(claimed) > 0 {
+		s.largest.Store(int64(largest))
+	}
+	if len(claimed) > 0 || err != nil {
+		s.window.moved(bytes, began)
+	}
+	if took := time.Since(began); took > s.opts.Timeout && s.failing.Load() == 0 && !s.closed.Load() && s.mayWarn("slow") {
+		s.opts.Logger.Warn("Redis is slow to hand out timeouts, so they are late, and fewer are claimed at a time", "took", took.Round(time.Millisecond), "bytes", bytes, "error", err)
+	}
+	if demand != nil && slices.ContainsFunc(s.shards, func(sh *shard) bool { return sh.share(maps.Clone(demand)) != nil }) {
+		s.config.Due()
+	}
+	return claimed, err
+}
+
+// plan divides the demand and the window among the shards, which take turns at being served first.
+func (s *Store) plan(demand store.Demand, answers []*store.Answer) (visits []visit) {
 	byShard := map[*shard][]*store.Answer{}
 	for _, a := range answers {
 		sh := s.shardOf(a.Event.Key)
 		byShard[sh] = append(byShard[sh], a)
 	}
-	// The shards take turns at being asked first. Within a turn, answers and claims are for the same one.
-	const turn = 50 * time.Millisecond
+	const turn = 50 * time.Millisecond // within which answers and claims are mostly for the same shard
 	first := int(time.Now().UnixNano() / int64(turn) % int64(len(s.shards)))
-	// After a failure nothing more is claimed, and the other answers go side by side, since more shards may hang.
-	var wg sync.WaitGroup
-	defer wg.Wait()
+	window := s.window.size()
+	var answering []visit
 	for i := range s.shards {
-		sh := s.shards[(first+i)%len(s.shards)]
-		rest := byShard[sh]
-		for err == nil && (len(rest) > 0 || sh.hasDue(demand)) {
-			var some []store.Delivery
-			some, rest, err = s.exchange(sh, demand, rest)
-			for i := range some {
-				demand.Took(&some[i])
-			}
-			claimed = append(claimed, some...)
+		v := visit{shard: s.shards[(first+i)%len(s.shards)]}
+		if v.answers = byShard[v.shard]; len(visits)*int(s.largest.Load()) < window {
+			v.demand = v.share(demand)
 		}
-		if len(rest) > 0 {
-			wg.Go(func() {
-				for len(rest) > 0 {
-					_, rest, _ = s.exchange(sh, nil, rest) // the answers get any error
-				}
-			})
+		if v.demand != nil {
+			visits = append(visits, v)
+		} else if v.answers != nil {
+			answering = append(answering, v)
+		}
+	}
+	claims := max(len(visits), 1)
+	visits = append(visits, answering...)
+	for i := range visits {
+		visits[i].bytes = window / claims
+	}
+	if len(visits) > 0 && demand != nil { // it gets the rest too, since more may have fallen due
+		for hook, q := range visits[0].demand {
+			rest := demand[hook]
+			demand[hook] = store.Quota{Total: q.Total + rest.Total, Retries: q.Retries + rest.Retries, RetriesFirst: q.RetriesFirst + rest.RetriesFirst}
+		}
+		visits[0].demand = demand
+	}
+	return visits
+}
+
+// backlog is how many of a hook's deliveries are due in a shard.
+type backlog struct{ firstAttempts, retries int }
+
+// noteDue reads the lines of backlogOf in parts/queue.lua.
+func (sh *shard) noteDue(lines string) {
+	if lines == "" {
+		sh.due.Store(nil)
+		return
+	}
+	due := map[string]backlog{}
+	for f := range slices.Chunk(strings.Fields(lines), 3) {
+		due[f[0]] = backlog{int(number(f[1])), int(number(f[2]))}
+	}
+	sh.due.Store(&due)
+}
+
+// share takes out of the demand what the shard was last seen to have for it, and returns that, or nil.
+func (sh *shard) share(demand store.Demand) (share store.Demand) {
+	due := sh.due.Load()
+	if due == nil {
+		return nil
+	}
+	for hook, b := range *due {
+		q := demand.For(hook)
+		retriesFirst := min(q.Consistent().RetriesFirst, b.retries)
+		firstAttempts := min(q.Total-retriesFirst, b.firstAttempts)
+		retries := min(q.Total-firstAttempts, q.Retries, b.retries)
+		if firstAttempts+retries == 0 {
+			continue
+		} else if share == nil {
+			share = store.Demand{}
+		}
+		share[hook] = store.Quota{Total: firstAttempts + retries, Retries: retries, RetriesFirst: retriesFirst}
+		demand[hook] = store.Quota{Total: q.Total - firstAttempts - retries, Retries: q.Retries - retries, RetriesFirst: q.RetriesFirst - retriesFirst}
+	}
+	return share
+}
+
+// visit takes a second script only if the first has reached its bounds.
+func (s *Store) visit(v visit) (claimed []store.Delivery, err error) {
+	for more := true; more && err == nil; more = len(v.answers) > 0 || v.demand != nil && v.share(maps.Clone(v.demand)) != nil {
+		var some []store.Delivery
+		some, err = s.exchange(&v)
+		for i := range some {
+			v.demand.Took(&some[i])
+			v.bytes -= len(some[i].Event.Data)
+		}
+		if claimed = append(claimed, some...); v.bytes <= 0 {
+			v.demand = nil
 		}
 	}
 	return claimed, err
 }
 
-// hasDue reports whether the shard was last seen with something due that the demand can take.
-func (sh *shard) hasDue(demand store.Demand) bool {
-	for line := range strings.Lines(*cmp.Or(sh.due.Load(), new(string))) {
-		hook, kind, _ := strings.Cut(line, " ")
-		if quota := demand.For(hook); quota.Retries > 0 || quota.Total > 0 && kind == "first\n" {
-			return true
-		}
-	}
-	return false
-}
-
-// exchange runs exchange.lua with as many of the answers as one script may take, and returns the rest.
-func (s *Store) exchange(sh *shard, demand store.Demand, answers []*store.Answer) (claimed []store.Delivery, rest []*store.Answer, _ error) {
+// exchange runs exchange.lua with as many of the answers as one script may take, and leaves the rest.
+func (s *Store) exchange(v *visit) ([]store.Delivery, error) {
 	quotas := " 0 0 0\n" // unless the demand has another for ""
-	for hook, q := range demand {
+	for hook, q := range v.demand {
+		q = q.Consistent()
 		quotas += fmt.Sprintln(hook, q.Total, q.Retries, q.RetriesFirst)
 	}
-	args, n := []string{micros(s.opts.Lease), quotas}, 0
-	for bytes := 0; n < min(len(answers), deliveryStep(s.config)) && bytes <= stepBytes; n++ {
-		args = appendAnswer(args, answers[n])
-		bytes += len(answers[n].Event.Data) + len(args[len(args)-1])
+	args, n := []string{micros(s.opts.Lease), quotas, strconv.Itoa(v.bytes)}, 0
+	for bytes, window := 0, s.window.size(); n < min(len(v.answers), deliveryStep(s.config)) && bytes < window; n++ {
+		args = appendAnswer(args, v.answers[n])
+		bytes += len(v.answers[n].Event.Data) + len(args[len(args)-1])
 	}
-	reply, err := s.run(sh, sh.scripts.exchange, args...)
+	reply, err := s.run(context.Background(), v.shard, v.scripts.exchange, args...)
 	if err != nil {
-		sh.due.Store(nil) // until a poll succeeds
-		for _, a := range answers {
+		v.due.Store(nil) // until a poll succeeds
+		for _, a := range v.answers {
 			a.Err = err
 		}
-		return nil, nil, err
+		return nil, err
 	}
-	s.report(reply[0], answers[:n]...)
-	due, lease := reply[1], reply[2]
-	sh.due.Store(&due)
-	claimed, err = deliveriesOf(reply[3:])
+	s.report(reply[0], v.answers[:n]...)
+	v.answers = v.answers[n:]
+	v.noteDue(reply[1])
+	claimed, err := deliveriesOf(reply[3:])
 	for i := 0; s.config.Program && i < len(claimed); i++ {
-		claimed[i].Lease = lease
+		claimed[i].Lease = reply[2]
 	}
-	return claimed, answers[n:], err
+	return claimed, err
 }
 
 var outcomeKinds = [...]string{store.Success: "success", store.Retry: "retry", store.GiveUp: "giveUp", store.Unsent: "unsent", store.Extend: "extend"}

@@ -43,25 +43,56 @@ func TestAnIdleStorePollsFourTimesASecondAlsoWithADeliveryThatWaits(t *testing.T
 }
 
 func TestADeadlineThatADeadProcessSetIsMetAtItsTick(t *testing.T) {
-	for name, acl := range map[string]string{"with tracking": "+client", "without": "-client|tracking"} {
-		t.Run(name, func(t *testing.T) {
-			redis, clk := testproc.StartRedis(t), clocktest.New()
-			redis.Do(t, "acl", "setuser", "default", acl)
-			o := redisstore.Options{URL: redis.URL(), TestClock: clk}
-			survivor := open(t, store.Config{Interval: tick}, o)
-			reader, err := survivor.Subscribe(t.Context(), "")
+	redis, clk := testproc.StartRedis(t), clocktest.New()
+	o := redisstore.Options{URL: redis.URL(), TestClock: clk}
+	survivor := open(t, store.Config{Interval: tick}, o)
+	reader, err := survivor.Subscribe(t.Context(), "")
+	require.NoError(t, err)
+	for _, ttl := range []time.Duration{3 * tick, tick, 77 * tick} { // the first timeout must not end the tracking
+		clk.Advance(2 * tick)
+		doomed := open(t, store.Config{Interval: tick}, o)
+		do(t, doomed, put("a", ttl, ""))
+		doomed.Close()
+		testproc.Eventually(t, func() bool { return clk.Until(survivor.NextPoll()) <= tick })
+		clk.Advance(ttl)
+		e, _, _ := reader.Next()
+		require.NotNil(t, e, ttl)
+	}
+}
+
+func TestWithoutTrackingAnIdleStoreRunsUnderTenScriptsASecondAndStillMeetsDeadlines(t *testing.T) {
+	for _, shards := range []int{1, 16} {
+		redis, clk := testproc.StartRedis(t), clocktest.New()
+		redis.Do(t, "acl", "setuser", "default", "-client|tracking")
+		o := redisstore.Options{URL: redis.URL(), Shards: shards, TestClock: clk}
+		s := open(t, store.Config{Interval: tick}, o)
+		clk.Advance(tick)
+		before := scriptCalls(t, redis)
+		clk.Advance(10 * time.Second)
+		assert.InDelta(t, 80, scriptCalls(t, redis)-before, 19)
+
+		timeouts := uint64(0)
+		timesOutAfter := func(d time.Duration) {
+			clk.Advance(d)
+			info, err := s.Info(t.Context())
 			require.NoError(t, err)
-			for _, ttl := range []time.Duration{3 * tick, tick, 77 * tick} { // the first timeout must not end the tracking
-				clk.Advance(2 * tick)
-				doomed := open(t, store.Config{Interval: tick}, o)
-				do(t, doomed, put("a", ttl, ""))
-				doomed.Close()
-				testproc.Eventually(t, func() bool { return clk.Until(survivor.NextPoll()) <= tick })
-				clk.Advance(ttl)
-				e, _, _ := reader.Next()
-				require.NotNil(t, e, ttl)
-			}
-		})
+			timeouts++
+			require.Equal(t, timeouts, info.Timeouts)
+		}
+		setElsewhere := func(ttl time.Duration) {
+			other := open(t, store.Config{Interval: tick}, o)
+			do(t, other, put("a", ttl, ""))
+			other.Close()
+		}
+		setElsewhere(tick)
+		timesOutAfter(time.Duration(shards)*125*time.Millisecond + tick)
+		setElsewhere(tick)
+		timesOutAfter(125*time.Millisecond + tick) // as the shard has just changed
+		setElsewhere(5 * time.Second)
+		timesOutAfter(5*time.Second + tick)
+		clk.Advance(10 * time.Second)
+		do(t, s, put("own", tick, ""))
+		timesOutAfter(2 * tick)
 	}
 }
 

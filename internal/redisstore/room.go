@@ -1,6 +1,7 @@
 package redisstore
 
 import (
+	"context"
 	"errors"
 	"slices"
 	"sync"
@@ -30,17 +31,17 @@ func (g *Group) on(url string) []*Store {
 }
 
 // runMakingRoom is runOnce, but drops events and tries again while Redis has no memory for the script.
-func (s *Store) runMakingRoom(deadline time.Time, sh *shard, script *script, argv []string) ([]string, error) {
-	for {
-		reply, err := s.runOnce(deadline, sh, script, argv)
+func (s *Store) runMakingRoom(sh *shard, script *script, args []string) ([]string, error) {
+	for began := time.Now(); ; {
+		reply, err := s.runOnce(sh, script, args)
 		if !errors.Is(err, store.ErrFull) {
 			return reply, err
 		}
 		want := int64(1 << 20) // for the writes after this one
-		for _, arg := range argv {
+		for _, arg := range args {
 			want += int64(len(arg))
 		}
-		if !s.shed(sh, want) || time.Now().After(deadline) {
+		if !s.shed(sh, want) || time.Since(began) > s.opts.Timeout {
 			return nil, err
 		}
 	}
@@ -55,12 +56,12 @@ func (s *Store) shed(full *shard, want int64) bool {
 	for before := int64(-1); freed > before && freed < want; {
 		before = freed
 		for _, other := range s.opts.Group.on(s.opts.URL) {
-			for _, sh := range other.shards {
+			replies, _ := sideBySide(other.shards, func(sh *shard) ([]string, error) {
 				// In a cluster, another shard may be on a node that has room.
-				reply, err := other.run(sh, sh.scripts.shed, flag(sh == full || !s.conn.Cluster()))
-				if err == nil {
-					freed += number(reply[0])
-				}
+				return other.run(context.Background(), sh, sh.scripts.shed, flag(sh == full || !s.conn.Cluster()))
+			})
+			for _, bytes := range slices.Concat(replies...) {
+				freed += number(bytes)
 			}
 		}
 	}

@@ -2,11 +2,10 @@ package redisstore
 
 import (
 	"cmp"
-	"context"
 	"embed"
-	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -14,7 +13,6 @@ import (
 	"github.com/valkey-io/valkey-go"
 
 	"github.com/cacherkit/cacherkit/internal/events"
-	"github.com/cacherkit/cacherkit/internal/redisconn"
 	"github.com/cacherkit/cacherkit/internal/store"
 )
 
@@ -41,12 +39,13 @@ type script struct {
 	*valkey.Lua
 	keys   int // how many of the shard's it takes
 	writes bool
-	wakes  bool // it may give the poll something to do
+	wakes  bool // it may give the poll something to do, and has a last moment
 }
 
 type scripts struct {
 	get, do, poll, catchUp, shed, flush, random, page, scan, due, preview, info, settings *script
-	exchange, retry, discard, deliveries, totals, index, held, surface                    *script
+	exchange, retry, discard, deliveries, totals, index, held, surface, upkeep            *script
+	getBatch, doBatch                                                                     *script // for one caller's operations, which are not split
 }
 
 var (
@@ -79,8 +78,10 @@ func shardConfig(c store.Config, i, shards int) store.Config {
 
 // constantsOf returns the Lua that takes the place of each name in capitals. Calls then need not carry
 // the settings, and a script spends no time on defining them.
-func constantsOf(c store.Config) map[string]string {
-	constants := map[string]string{"PROGRAM": strconv.FormatBool(c.Program)}
+func constantsOf(c store.Config, o Options) map[string]string {
+	constants := map[string]string{
+		"PROGRAM": strconv.FormatBool(c.Program), "TEST_CLOCK": strconv.FormatBool(o.TestClock != nil), "ATOMIC": "false", "IN_UPKEEP": "false",
+	}
 	for i, name := range keyNames {
 		constants[strings.ToUpper(name)] = fmt.Sprintf("KEYS[%d]", i+1)
 	}
@@ -94,6 +95,7 @@ func constantsOf(c store.Config) map[string]string {
 		"SLOTS": int64(c.Slots), "MAX_BYTES": c.MaxBytes, "MAX_PENDING": int64(c.MaxPending), "MAX_PENDING_BYTES": c.MaxPendingBytes,
 		"EVENT_COUNT": int64(c.Events.Count), "EVENT_BYTES": c.Events.Bytes, "ITEM_OVERHEAD": store.ItemOverhead, "EVENT_OVERHEAD": events.Overhead,
 		"STEP": step, "DELIVERY_STEP": int64(deliveryStep(c)), "STEP_BYTES": stepBytes, "BATCH_BYTES": batchBytes,
+		"GRACE": int64((o.Grace + time.Microsecond - 1) / time.Microsecond),
 	} {
 		constants[name] = strconv.FormatInt(n, 10)
 	}
@@ -101,72 +103,28 @@ func constantsOf(c store.Config) map[string]string {
 }
 
 // newScripts takes a shard's config.
-func newScripts(c store.Config) *scripts {
-	constants := constantsOf(c)
-	load := func(name string, s script) *script {
-		s.Lua = valkey.NewLuaScript(luaConstant.ReplaceAllStringFunc(luaSource(name), func(word string) string { return cmp.Or(constants[word], word) }))
+func newScripts(c store.Config, o Options) *scripts {
+	constants := constantsOf(c, o)
+	load := func(name string, s script, flags ...string) *script {
+		s.Lua = valkey.NewLuaScript(luaConstant.ReplaceAllStringFunc(luaSource(name), func(word string) string {
+			if slices.Contains(flags, word) {
+				return "true"
+			}
+			return cmp.Or(constants[word], word)
+		}))
 		return &s
 	}
 	// A script that writes must get all keys. They never all exist, so Redis does not start it while
 	// its slot is moving. Otherwise it would fail halfway, at a key that it had just emptied.
 	all := len(keyNames)
-	reads, writes, wakes := script{keys: all}, script{keys: all, writes: true}, script{keys: all, writes: true, wakes: true}
+	gets, reads, writes, wakes := script{keys: keysOfGet}, script{keys: all}, script{keys: all, writes: true}, script{keys: all, writes: true, wakes: true}
 	return &scripts{
-		get: load("get", script{keys: keysOfGet}), page: load("page", reads), scan: load("scan", reads), due: load("due", reads),
+		get: load("get", gets), page: load("page", reads), scan: load("scan", reads), due: load("due", reads),
 		preview: load("preview", reads), info: load("info", reads), settings: load("settings", reads), totals: load("totals", reads),
 		deliveries: load("deliveries", reads), index: load("index", writes), held: load("held", writes), surface: load("surface", writes), shed: load("shed", writes),
 		poll: load("poll", writes), catchUp: load("poll", writes), // the second goes without tracking, which slows a script by a tenth
 		do: load("do", wakes), flush: load("flush", wakes), random: load("random", wakes),
 		exchange: load("exchange", wakes), retry: load("retry", wakes), discard: load("discard", wakes),
-	}
-}
-
-// run calls a script, and again while Redis has not run it but soon could.
-func (s *Store) run(sh *shard, script *script, args ...string) ([]string, error) {
-	return redisconn.Retry(s.opts.Timeout, func(deadline time.Time) ([]string, error) {
-		return s.runOnce(deadline, sh, script, append([]string{s.testTime()}, args...))
-	})
-}
-
-// testTime is each script's first argument.
-func (s *Store) testTime() string {
-	if s.opts.TestClock == nil {
-		return ""
-	}
-	return strconv.FormatInt(s.opts.TestClock.Now().UnixMicro(), 10)
-}
-
-// runOnce sends the script in full only after NOSCRIPT, which a restart or a failover causes.
-func (s *Store) runOnce(deadline time.Time, sh *shard, script *script, argv []string) ([]string, error) {
-	if err := s.stopped.Load(); err != nil {
-		return nil, *err
-	} else if script.writes && s.conn.FailingOver() {
-		return nil, classify(redisconn.ErrFailingOver)
-	}
-	call := s.conn.Call
-	if script == sh.scripts.poll {
-		call = s.conn.Watch
-	}
-	reply, err := call(deadline, func(ctx context.Context, c valkey.Client) valkey.ValkeyResult {
-		return script.Exec(ctx, c, sh.keys[:script.keys], argv)
-	}).AsStrSlice()
-	if script.wakes {
-		sh.poller.wake()
-	}
-	return reply, classify(s.stopIfForeign(err))
-}
-
-func classify(err error) error {
-	switch {
-	case err == nil, errors.Is(err, store.ErrUnavailable):
-		return err
-	case strings.Contains(err.Error(), "OOM command not allowed"):
-		return fmt.Errorf("%w: Redis has reached its maxmemory", store.ErrFull)
-	case redisconn.IsReplica(err):
-		return fmt.Errorf("%w: Redis is a replica, and its primary has not been found yet: %w", store.ErrUnavailable, err)
-	case redisconn.IsMoving(err):
-		return fmt.Errorf("%w: Redis is moving the shard to another node; if that lasts, run redis-cli --cluster check: %w", store.ErrUnavailable, err)
-	default:
-		return fmt.Errorf("%w: Redis: %w", store.ErrUnavailable, err)
+		getBatch: load("get", gets, "ATOMIC"), doBatch: load("do", wakes, "ATOMIC"), upkeep: load("upkeep", writes, "IN_UPKEEP"),
 	}
 }

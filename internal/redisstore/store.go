@@ -8,7 +8,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"iter"
 	"log/slog"
 	"math/rand/v2"
 	"slices"
@@ -28,9 +27,11 @@ import (
 // Options is what this store needs besides a store.Config.
 type Options struct {
 	URL     string
-	Prefix  string
+	Prefix  string // unless the URL has one
+	Login   redisconn.Login
 	Shards  int
-	Timeout time.Duration // of one call
+	Timeout time.Duration // for which Redis may be silent, and within which a write must reach it
+	Grace   time.Duration // for what falls due while no process can reach Redis
 	Lease   time.Duration // after which a claimed delivery falls due again
 	Logger  *slog.Logger
 	// Group, if set, has the process's other stores, whose events may fill the same Redis.
@@ -39,7 +40,7 @@ type Options struct {
 	TestClock clock.Clock
 }
 
-// Store implements store.Store. Only a single operation heeds its context; Options.Timeout bounds the rest.
+// Store implements store.Store. Every call but Claim returns when its context ends.
 type Store struct {
 	config store.Config
 	opts   Options
@@ -52,6 +53,13 @@ type Store struct {
 	claiming atomic.Bool // someone has called Claim
 	// catchingUp lets one shard per server work off a backlog at a time, or other scripts would queue behind them all.
 	catchingUp chan struct{}
+	failing    atomic.Int64 // shards whose last poll has failed
+	window     window
+	largest    atomic.Int64 // bytes of a delivery in the last claim
+	warnings   warnings
+
+	background sync.RWMutex // held to add to upkeep, or to close
+	upkeep     sync.WaitGroup
 
 	feed          *events.Feed
 	mirroring     atomic.Bool               // someone has subscribed
@@ -62,12 +70,17 @@ type shard struct {
 	index                            int
 	keys                             []string
 	scripts                          *scripts
-	reads, writes, touches, removals coalescer              // apart, since maxmemory fails only the writes
-	due                              atomic.Pointer[string] // as the last poll or claim gave it: lines of a hook and "first" or "retry"
+	reads, writes, touches, removals coalescer // apart, since maxmemory fails only the writes
+	doubts                           doubts
+	redisTime                        redisTime
+	due                              atomic.Pointer[map[string]backlog] // by hook, as the last poll or claim gave it
+	seen                             atomic.Pointer[sighting]
 
-	poller        *poller     // the fields after it are its own
-	failing       atomic.Bool // Info reads it too
-	warnedOfBytes int64
+	poller *poller
+	pollState
+	failing  atomic.Bool // its last poll has
+	crashed  atomic.Bool // a script has, since then
+	inUpkeep atomic.Bool
 
 	mirrorErr atomic.Pointer[error] // the latest
 	mirrorMu  sync.Mutex
@@ -78,7 +91,10 @@ type shard struct {
 // items out.
 func New(ctx context.Context, config store.Config, opts Options) (*Store, error) {
 	n := cmp.Or(opts.Shards, 1)
+	prefix := cmp.Or(redisconn.PrefixOf(opts.URL), opts.Prefix)
 	switch {
+	case prefix != opts.Prefix && opts.Prefix != store.DefaultPrefix:
+		return nil, fmt.Errorf("the store prefix is %q, and the URL's prefix is %q: give one of them", opts.Prefix, prefix)
 	case config.Strategy == policies.S3FIFO:
 		return nil, errors.New("the Redis store cannot do S3_FIFO")
 	case config.Slots > 0 && config.Slots < n:
@@ -86,26 +102,31 @@ func New(ctx context.Context, config store.Config, opts Options) (*Store, error)
 	case strings.ContainsAny(opts.Prefix, "{}"):
 		return nil, errors.New("the store prefix must not hold braces")
 	}
-	opts.Group = cmp.Or(opts.Group, &Group{})
+	opts.Prefix, opts.Group = prefix, cmp.Or(opts.Group, &Group{})
 	s := &Store{config: config, opts: opts, clock: cmp.Or(opts.TestClock, clock.New()), feed: events.NewFeed(n, 0, shardConfig(config, 0, n).Events)}
+	s.window.timeout = opts.Timeout
+	s.window.bytes.Store(firstWindow)
 	var last store.Config
 	var scripts *scripts // which shards with the same limits share
 	for i := range n {
 		if c := shardConfig(config, i, n); i == 0 || c.Slots != last.Slots || c.MaxBytes != last.MaxBytes {
-			last, scripts = c, newScripts(c)
+			last, scripts = c, newScripts(c, opts)
 		}
 		s.shards = append(s.shards, s.newShard(i, scripts))
 	}
 	var err error
-	s.conn, err = redisconn.Dial(ctx, redisconn.Config{URL: opts.URL, Timeout: opts.Timeout, Logger: opts.Logger, Changed: s.waker()})
+	s.conn, err = redisconn.Dial(ctx, redisconn.Config{URL: opts.URL, Timeout: opts.Timeout, Login: opts.Login, Logger: opts.Logger, Changed: s.waker()})
 	if err != nil {
-		return nil, unreachable{err}
+		return nil, cmp.Or[error](ctx.Err(), unreachable{err})
 	}
 	s.catchingUp = make(chan struct{}, s.conn.Servers())
-	if err = s.checkPermissions(); err == nil {
-		err = s.checkSettings()
+	if err = s.checkServer(ctx); err == nil {
+		err = s.checkSettings(ctx)
 	}
-	if err != nil {
+	if err == nil {
+		_, _ = sideBySide(s.shards, func(sh *shard) ([]string, error) { return s.learnIncarnation(ctx, sh) })
+	}
+	if err = cmp.Or(err, ctx.Err()); err != nil {
 		s.conn.Close()
 		return nil, err
 	}
@@ -126,37 +147,47 @@ func (s *Store) newShard(i int, scripts *scripts) *shard {
 	sh := &shard{index: i, keys: keysOf(s.opts.Prefix, s.config.Name, i), scripts: scripts, mirrored: "0-0"}
 	sh.poller = &poller{clock: s.clock, interval: s.config.Interval, poll: func() time.Duration { return s.pollAndReport(sh) }}
 	for _, c := range []*coalescer{&sh.reads, &sh.writes, &sh.touches, &sh.removals} {
-		c.send = func(ops []store.Op) ([]store.Result, error) {
-			return s.send(time.Now().Add(s.opts.Timeout), sh, ops, false)
-		}
+		c.store, c.shard = s, sh
 	}
+	sh.seen.Store(&sighting{})
 	return sh
 }
 
 // Close implements store.Store.
 func (s *Store) Close() {
-	if s.closed.Swap(true) {
+	s.background.Lock()
+	closed := s.closed.Swap(true)
+	s.background.Unlock()
+	if closed {
 		return
 	}
+	s.conn.Close() // first, since a poll may hang
 	for _, sh := range s.shards {
 		sh.poller.stop()
 	}
-	s.conn.Close()
+	s.upkeep.Wait()
+}
+
+// onAll runs a script on every shard.
+func (s *Store) onAll(ctx context.Context, pick func(*scripts) *script) ([][]string, error) {
+	return sideBySide(s.shards, func(sh *shard) ([]string, error) { return s.run(ctx, sh, pick(sh.scripts)) })
 }
 
 // untilDone repeats a script that works in bounded steps.
-func (s *Store) untilDone(sh *shard, script *script) ([]string, error) {
+func (s *Store) untilDone(ctx context.Context, sh *shard, script *script, args ...string) ([]string, error) {
+	of := scope{all: script == sh.scripts.flush}
 	for {
-		if reply, err := s.run(sh, script); err != nil || reply[0] == "done" {
+		reply, err := s.runInOrder(ctx, sh, of, func() ([]string, error) { return s.runOnce(sh, script, args) })
+		if err != nil || reply[0] == "done" {
 			return reply, err
 		}
 	}
 }
 
 // scanAll repeats a script that takes a cursor and returns the next.
-func (s *Store) scanAll(sh *shard, script *script) error {
+func (s *Store) scanAll(ctx context.Context, sh *shard, script *script) error {
 	for cursor := "0"; ; {
-		reply, err := s.run(sh, script, cursor)
+		reply, err := s.run(ctx, sh, script, cursor)
 		if err != nil || reply[0] == "0" {
 			return err
 		}
@@ -164,68 +195,35 @@ func (s *Store) scanAll(sh *shard, script *script) error {
 	}
 }
 
-// Random implements store.Store.
-func (s *Store) Random(_ context.Context) (string, error) {
-	for _, i := range rand.Perm(len(s.shards)) {
-		reply, err := s.untilDone(s.shards[i], s.shards[i].scripts.random)
+// Random implements store.Store. It asks one shard, and only if that is empty all the others.
+func (s *Store) Random(ctx context.Context) (string, error) {
+	shards := slices.Clone(s.shards)
+	rand.Shuffle(len(shards), func(i, j int) { shards[i], shards[j] = shards[j], shards[i] })
+	for _, some := range [][]*shard{shards[:1], shards[1:]} {
+		replies, err := sideBySide(some, func(sh *shard) ([]string, error) { return s.untilDone(ctx, sh, sh.scripts.random) })
 		if err != nil {
 			return "", err
-		}
-		if reply[1] != "" {
-			return reply[1], nil
+		} else if i := slices.IndexFunc(replies, func(reply []string) bool { return reply[1] != "" }); i >= 0 {
+			return replies[i][1], nil
 		}
 	}
 	return "", nil
 }
 
 // Flush implements store.Store.
-func (s *Store) Flush(_ context.Context) error {
-	for _, sh := range s.shards {
-		if _, err := s.untilDone(sh, sh.scripts.flush); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// Items implements store.Store. It reads page by page, so it is not atomic, but
-// it lists once each key that stays.
-func (s *Store) Items(_ context.Context, values bool) (iter.Seq[store.Item], error) {
-	var items []store.Item
-	seen := map[string]bool{}
-	for _, sh := range s.shards {
-		for from := "0"; from != ""; {
-			reply, err := s.run(sh, sh.scripts.page, from, flag(values))
-			if err != nil {
-				return nil, err
-			}
-			from = reply[0]
-			for pair := range slices.Chunk(reply[1:], 2) {
-				item := store.Item{Key: pair[0]}
-				if values {
-					r, err := parseRecord(pair[0], pair[1])
-					if item = r.Item; err != nil {
-						return nil, err
-					}
-				}
-				if !seen[item.Key] {
-					seen[item.Key], items = true, append(items, item)
-				}
-			}
-		}
-	}
-	return slices.Values(items), nil
+func (s *Store) Flush(ctx context.Context) error {
+	_, err := sideBySide(s.shards, func(sh *shard) ([]string, error) { return s.untilDone(ctx, sh, sh.scripts.flush) })
+	return err
 }
 
 // Info implements store.Store.
-func (s *Store) Info(_ context.Context) (store.Info, error) {
-	var info store.Info
-	for _, sh := range s.shards {
-		reply, err := s.run(sh, sh.scripts.info)
-		if err != nil {
-			return store.Info{}, err
-		}
-		info.Stalled = info.Stalled || sh.failing.Load()
+func (s *Store) Info(ctx context.Context) (store.Info, error) {
+	replies, err := s.onAll(ctx, func(scripts *scripts) *script { return scripts.info })
+	if err != nil {
+		return store.Info{}, err
+	}
+	info := store.Info{Stalled: s.failing.Load() > 0}
+	for _, reply := range replies {
 		info.Items += int(number(reply[0]))
 		info.Expiring += int(number(reply[1]))
 		info.Pending += int(number(reply[2]))

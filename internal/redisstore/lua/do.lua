@@ -10,12 +10,13 @@
 --     set                  the same, for a put that may be plain
 --     update, incr         the same, but a live item keeps its terms. The data of an incr is what to add
 --     retouch              the same, for a touch that is not plain. The body has only the hooks
--- Result: the time, and then an entry for each operation, as resultOf in ops.go reads it.
+-- Result: the time, and then an entry for each operation, as resultOf in ops.go reads it. Unless they are one
+--   caller's, and so ATOMIC, those after a step's bytes are left undone.
 
---include clock meta record version plain
+--include clock arguments meta record version plain
 
 local reply = {nowText}
-local first = plain(reply)
+local first, handled = plain(reply) -- handled counts the bytes of values
 if not ARGV[first] then return reply end
 
 --include data item items detach
@@ -33,7 +34,7 @@ local function fire(items, kind) timeouts().fire(items, kind) end
 
 --include limits
 
-local shown = 0 -- bytes of values
+local shown = 0 -- those of them that are in the reply
 
 -- met says whether a condition holds for a key's live item, or for the version of its held one.
 local function met(condition, item, version)
@@ -55,12 +56,13 @@ end
 
 local function touch(old, ttl, hooks)
   if ttl == 'own' then ttl = old.ttl end
-  local body = bodyOf(old)
+  local item
   if hooks then
     local _, onTimeout, onKickout = bodyIn('', inherit(hooks, old), 1)
-    body = bodyWith(onTimeout, onKickout, valueIn(body))
+    item = compose(old.key, after(ttl), ttl, bodyWith(onTimeout, onKickout, valueIn(bodyOf(old))))
+  else
+    item = retimed(old, after(ttl), ttl)
   end
-  local item = compose(old.key, after(ttl), ttl, body)
   if addsToBacklog(item, old) then return 'backlog' end
   goOn()
   save(item)
@@ -122,7 +124,7 @@ local function run(i)
   local removes = kind == 'delete' or kind == 'drop' or kind == 'cancel'
   local next = i + ((removes or kind == 'get' or kind == 'look') and 2 or kind == 'touch' and 3 or 5)
   local withData = kind == 'get' or kind == 'look' or kind == 'delete' or kind == 'cancel' or kind == 'incr'
-  if withData and shown > BATCH_BYTES then return next, '0batchSize' end
+  if withData and shown > BATCH_BYTES or not ATOMIC and handled > STEP_BYTES then return next, '0batchSize' end
 
   local stored = kind ~= 'look' and load(key)
   local old = stored and stored.state == 'live' and stored
@@ -147,6 +149,7 @@ local function run(i)
     item = old
   end
 
+  handled = handled + (stored and stored.cost or item and item.cost or 0)
   local entry = (old or item and (removes or kind == 'look')) and '1' or '0'
   if kind == 'cancel' and counter('failing') > 0 and timeouts().listed('unreadable ' .. redis.sha1hex(key), 1)[1] then entry = entry .. '!' end
   if failure or not item or PROGRAM and not withData then return next, entry .. (failure or '') end

@@ -4,7 +4,9 @@
 -- Arguments: the deadline and the key to start after, and the limit.
 -- Result: each key and its deadline.
 
---include clock
+--include clock meta
+
+metaFields()
 
 -- Redis orders the members of one score by their bytes. Lua's own comparison follows the locale.
 local function follows(a, b)

@@ -17,5 +17,5 @@ local figures = {
   call('HLEN', ITEMS) - late, call('ZCARD', DEADLINES) - late, call('HLEN', DELIVERIES), counter('bytes') + counter('reservedBytes'),
   counter('timeouts'), counter('kickouts'), call('HLEN', FAILED), counter('dropped'), late, counter('failing'), now - since,
 }
-for i, n in ipairs(figures) do figures[i] = digits(n) end
+for i, n in ipairs(figures) do figures[i] = digits(math.max(n, 0)) end -- which a lost key can make negative until the next audit
 return figures

@@ -4,7 +4,9 @@
 -- Arguments: the score to start after, and a flag for the records.
 -- Result: where to go on, or '' at the end. Then each key and its record.
 
---include clock
+--include clock meta
+
+metaFields()
 
 local page = redis.call('ZRANGEBYSCORE', WRITES, '(' .. ARGV[2], '+inf', 'WITHSCORES', 'LIMIT', 0, STEP)
 local reply, bytes = {''}, 0

@@ -2,24 +2,40 @@
 -- poll, since a write ends Redis's tracking of a key.
 --
 -- Keys: all.
--- Arguments: the longest wait, and a flag that is set if this process claims deliveries.
--- Result: a flag for more work; the last event's ID; what is due, as in exchange.lua; the stored layout; how
---   long to wait; and the bytes of the shard's largest key.
+-- Arguments: the longest wait; the span within which the process will poll again; a flag that is set if it claims deliveries;
+--   the shard's incarnation as it knows it; '', 'audit' or 'mend'; and the witness for an audit.
+-- Result: as Store.poll reads it.
 
---include clock meta data detach events queue probe
+--include clock meta data detach events queue probe presence
 
 local SECOND, MINUTE = 1e6, 60e6
+local longestWait, span, claims, known, check, witness = ARGV[2], tonumber(ARGV[3]), ARGV[4] == '1', ARGV[5], ARGV[6], ARGV[7]
 local full = probe()
 if full then goOn() end
 
--- announce keeps a time in the meta hash ahead of now, by at least half the span.
-local function announce(name, span)
-  if counter(name) < now + span / 2 then add(name, now + span - counter(name)) end
+-- Without its incarnation, the shard has lost its meta hash or everything. Only in the second case does it get a new one.
+local incarnation = read('HGET', META, 'incarnation')
+if check ~= '' or not incarnation then
+  --include record item version items deliveries audit
+  local lost
+  lost, witness = audit(witness)
+  if not incarnation then set(META, 'incarnation', lost and known ~= '' and known or nowText) end
+  if lost or check == 'mend' then
+    set(META, 'upkeep', 'mend:' .. (lost or 'unknown'))
+    commit()
+    metaFields() -- which ends the script
+  end
+end
+notePresence(span)
+
+-- announce keeps a time in the meta hash ahead of now, by at least half the length.
+local function announce(name, length)
+  if counter(name) < now + length / 2 then setCounter(name, now + length) end
 end
 
 -- A durable cache's overdue items wait for a program's claim. cacherd fires them only if no program will come.
 if ON_TIMEOUT == CALLBACK and not PROGRAM then announce('watchedUntil', 8 * MINUTE) end -- which outlasts a restart of cacherd
-if PROGRAM and ARGV[3] == '1' and watched() then announce('workingUntil', 4 * SECOND) end
+if PROGRAM and claims and watched() then announce('workingUntil', math.max(4 * SECOND, 2 * span)) end
 local more = false
 if not PROGRAM and (ON_TIMEOUT ~= CALLBACK or counter('workingUntil') <= now) then
   --include record item version items deliveries holds fire
@@ -30,7 +46,7 @@ if beforeCommit then beforeCommit() end
 more = ((full or not watched()) and shed() or trim(EVENT_COUNT, EVENT_BYTES)) > 0 or more -- the limits may have been lowered
 
 -- Earlier releases leave behind the room of holds that they end, and their places in the order of writes and in line.
-if not more and counter('reservedBytes') ~= 0 then
+if not more and ON_TIMEOUT ~= CALLBACK and counter('reservedBytes') ~= 0 then
   for _, key in ipairs(call('HRANDFIELD', RESERVED, 8)) do
     if call('HEXISTS', HOLDS, key) == 0 then release({key}) end
   end
@@ -41,20 +57,25 @@ if PROGRAM and counter('pending:' .. CALLBACK) == 0 then
 end
 commit()
 
-local wake, due = now + ARGV[2], '' -- a claim of what is due prompts the next poll
-for hook, time in pairs(queues()) do
-  if time <= now then due = due .. hook .. (isFirstAttempt(time) and ' first\n' or ' retry\n') else wake = math.min(wake, time) end
+local wake, times, due = now + longestWait, queues(), '' -- a claim of what is due prompts the next poll
+local first = tonumber(call('ZRANGEBYSCORE', DEADLINES, '-' .. nowText, '+inf', 'WITHSCORES', 'LIMIT', 0, 1)[2])
+local late = 0
+if first and first > now then wake = math.min(wake, first) elseif first and PROGRAM then late = overdueCount() end
+if late > 0 then due = backlogOf(CALLBACK, late) end
+for hook, time in pairs(times) do
+  if time > now then wake = math.min(wake, time) elseif late == 0 then due = due .. backlogOf(hook, 0) end
 end
-local first = tonumber(call('ZRANGEBYSCORE', DEADLINES, '-' .. nowText, '+inf', 'WITHSCORES', 'LIMIT', 0, 1)[2]) or wake
-if first > now then wake = math.min(wake, first) elseif PROGRAM then due = due .. CALLBACK .. ' first\n' end
 
-local meta, sizes = {}, {pending = 0, failed = 0}
+local meta, sizes, deliveries = {}, {pending = 0, failed = 0}, late
 local fields = call('HGETALL', META)
 for i = 1, #fields, 2 do
   meta[fields[i]] = fields[i + 1]
-  local list = string.match(fields[i], '^(%a+)Bytes:')
-  if list then sizes[list] = sizes[list] + fields[i + 1] end
+  local list, unit = string.match(fields[i], '^(%l+)(%a*):')
+  if unit == 'Bytes' then sizes[list] = sizes[list] + fields[i + 1] elseif list then deliveries = deliveries + fields[i + 1] end
 end
 local largest = math.max(meta.bytes or 0, meta.eventBytes or 0, sizes.pending, sizes.failed)
 
-return {more and '1' or '', (meta.eventTime or '0') .. '-' .. (meta.events or '0'), due, meta.layout or '', digits(wake - now), digits(largest)}
+return {
+  nowText, more and '1' or '', digits(wake - now), due, (meta.eventTime or '0') .. '-' .. (meta.events or '0'), meta.layout or '', witness,
+  meta.incarnation, meta.seq or '0', digits(first or 0), digits(call('HLEN', ITEMS)), digits(deliveries), digits(largest),
+}

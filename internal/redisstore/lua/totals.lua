@@ -2,7 +2,9 @@
 -- Result: 'pending' or 'failed', a hook and a count, for each list that has deliveries. An overdue item
 --   that waits for a program's claim counts as one.
 
---include clock
+--include clock meta
+
+metaFields()
 
 local fields, reply = redis.call('HGETALL', META), {}
 for i = 1, #fields, 2 do

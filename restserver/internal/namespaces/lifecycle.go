@@ -64,7 +64,10 @@ func Open(configs []Config, m *metrics.Metrics) (Set, error) {
 
 func (ns *Namespace) open(c Config) error {
 	c.Hooks.Namespace, c.Hooks.Clock, c.Hooks.Logger = ns.Name, cmp.Or(c.Clock, clock.New()), ns.Log
-	c.Hooks.ClaimAhead = c.Redis.URL != ""
+	if c.Redis.URL != "" {
+		c.Hooks.ClaimAhead, c.Hooks.StartWithin = true, 2*c.Redis.Timeout
+		c.Redis.Lease = c.Hooks.StartWithin + c.Hooks.Timeout
+	}
 	ns.hooks = webhook.New(c.Hooks)
 	c.Store.Due = ns.hooks.Wake
 	c.Store.Dropped = func(hook, id string) {
@@ -86,7 +89,6 @@ func (ns *Namespace) open(c Config) error {
 
 func (ns *Namespace) openRedis(c Config) error {
 	c.Redis.Logger = ns.Log
-	c.Redis.Lease = c.Hooks.Timeout + 2*c.Redis.Timeout // time to claim, to call and to settle
 	redis, err := redisstore.New(context.Background(), c.Store, c.Redis)
 	if err != nil {
 		return err
@@ -97,9 +99,6 @@ func (ns *Namespace) openRedis(c Config) error {
 	}
 	if c.Memory.DataDir != "" {
 		ns.Log.Warn("the data directory does not cover this namespace, which is in Redis")
-	}
-	if c.Memory.StartGrace != 0 {
-		ns.Log.Warn("the start grace does not cover this namespace, which is in Redis")
 	}
 	return nil
 }

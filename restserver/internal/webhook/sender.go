@@ -29,7 +29,8 @@ type Config struct {
 	Timeout     time.Duration // of one attempt
 	RetryFor    time.Duration
 	KeepFor     time.Duration
-	ClaimAhead  bool // see dispatcher.Config
+	ClaimAhead  bool // see dispatcher.Config, as for the next
+	StartWithin time.Duration
 
 	Clock  clock.Clock
 	Logger *slog.Logger
@@ -50,7 +51,9 @@ const grace = 2 * time.Second
 // New returns a sender that calls nobody until Start.
 func New(c Config) *Sender {
 	s := &Sender{Config: c, pools: map[string]*outbound.Pool{}}
-	s.dispatcher = dispatcher.New(dispatcher.Config{Call: s.call, Settled: s.settled, Concurrency: c.Concurrency, RetryFor: c.RetryFor, ClaimAhead: c.ClaimAhead})
+	s.dispatcher = dispatcher.New(dispatcher.Config{
+		Call: s.call, Settled: s.settled, Concurrency: c.Concurrency, RetryFor: c.RetryFor, ClaimAhead: c.ClaimAhead, StartWithin: c.StartWithin,
+	})
 	return s
 }
 

@@ -46,7 +46,7 @@ do
     limit = math.min(limit, batch.left)
     local members, keys = queued(hook, firstAttempts, limit + 1), firstAttempts and PROGRAM and overdue(limit + 1) or {}
     local m, k, taken = 1, 1, 0
-    while (members[m] or keys[k]) and m + k - 2 < limit and batch.bytes <= STEP_BYTES do
+    while (members[m] or keys[k]) and m + k - 2 < limit and batch.bytes <= batch.maxBytes do
       local item, claimed = keys[k] and load(keys[k]), false
       if keys[k] and not item then -- a delivery of its key has fired it
         k = k + 1
@@ -64,9 +64,9 @@ do
   end
 
   -- claim describes in the reply what it has claimed within each hook's quota, which is as in store.Demand.
-  -- It returns what is left that is due, as lines of a hook and 'first' or 'retry'.
-  function claim(quotas, leaseEnd, reply)
-    local batch = {leaseEnd = leaseEnd, claimedScore = digits(-leaseEnd), reply = reply, left = DELIVERY_STEP, bytes = 0}
+  -- It returns what is left that is due, as lines from backlogOf.
+  function claim(quotas, maxBytes, leaseEnd, reply)
+    local batch = {leaseEnd = leaseEnd, claimedScore = digits(-leaseEnd), reply = reply, left = DELIVERY_STEP, bytes = 0, maxBytes = maxBytes}
     local times, due = queues(), ''
     if PROGRAM then times[CALLBACK] = times[CALLBACK] or math.huge end
     for hook, time in pairs(times) do
@@ -76,7 +76,7 @@ do
       if time <= now then
         moreRetries = select(2, take(hook, false, moreFirsts and 0 or math.min(quota.total - firsts, quota.retries) - retries, batch))
       end
-      due = due .. (moreFirsts and hook .. ' first\n' or '') .. (moreRetries and hook .. ' retry\n' or '')
+      if moreFirsts or moreRetries then due = due .. backlogOf(hook, PROGRAM and overdueCount() or 0) end
     end
     return due
   end

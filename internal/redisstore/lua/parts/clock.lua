@@ -8,12 +8,11 @@ do
     return (#text > 11 or n < 2 ^ 31 and n > -2 ^ 31) and text or string.format('%.0f', n)
   end
 
-  nowText = ARGV[1] -- only tests pass a time
-  if nowText == '' then
-    local time = redis.call('TIME')
-    nowText = time[1] .. string.sub('00000', #time[2]) .. time[2]
-  end
+  -- Every script's first argument is its last moment, or '' for none. In tests it is the time instead.
+  local time = not TEST_CLOCK and redis.call('TIME')
+  nowText = time and time[1] .. string.sub('00000', #time[2]) .. time[2] or ARGV[1]
   now = tonumber(nowText)
+  if ARGV[1] ~= '' and now > tonumber(ARGV[1]) then error(redis.error_reply('LATE ' .. nowText)) end
 
   local lastTTL, lastDeadline = '', ''
 

@@ -1,14 +1,14 @@
 -- The shard's keys, and the counters in its meta hash. A call to Redis costs a script more than anything
 -- else, so changes are collected, and each key gets them in one command. Reads see them all the same.
 -- A script that changes anything must end with commit.
-local read, set, setScore, call, counter, add, goOn, commit, beforeCommit
+local read, set, setScore, call, counter, add, setCounter, goOn, commit, beforeCommit
 do
-  local stored = metaFields('seq', 'bytes')
-  local counters, changedCounters = {seq = tonumber(stored[2]) or 0, bytes = tonumber(stored[3]) or 0}, {}
+  local seq, bytes = metaFields('seq', 'bytes')
+  local counters, changedCounters = {seq = tonumber(seq) or 0, bytes = tonumber(bytes) or 0}, {}
   local unsent, sorted, writing = {}, {}, false -- by key: the changes by field, or false once there has been one
 
   local function callWith(command, key, list)
-    for i = 1, #list, 4000 do redis.call(command, key, unpack(list, i, math.min(i + 3999, #list))) end -- Lua's stack is small
+    for i = 1, #list, 2000 do redis.call(command, key, unpack(list, i, math.min(i + 1999, #list))) end -- Lua's stack is small
   end
 
   local function send(key)
@@ -72,6 +72,8 @@ do
     if n ~= 0 then counters[name], changedCounters[name] = sum, true end
     return sum
   end
+
+  function setCounter(name, value) add(name, value - counter(name)) end
 
   -- goOn lets the script write although Redis is at its maxmemory. Redis refuses only a script's
   -- first write, and never a removal.

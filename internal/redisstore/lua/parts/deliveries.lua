@@ -1,6 +1,6 @@
 -- Deliveries, whose state is 'waiting', 'running', 'failed' or, once they are gone, 'answered'. They are maps
 -- in MessagePack, of at most 15 fields: an earlier release takes a longer map for a form of its own.
-local loadDelivery, saveDelivery, isPending, attemptsOf, enqueue, enlist, headOfLine, joinLine, leaveLine, noteFailure, file, unfile
+local loadDelivery, saveDelivery, isPending, attemptsOf, enqueue, enlist, headOfLine, joinLine, leaveLine, noteFailure, file, refile, unfile
 do
   local CALLBACKS = 'pending:' .. CALLBACK
   local loaded = {} -- by ID, so that a script has one table for each
@@ -77,11 +77,13 @@ do
   -- And it has, by key, those whose value a program could not read in their last attempt.
   local function unreadable(d) return 'unreadable ' .. redis.sha1hex(d.key) .. ' ' .. d.id end
 
+  local function listIfUnreadable(d) setScore(LISTING, unreadable(d), string.sub(d.error, 1, #UNREADABLE) == UNREADABLE and '0') end
+
   function noteFailure(d, failure)
     d.failures, d.error, d.firstFailure = d.failures + 1, failure, d.firstFailure or nowText
     if d.hook ~= CALLBACK then return end
     if d.failures == 1 then add('failing', 1) end
-    setScore(LISTING, unreadable(d), string.sub(failure, 1, #UNREADABLE) == UNREADABLE and '0')
+    listIfUnreadable(d)
   end
 
   local names = {pending = {}, failed = {}} -- of the two counters, by list and hook
@@ -101,6 +103,18 @@ do
     tally(d, 1)
     if d.hook == CALLBACK then joinLine(d) end
     if state == 'failed' then saveDelivery(d) else enqueue(d, state, time) end
+  end
+
+  -- refile puts a delivery back into a queue, a listing and counters that have been emptied.
+  function refile(d)
+    tally(d, 1)
+    if isPending(d) then setScore(QUEUE, d.place, '0') end
+    if (d.listed or '') ~= '' then setScore(LISTING, d.listed, '0') end
+    if d.line then setScore(LISTING, d.line, '0') end
+    if d.hook == CALLBACK and d.failures > 0 then
+      add('failing', 1)
+      listIfUnreadable(d)
+    end
   end
 
   function unfile(d)

@@ -1,5 +1,12 @@
 -- The step detach, and the room that a held item keeps under NO_ADD.
 
+-- reserve keeps an item's room. Any other strategy makes room for a renewal.
+local function reserve(item)
+  if STRATEGY ~= 'NO_ADD' then return end
+  set(RESERVED, item.key, digits(item.cost))
+  add('reservedBytes', item.cost)
+end
+
 -- release gives up the room that is reserved for these keys, of which none comes twice.
 local function release(keys)
   if STRATEGY ~= 'NO_ADD' or counter('reservedBytes') == 0 then return end

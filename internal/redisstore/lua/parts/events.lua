@@ -43,6 +43,7 @@ do
     if not watched() then return nil end
     eventTime = eventTime or digits(add('eventTime', math.max(math.floor(now / 1000) - counter('eventTime'), 0))) .. '-'
     local id = eventTime .. digits(number)
+    if untrimmed == 0 and counter('eventBytes') > 0 and redis.call('XLEN', EVENTS) == 0 then set(META, 'upkeep', 'mend:events') end -- see audit.lua
     redis.call('XADD', EVENTS, id, 'type', kind, 'key', key, 'record', record, 'hook', hook or '', 'error', cause or '')
     add('eventBytes', eventSize(key, record))
     untrimmed, beforeCommit = untrimmed + 1, trimPublished

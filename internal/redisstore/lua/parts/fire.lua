@@ -27,10 +27,7 @@ do
     local callback = d.hook == CALLBACK and d.id or other and other.hook == CALLBACK and other.id or nil
     saveHold({event = d.event, ttl = '0', version = version, waiting = 0, callback = callback, ids = other and {d.id, other.id}}, d, other)
     if ON_TIMEOUT == CALLBACK then setScore(WRITES, item.key, '-1') end -- so that a scan of the keys still finds it
-    if STRATEGY == 'NO_ADD' then -- any other strategy makes room for a renewal
-      set(RESERVED, item.key, digits(item.cost))
-      add('reservedBytes', item.cost)
-    end
+    reserve(item)
   end
 
   -- fire takes out items for a 'timeout' or a 'kickout', publishes that, and files a delivery for each hook.

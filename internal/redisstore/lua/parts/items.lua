@@ -1,5 +1,5 @@
 -- The stored items, and their places in the orders of deadlines, writes and uses.
-local load, versionOf, itemCount, use, save, insert, forget, overdue
+local load, versionOf, itemCount, use, save, nextPlace, insert, forget, overdue
 do
   local count -- nil until it is needed
 
@@ -25,9 +25,14 @@ do
     use(item.key)
   end
 
+  -- nextPlace is the end of the order of writes. It follows the clock, so that no version comes again after a loss.
+  function nextPlace() return digits(add('seq', math.max(1, now - counter('seq')))) end
+
   -- insert saves an item as the newest, in the place of old if there is one. One that is renewed keeps its version.
   function insert(item, old, version)
-    local place = digits(add('seq', math.max(1, now - counter('seq'))))
+    -- An audit could miss the loss of all the items once there are new ones.
+    if not old and counter('bytes') > 0 and itemCount() == 0 then set(META, 'upkeep', 'mend:items') end
+    local place = nextPlace()
     setScore(WRITES, item.key, version and place .. '.5' or place)
     if version then set(RENEWED, item.key, version) end
     add('bytes', item.cost - (old and old.cost or 0))

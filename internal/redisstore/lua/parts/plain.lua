@@ -3,6 +3,18 @@
 local plain
 do
   local written, records, deadlines, n = {}, {'', ''}, {'', ''}, 0
+  local olds, loaded = {}, 0 -- the stored records so far, and their bytes
+
+  -- recordAt returns the record of the kth key, if it has one. Nothing says how large that is, so it reads
+  -- the first alone, and then several at a time for as long as they are small.
+  local function recordAt(keys, k)
+    if k > #olds then
+      local count = (k == 1 or loaded > STEP_BYTES / 16) and 1 or 32
+      for i, record in ipairs(redis.call('HMGET', ITEMS, unpack(keys, k, math.min(k + count - 1, #keys)))) do olds[k + i - 1] = record end
+    end
+    if olds[k] then loaded = loaded + #olds[k] end
+    return written[keys[k]] or olds[k]
+  end
 
   -- write returns the operation's entry of the result. A program wants no item back.
   local function write(key, found, deadline, ttl, body, version)
@@ -16,10 +28,11 @@ do
     return found .. '\n' .. (version or versionIn(redis.call, key)) .. '\n' .. string.sub(record, 1, data - 1)
   end
 
-  local function touch(keys, olds, reply)
+  local function touch(keys, reply)
     metaFields()
     for k, key in ipairs(keys) do
-      local old, ttl = written[key] or olds[k], ARGV[3 * k + 1]
+      if loaded > STEP_BYTES then break end
+      local old, ttl = recordAt(keys, k), ARGV[3 * k + 1]
       local state, deadline, own, body = termsIn(old or '0\n\n')
       if ttl == 'own' then ttl = own end
       if deadline == '' or ttl == NO_TTL then break end
@@ -29,26 +42,28 @@ do
   end
 
   -- freeSlots returns how many new items are sure to fit, and to meet no backlog.
-  local function freeSlots(pending, pendingBytes, most)
+  local function freeSlots(bytes, pending, pendingBytes, most)
     local items = redis.call('HLEN', ITEMS)
+    if items == 0 and bytes + 0 > 0 then return 0 end -- they were lost: see insert in items.lua
     if ON_TIMEOUT == CALLBACK then pending = pending + items + most end
     if pending + 0 >= MAX_PENDING or pendingBytes + 0 >= MAX_PENDING_BYTES then return 0 end
     return SLOTS == 0 and most or SLOTS - items - redis.call('HLEN', RESERVED)
   end
 
-  local function set(keys, olds, reply)
-    local _, seq, bytes, reserved, pending, pendingBytes = unpack(metaFields('seq', 'bytes', 'reservedBytes', 'pending:' .. ON_TIMEOUT, 'pendingBytes:' .. ON_TIMEOUT))
+  local function set(keys, reply)
+    local seq, bytes, reserved, pending, pendingBytes = metaFields('seq', 'bytes', 'reservedBytes', 'pending:' .. ON_TIMEOUT, 'pendingBytes:' .. ON_TIMEOUT)
     local versions, grown, slots, holds = {'', ''}, 0, nil, nil
     seq = tonumber(seq) or 0
     for k, key in ipairs(keys) do
-      local old, more = written[key] or olds[k], tonumber(ARGV[5 * k])
+      if loaded > STEP_BYTES then break end
+      local old, more = recordAt(keys, k), tonumber(ARGV[5 * k])
       if old then
         local state, deadline, _, body = termsIn(old)
         if state ~= 'live' or deadline == '' then break end
         more = more - bodyIn(key, old, body)
       else
         holds = holds or redis.call('HMGET', HOLDS, unpack(keys))
-        slots = (slots or freeSlots(pending or 0, pendingBytes or 0, #keys)) - 1
+        slots = (slots or freeSlots(bytes or 0, pending or 0, pendingBytes or 0, #keys)) - 1
         if holds[k] or slots < 0 then break end
       end
       if more > 0 and (bytes or 0) + (reserved or 0) + grown + more > MAX_BYTES then break end
@@ -62,18 +77,19 @@ do
     redis.call('HSET', META, 'seq', versions[n - 1], 'bytes', grown == 0 and bytes or digits((bytes or 0) + grown))
   end
 
-  -- plain adds the entries to the reply, and returns where the arguments of the operations start that it has left.
+  -- plain adds the entries to the reply, and returns where the arguments of the operations start that it has left, and the bytes
+  -- that it has read.
   function plain(reply)
     local kind, keys = ARGV[2], {ARGV[3]}
     local width = kind == 'set' and 5 or kind == 'touch' and 3
-    if STRATEGY == 'LRU' or not width then return 2 end
+    if STRATEGY == 'LRU' or not width then return 2, 0 end
     while ARGV[2 + #keys * width] == kind and #keys < STEP do keys[#keys + 1] = ARGV[3 + #keys * width] end
     local run = kind == 'set' and set or touch
-    run(keys, redis.call('HMGET', ITEMS, unpack(keys)), reply)
+    run(keys, reply)
     if n > 0 then
       redis.call('HSET', ITEMS, unpack(records))
       redis.call('ZADD', DEADLINES, unpack(deadlines))
     end
-    return 2 + (#reply - 1) * width
+    return 2 + (#reply - 1) * width, loaded
   end
 end

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/valkey-io/valkey-go"
 )
@@ -24,7 +23,10 @@ func hasCode(err error, codes ...string) bool {
 // IsReplica reports whether a command was refused by a replica, as a script is at its first write.
 func IsReplica(err error) bool { return hasCode(err, "READONLY", "MASTERDOWN") }
 
-func refusesRESP3(err error) bool { return hasCode(err, "NOPROTO") }
+// refusesRESP3 is for a command's error, which is that of the handshake if it had to connect.
+func refusesRESP3(err error) bool {
+	return hasCode(err, "NOPROTO") || hasCode(err, "ERR", "unsupported") && strings.Contains(err.Error(), "HELLO")
+}
 
 // ErrFailingOver is for a write that was held back: see Conn.FailingOver.
 var ErrFailingOver = errors.New("its sentinels are replacing the primary")
@@ -32,16 +34,12 @@ var ErrFailingOver = errors.New("its sentinels are replacing the primary")
 // IsMoving reports whether a command was refused because its slot is on its way to another node.
 func IsMoving(err error) bool { return hasCode(err, "TRYAGAIN", "MOVED", "ASK") }
 
-// Retry calls try again while its error says that Redis has not run the command but soon could, and
-// never after a failure that the command may have outlived. It goes by real time, as Redis does.
-func Retry[T any](timeout time.Duration, try func(deadline time.Time) (T, error)) (T, error) {
-	deadline := time.Now().Add(timeout)
-	for pause := time.Millisecond; ; pause = min(2*pause, 25*time.Millisecond) {
-		result, err := try(deadline)
-		soon := IsReplica(err) || IsMoving(err) || refusesRESP3(err) || errors.Is(err, ErrFailingOver)
-		if !soon || time.Until(deadline) < 2*pause {
-			return result, err
-		}
-		time.Sleep(pause)
-	}
+// IsPassing reports whether a command has not run, but soon could.
+func IsPassing(err error) bool {
+	return IsReplica(err) || IsMoving(err) || refusesRESP3(err) || errors.Is(err, ErrFailingOver)
+}
+
+// IsUnanswered reports whether a command may have been sent, and has had no reply. It may then still be on its way.
+func IsUnanswered(err error) bool {
+	return err != nil && !errors.As(err, new(*valkey.ValkeyError)) && !errors.As(err, new(unconnected))
 }
