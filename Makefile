@@ -53,7 +53,7 @@ fuzz:
 
 kills:
 	go test ./e2e -tags long -run '^TestKills$$' -count 1 -v
-	go test ./durable -run Killed -count 1 -v -kills 200
+	go test ./durable -run Killed -count 1 -v -kills 200 -timeout 30m
 	go test ./examples/unpaid ./examples/presence -run Killed -count 1 -v -kills 50
 
 limits:

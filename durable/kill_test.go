@@ -29,11 +29,16 @@ func program(dir, redis, record, run string) error {
 		return err
 	}
 	note := func(event, key string, value int, id string) { _, _ = fmt.Fprintln(file, event, key, value, id) }
-	ctx := context.Background()
-	c, err := Open(ctx, Options[int]{Dir: dir, Redis: redis, OnTimeout: func(_ context.Context, t Timeout[int]) (Verdict, error) {
+	ctx, b, faulty := context.Background(), defaultBackend(), strings.HasPrefix(run, "faulty")
+	if faulty {
+		b.redis.Lease, b.redis.Timeout = faultyLease, faultyTimeout
+	}
+	onTimeout := func(_ context.Context, t Timeout[int]) (Verdict, error) {
 		note("started", t.Key, t.Value, t.ID)
 		<-time.After(rand.N(3 * time.Millisecond))
 		switch n := rand.N(20); {
+		case faulty && t.Attempt == 1 && time.Since(t.Deadline) > faultyLease:
+			return Verdict{}, errTakenOver
 		case n == 0 && t.Attempt == 1:
 			note("failed", t.Key, t.Value, t.ID)
 			return Verdict{}, errors.New("at random")
@@ -43,11 +48,20 @@ func program(dir, redis, record, run string) error {
 		}
 		note("expired", t.Key, t.Value, t.ID)
 		return t.Expire(), nil
-	}})
+	}
+	c, err := open(ctx, Options[int]{Dir: dir, Redis: redis, OnTimeout: onTimeout}, b)
+	for tries := 0; faulty && err != nil && tries < 100; tries++ { // a busy machine may outlast the short timeout
+		c, err = open(ctx, Options[int]{Redis: redis, OnTimeout: onTimeout}, b)
+	}
 	if err != nil {
 		return err
+	} else if faulty {
+		go cancelSlowly(ctx, c, note)
 	}
 	load := func(key string) error {
+		if faulty {
+			setAndCancel(ctx, c, "long-"+key, note)
+		}
 		if err := c.Set(ctx, key, 0, rand.N(10*time.Millisecond)+1); err != nil {
 			return err
 		}
@@ -58,10 +72,7 @@ func program(dir, redis, record, run string) error {
 			return err
 		case 1:
 			<-time.After(rand.N(20 * time.Millisecond))
-			note("cancelling", key, 0, "-")
-			_, cancelled, err := c.Cancel(ctx, key)
-			note(map[bool]string{true: "cancelled", false: "late"}[cancelled], key, 0, "-")
-			return err
+			return cancelAndNote(ctx, c, key, note)
 		}
 		return nil
 	}
@@ -69,7 +80,7 @@ func program(dir, redis, record, run string) error {
 	for g := 0; g < 16 && run != "last"; g++ {
 		go func() {
 			for i := 0; ; i++ {
-				if err := load(fmt.Sprint(run, ".", g, ".", i)); err != nil {
+				if err := load(fmt.Sprint(run, ".", g, ".", i)); err != nil && (!faulty || !errors.Is(err, ErrUnavailable)) {
 					failure <- err
 				}
 			}
@@ -82,10 +93,22 @@ func program(dir, redis, record, run string) error {
 			return err
 		case <-time.After(20 * time.Millisecond):
 		}
-		if s, err := c.Stats(ctx); err != nil || run == "last" && s.Len+s.Waiting == 0 {
+		if s, err := c.Stats(ctx); err != nil && !faulty || run == "last" && s.Len+s.Waiting == 0 {
 			return errors.Join(err, c.Close(ctx))
 		}
 	}
+}
+
+var errTakenOver = errors.New("taken over")
+
+// cancelAndNote leaves a Cancel that fails without an outcome in the record.
+func cancelAndNote(ctx context.Context, c *Cache[int], key string, note func(event, key string, value int, id string)) error {
+	note("cancelling", key, 0, "-")
+	_, cancelled, err := c.Cancel(ctx, key)
+	if err == nil {
+		note(map[bool]string{true: "cancelled", false: "late"}[cancelled], key, 0, "-")
+	}
+	return err
 }
 
 func TestRules1To6HoldWhileProgramsAreKilled(t *testing.T) {
@@ -136,17 +159,17 @@ func killPrograms(p *place, programs ...string) {
 	}
 }
 
-func checkRecord(t *testing.T, record string) {
+func checkRecord(t *testing.T, record string) (count map[string]int) {
 	count, ids := map[string]int{}, map[string]string{}
-	seen := map[string]map[string]bool{} // the events of each key
+	seen := map[string]map[string]int{} // the events of each key
 	for line := range strings.Lines(record) {
 		f := strings.Fields(line)
 		event, key, timeout, id := f[0], f[1], f[1]+" "+f[2], f[3]
 		if seen[key] == nil {
-			seen[key] = map[string]bool{}
+			seen[key] = map[string]int{}
 		}
 		if id != "-" {
-			require.False(t, seen[key]["cancelled"], "after a true Cancel: %s", line)
+			require.Zero(t, seen[key]["cancelled"], "after a true Cancel: %s", line)
 		}
 		if before, repeated := ids[timeout]; event == "started" && repeated {
 			require.Equal(t, before, id, "the ID of a repeat: %s", line)
@@ -154,17 +177,18 @@ func checkRecord(t *testing.T, record string) {
 		} else if event == "started" {
 			ids[timeout] = id
 		}
-		seen[key][event] = true
+		seen[key][event]++
 		count[event]++
 	}
 	for key, had := range seen {
-		inDoubt := had["cancelling"] && !had["late"]
-		verdictDropped := had["late"] && had["refreshed"]
-		require.True(t, !had["set"] || had["expired"] || inDoubt || verdictDropped, "%s was lost: %v", key, had)
+		mayBeCancelled := had["cancelling"] > had["late"]
+		verdictDropped := had["late"] > 0 && had["refreshed"] > 0
+		require.True(t, had["set"] == 0 || had["expired"] > 0 || mayBeCancelled || verdictDropped, "%s was lost: %v", key, had)
 	}
 	for _, event := range []string{"set", "cancelled", "late", "failed", "refreshed", "expired"} {
 		assert.Positive(t, count[event], event)
 	}
 	assert.Greater(t, count["repeated"], count["failed"]/2)
 	t.Log(count)
+	return count
 }

@@ -4,13 +4,10 @@ import (
 	"bytes"
 	"flag"
 	"fmt"
-	"io"
-	"net"
 	"regexp"
 	"strconv"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -22,42 +19,23 @@ import (
 
 var redisArgs = flag.String("redis-args", "", "for the servers of the graceful failover, such as --min-replicas-to-write 1")
 
-// endpoint is a managed service's one address. Its connections stay with the server that they were made to.
-type endpoint struct {
-	addr    string
-	backend atomic.Pointer[testproc.Redis]
-	resp2   atomic.Bool // new connections are refused RESP3
+// newEndpoint returns a managed service's one address.
+func newEndpoint(t *testing.T, backend *testproc.Redis) *testproc.Proxy {
+	return testproc.StartProxy(t, testproc.Link{To: backend.Addr})
 }
 
-func newEndpoint(t *testing.T, backend *testproc.Redis) *endpoint {
-	l, err := net.Listen("tcp", "127.0.0.1:0")
-	require.NoError(t, err)
-	t.Cleanup(func() { _ = l.Close() })
-	e := &endpoint{addr: l.Addr().String()}
-	e.backend.Store(backend)
-	go func() {
-		for front, err := l.Accept(); err == nil; front, err = l.Accept() {
-			go e.forward(front)
+func moveTo(backend *testproc.Redis) func(*testproc.Link) {
+	return func(l *testproc.Link) { l.To = backend.Addr }
+}
+
+// refuseRESP3 is for new connections. Redis itself answers NOPROTO to a version that it lacks.
+func refuseRESP3(refuse bool) func(*testproc.Link) {
+	version := map[bool]string{true: "9", false: "3"}[refuse]
+	return func(l *testproc.Link) {
+		l.Rewrite = func(b []byte) []byte {
+			return bytes.Replace(b, []byte("HELLO\r\n$1\r\n3"), []byte("HELLO\r\n$1\r\n"+version), 1)
 		}
-	}()
-	return e
-}
-
-func (e *endpoint) forward(front net.Conn) {
-	defer front.Close()
-	back, err := net.Dial("tcp", e.backend.Load().Addr)
-	if err != nil {
-		return
 	}
-	go func() {
-		if first := make([]byte, 4096); e.resp2.Load() { // Redis itself answers NOPROTO to a version that it lacks
-			n, _ := front.Read(first)
-			_, _ = back.Write(bytes.Replace(first[:n], []byte("HELLO\r\n$1\r\n3"), []byte("HELLO\r\n$1\r\n9"), 1))
-		}
-		_, _ = io.Copy(back, front)
-		_ = back.Close()
-	}()
-	_, _ = io.Copy(front, back)
 }
 
 // awaitRefusal may take several writes, since the last try of one can run out of time before Redis has refused it.
@@ -69,7 +47,7 @@ func TestAFailoverBehindOneAddressIsReportedAndFollowed(t *testing.T) {
 	testproc.Slow(t)
 	primary, hooks := testproc.StartRedis(t), newTally(t)
 	replica, address := testproc.StartReplica(t, primary), newEndpoint(t, primary)
-	s := serve(t, "--config", hooks.config(t, "redis://"+address.addr, 1))
+	s := serve(t, "--config", hooks.config(t, address.URL(), 1))
 	expireOver(t, s, "k", 100, time.Second, time.Second)
 
 	primary.Do(t, "failover")
@@ -85,7 +63,7 @@ func TestAFailoverBehindOneAddressIsReportedAndFollowed(t *testing.T) {
 	awaitRefusal(t, s, "its primary has not been found yet")
 	refusals.Wait()
 
-	address.backend.Store(replica)
+	address.Change(moveTo(replica))
 	moved := time.Now()
 	want(t, 200, "PUT", s.URL+"/object/saved", "1")
 	t.Logf("a write succeeded %v after the address moved", time.Since(moved))
@@ -98,8 +76,8 @@ func TestTimeoutsFollowAFailoverThatOnlyTheRequestsConnectionHasNoticed(t *testi
 	testproc.Slow(t)
 	primary, hooks := testproc.StartRedis(t), newTally(t)
 	replica, address := testproc.StartReplica(t, primary), newEndpoint(t, primary)
-	s := serve(t, "--config", hooks.config(t, "redis://"+address.addr, 1))
-	address.backend.Store(replica)
+	s := serve(t, "--config", hooks.config(t, address.URL(), 1))
+	address.Change(moveTo(replica))
 	requests := regexp.MustCompile(`(?m)^id=(\d+) .* flags=N .* cmd=(eval|ping)`).FindStringSubmatch(primary.Do(t, "client", "list"))
 	require.NotNil(t, requests)
 	primary.Do(t, "client", "kill", "id", requests[1])
@@ -121,14 +99,14 @@ func TestOverRESP2TimeoutsComeAndAFailoverIsFollowed(t *testing.T) {
 			testproc.Slow(t)
 			primary, hooks := testproc.StartRedis(t, c.args...), newTally(t)
 			replica, address := testproc.StartReplica(t, primary, c.args...), newEndpoint(t, primary)
-			address.resp2.Store(c.resp2)
-			s := serve(t, "--config", hooks.config(t, "redis://"+address.addr, 1))
+			address.Change(refuseRESP3(c.resp2))
+			s := serve(t, "--config", hooks.config(t, address.URL(), 1))
 			expireOver(t, s, "before", 10, time.Millisecond, time.Millisecond)
 			hooks.await(t, s, 10)
 			expireOver(t, s, "after", 10, time.Second, time.Millisecond)
 
-			address.resp2.Store(c.resp2Later)
-			address.backend.Store(replica)
+			address.Change(refuseRESP3(c.resp2Later))
+			address.Change(moveTo(replica))
 			if primary.Do(t, "failover"); c.resp2 != c.resp2Later {
 				replica.Await(t, "MASTER MODE enabled", 1)
 				primary.Kill()
@@ -143,8 +121,8 @@ func TestSentinelsAndClustersCanBeReachedOverRESP2(t *testing.T) {
 	testproc.Slow(t)
 	behindProxy := func(server *testproc.Redis) string {
 		address := newEndpoint(t, server)
-		address.resp2.Store(true)
-		return address.addr
+		address.Change(refuseRESP3(true))
+		return address.Addr
 	}
 	node := testproc.StartClusterNode(t)
 	nodeAddr := behindProxy(node)

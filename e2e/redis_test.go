@@ -93,3 +93,23 @@ func TestClusterLosesNoHookToADeadProcessAndOutlivesADeadMaster(t *testing.T) {
 	assert.NotContains(t, want(t, 200, "POST", survivor.URL+"/get", batch), "null")
 	want(t, 200, "POST", survivor.URL+"/set", batch)
 }
+
+func TestAStartGraceCoversADowntimeOfEveryProcess(t *testing.T) {
+	testproc.Slow(t)
+	redis := testproc.StartRedis(t)
+	args := []string{"--store", redis.URL(), "--start-grace", "1h"}
+	s := serve(t, args...)
+	meta := func(field string) string { return redis.Do(t, "hget", "cacher:v1:{default/0}:meta", field) }
+	testproc.Eventually(t, func() bool { return meta("reachedUntil") != "" })
+	want(t, 200, "PUT", s.URL+"/object/k?ttl=5", "alive")
+	s.Kill()
+	deadline := redis.Do(t, "zscore", "cacher:v1:{default/0}:deadlines", "k")
+	testproc.Eventually(t, func() bool {
+		return redis.Do(t, "eval", "return redis.call('TIME')[1] * 1e6 > ARGV[1] + 0", "0", deadline) == "1"
+	})
+	s = serve(t, args...)
+	found, err := get(t, s.URL, "k")
+	require.NoError(t, err)
+	assert.InDelta(t, 3600, found.TTL.Seconds(), 120)
+	assert.NotContains(t, s.Output(), "no effect")
+}

@@ -143,7 +143,7 @@ type Backups struct {
 // Redis configures the namespaces in Redis.
 type Redis struct {
 	Prefix  string        // of every key; default: "cacher"
-	Timeout time.Duration // of one call; default: 2 s
+	Timeout time.Duration // for which Redis may be silent; default: 2 s
 }
 
 // Limits bounds what clients and nodes can cost.

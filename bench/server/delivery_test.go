@@ -153,6 +153,7 @@ func BenchmarkDelivery(b *testing.B) {
 		{"Journal", func() job { return deliver(b, cacherd, items, "journal") }},
 		{"Redis", func() job { return deliver(b, cacherd, items, "Redis") }},
 		{"Redis, 16 shards", func() job { return deliver(b, cacherd, items, "Redis", "--shards", "16") }},
+		{"Redis, 256 shards", func() job { return deliver(b, cacherd, items, "Redis", "--shards", "256") }},
 		{"A hand-written sorted set, calling a Go function", func() job { return deliverByHand(b, items) }},
 	}
 	jobs := make([][]job, len(subjects))

@@ -21,8 +21,14 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-// start returns a dispatcher for a store in which the keys have just timed out.
 func start(t *testing.T, c dispatcher.Config, clk *clocktest.Clock, keys ...string) (*dispatcher.Dispatcher, *memstore.Store) {
+	d, s := prepare(t, c, clk, keys...)
+	d.Start(s)
+	return d, s
+}
+
+// prepare returns a dispatcher for a store in which the keys have just timed out.
+func prepare(t *testing.T, c dispatcher.Config, clk *clocktest.Clock, keys ...string) (*dispatcher.Dispatcher, *memstore.Store) {
 	c.Concurrency, c.Settled = 2, func(a *store.Answer) { assert.NoError(t, a.Err) }
 	d := dispatcher.New(c)
 	s, _, err := memstore.Open(memstore.Config{Clock: clk, Config: store.Config{
@@ -36,7 +42,6 @@ func start(t *testing.T, c dispatcher.Config, clk *clocktest.Clock, keys ...stri
 		require.NoError(t, err)
 	}
 	clk.Advance(time.Second)
-	d.Start(s)
 	return d, s
 }
 
@@ -107,5 +112,40 @@ func TestCallsAreBoundedAndThoseThatCloseCutsOffStayPending(t *testing.T) {
 		require.Len(t, pending, 3)
 		assert.Zero(t, pending[0].Attempts+pending[1].Attempts)
 		assert.Len(t, calls, 3)
+	})
+}
+
+// frozenOnce is an outbox whose process stands still after its first claim.
+type frozenOnce struct {
+	store.Outbox
+	answers []store.OutcomeKind
+	thawed  bool
+}
+
+func (f *frozenOnce) Claim(ctx context.Context, demand store.Demand, answers ...*store.Answer) ([]store.Delivery, error) {
+	for _, a := range answers {
+		f.answers = append(f.answers, a.Kind)
+	}
+	claimed, err := f.Outbox.Claim(ctx, demand, answers...)
+	if !f.thawed {
+		f.thawed = true
+		<-time.After(time.Minute)
+	}
+	return claimed, err
+}
+
+func TestAStaleClaimIsGivenBackAndNotStarted(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		calls := 0
+		d, s := prepare(t, dispatcher.Config{StartWithin: time.Second, Call: func(context.Context, store.Delivery) (store.Verdict, error) {
+			calls++
+			return store.Verdict{}, nil
+		}}, clocktest.New(), "k")
+		outbox := &frozenOnce{Outbox: s}
+		d.Start(outbox)
+		<-time.After(time.Hour)
+		synctest.Wait()
+		assert.Equal(t, []store.OutcomeKind{store.Unsent, store.Success}, outbox.answers)
+		assert.Equal(t, 1, calls)
 	})
 }

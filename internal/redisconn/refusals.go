@@ -25,7 +25,7 @@ func IsReplica(err error) bool { return hasCode(err, "READONLY", "MASTERDOWN") }
 
 // refusesRESP3 is for a command's error, which is that of the handshake if it had to connect.
 func refusesRESP3(err error) bool {
-	return hasCode(err, "NOPROTO") || hasCode(err, "ERR", "unsupported") && strings.Contains(err.Error(), "HELLO")
+	return hasCode(err, "NOPROTO") || err != nil && !refusesLogin(err) && strings.Contains(err.Error(), "HELLO")
 }
 
 // ErrFailingOver is for a write that was held back: see Conn.FailingOver.

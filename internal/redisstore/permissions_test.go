@@ -30,7 +30,9 @@ func TestTheManualsACLHasNothingToSpareAndTheStartNamesWhatIsMissing(t *testing.
 
 func TestAnACLThatDeniesACommandOfTheBatchesIsRefused(t *testing.T) {
 	redis := testproc.StartRedis(t)
-	redis.Do(t, "acl", "setuser", "default", "-hmget")
-	_, err := try(t, store.Config{}, redisstore.Options{URL: redis.URL()})
-	require.ErrorContains(t, err, "denies HMGET")
+	for command := range strings.FieldsSeq("HMGET HLEN ZSCORE ZCOUNT XADD") { // with one to five arguments
+		redis.Do(t, "acl", "setuser", "default", "+@all", "-"+command)
+		_, err := try(t, store.Config{}, redisstore.Options{URL: redis.URL()})
+		require.ErrorContains(t, err, "denies "+command)
+	}
 }

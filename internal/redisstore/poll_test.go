@@ -108,3 +108,19 @@ func TestPollingTakesOverWhenANewConnectionMayNotTrack(t *testing.T) {
 		return err == nil && !info.Stalled && info.Timeouts == 1
 	})
 }
+
+func TestAServerThatOnlyShowsADurableCacheLeavesItsGraceAlone(t *testing.T) {
+	redis, clk := testproc.StartRedis(t), clocktest.New()
+	config, o := store.Config{Hooks: store.Hooks{OnTimeout: store.Callback}}, redisstore.Options{URL: redis.URL(), TestClock: clk}
+	open(t, config, o)
+	config.Program, o.Grace = true, time.Minute
+	program := open(t, config, o)
+	do(t, program, put("a", 5*time.Second, ""))
+	clk.Advance(time.Second)
+	program.Close()
+	redis.Do(t, "acl", "setuser", "default", "-evalsha")
+	clk.Advance(10 * time.Second)
+	redis.Do(t, "acl", "setuser", "default", "+evalsha")
+	clk.Advance(2 * time.Second) // the server is back first
+	assert.True(t, do(t, open(t, config, o), store.Op{Key: "a"})[0].Found)
+}

@@ -121,7 +121,7 @@ func (s *Store) refusal(sh *shard, err error, sent time.Time) error {
 	case words[0] == "UPKEEP":
 		s.beginUpkeep(sh, words[1])
 		return errUpkeep
-	case strings.Contains(err.Error(), "ERR user_script:"): // Lua itself has failed, as on something that is missing
+	case strings.HasPrefix(words[0], "user_script:"): // Lua itself has failed, as on something that is missing
 		sh.crashed.Store(true)
 		sh.poller.wake()
 	}

@@ -34,7 +34,7 @@ func try(t *testing.T, c store.Config, o redisstore.Options) (*redisstore.Store,
 	if c.Due == nil {
 		c.Due = func() {}
 	}
-	o.Prefix, o.Timeout, o.Lease = cmp.Or(o.Prefix, "cacher"), 10*time.Second, time.Minute
+	o.Prefix, o.Timeout, o.Lease = cmp.Or(o.Prefix, "cacher"), cmp.Or(o.Timeout, 10*time.Second), time.Minute
 	o.Logger = cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
 	s, err := redisstore.New(t.Context(), c, o)
 	if err == nil {

@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/cacherkit/cacherkit/clocktest"
@@ -83,13 +84,19 @@ func newRun(t *testing.T, seed uint64, config store.Config, journaled bool, redi
 	}
 	r.model = &model{config: config, now: r.clock.Now, items: map[string]*modelItem{}}
 	var options memstore.Options
+	opened := 0
 	if journaled {
 		options.Journal = journal.Config{Dir: simdisk.New(seed), Slack: 2400}
 	}
 	r.open = func() store.Store {
 		if redis != nil {
+			if opened++; opened%2 == 0 { // mending a shard that is whole must change nothing
+				redis.Do(t, "hset", "cacher:v1:{"+config.Name+"/0}:meta", "upkeep", "mend:nothing")
+			}
+			var log strings.Builder
+			t.Cleanup(func() { assert.NotRegexp(t, "lost=[^n]|GONE", log.String(), "a false alarm") })
 			s, err := redisstore.New(t.Context(), config, redisstore.Options{
-				URL: redis.URL(), Prefix: "cacher", Timeout: testproc.Patience, Lease: modelLease, Logger: slog.Default(), TestClock: r.clock,
+				URL: redis.URL(), Prefix: "cacher", Timeout: testproc.Patience, Lease: modelLease, Logger: slog.New(slog.NewTextHandler(&log, nil)), TestClock: r.clock,
 			})
 			require.NoError(t, err)
 			return s

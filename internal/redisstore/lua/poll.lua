@@ -26,11 +26,19 @@ if check ~= '' or not incarnation then
     metaFields() -- which ends the script
   end
 end
-notePresence(span)
 
 -- announce keeps a time in the meta hash ahead of now, by at least half the length.
 local function announce(name, length)
   if counter(name) < now + length / 2 then setCounter(name, now + length) end
+end
+
+-- A cacherd that only shows a durable cache must not cost the programs their grace. So it does not count as present, and after an
+-- outage it gives them time to come back before it fires anything.
+if PROGRAM or ON_TIMEOUT ~= CALLBACK or GRACE > 0 then
+  notePresence(span)
+else
+  if counter('shownUntil') > 0 and counter('shownUntil') < now then announce('workingUntil', 8 * SECOND) end
+  announce('shownUntil', 2 * span)
 end
 
 -- A durable cache's overdue items wait for a program's claim. cacherd fires them only if no program will come.

@@ -42,7 +42,7 @@ type flags struct {
 	Store        storeURL `group:"Storage" default:"memory" help:"memory, or a Redis URL."`
 	StoreFile    string   `group:"Storage" placeholder:"FILE" help:"File that holds the store's URL."`
 	StorePrefix  string   `group:"Storage" default:"${RedisPrefix}" help:"Prefix of every key in Redis."`
-	StoreTimeout period   `group:"Storage" default:"${RedisTimeout}" help:"Timeout of a call to Redis."`
+	StoreTimeout period   `group:"Storage" default:"${RedisTimeout}" help:"How long Redis may take to answer."`
 	Durable      names    `group:"Storage" placeholder:"NAMES" help:"Caches that Go programs keep in this Redis with the package durable, to serve as namespaces."`
 	Interval     period   `group:"Storage" default:"${Interval}" help:"Period of the eviction loop."`
 

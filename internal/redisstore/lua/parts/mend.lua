@@ -6,13 +6,13 @@ do
   local function markOf(key) return 'held ' .. redis.sha1hex(key) end
 
   local function begin(lost)
-    for _, key in ipairs({QUEUE, LISTING, RESERVED}) do call('UNLINK', key) end
+    for _, key in ipairs({QUEUE, LISTING}) do call('UNLINK', key) end
     local fields = call('HGETALL', META)
     for i = 1, #fields, 2 do
       if string.find(fields[i], '^pending') or string.find(fields[i], '^failed') then setCounter(fields[i], 0) end
     end
     for _, name in ipairs({'bytes', 'reservedBytes', 'failing'}) do setCounter(name, 0) end
-    setCounter('listed', math.max(counter('listed'), now)) -- past any that a lost meta hash had counted to
+    for _, name in ipairs({'seq', 'listed'}) do setCounter(name, math.max(counter(name), now)) end -- past what a lost meta hash had counted to
     local events = call('XLEN', EVENTS)
     if lost == 'meta' or lost == 'events' or events == 0 or events > counter('events') then -- subscribers get a gap
       call('UNLINK', EVENTS)
@@ -35,7 +35,13 @@ do
     refile(d)
     if isFinal(d) or load(d.key) then return end
     setScore(LISTING, markOf(d.key), '0')
-    if isPending(d) and not read('HGET', RESERVED, d.key) then reserve(parse(d.key, d.record)) end
+    if d.hook == CALLBACK and not read('HGET', RESERVED, d.key) then reserve(parse(d.key, d.record)) end
+  end
+
+  local function countReserved(_, bytes) add('reservedBytes', bytes) end
+
+  local function releaseUnlessHeld(key)
+    if call('HEXISTS', HOLDS, key) == 0 then release({key}) end
   end
 
   local function mendHold(key)
@@ -55,7 +61,8 @@ do
   end
 
   local scans = {
-    {'HSCAN', ITEMS, mendItem}, {'HSCAN', DELIVERIES, mendDelivery}, {'HSCAN', FAILED, mendDelivery}, {'HSCAN', HOLDS, mendHold},
+    {'HSCAN', ITEMS, mendItem}, {'HSCAN', RESERVED, countReserved}, {'HSCAN', DELIVERIES, mendDelivery}, {'HSCAN', FAILED, mendDelivery},
+    {'HSCAN', HOLDS, mendHold}, {'HSCAN', RESERVED, releaseUnlessHeld},
     {'ZSCAN', DEADLINES, dropUnlessStored(setScore, DEADLINES)}, {'ZSCAN', WRITES, dropUnlessStored(setScore, WRITES)},
     {'ZSCAN', USES, dropUnlessStored(setScore, USES)}, {'HSCAN', RENEWED, dropUnlessStored(set, RENEWED)}, {'ZSCAN', LISTING, dropMark},
   }
