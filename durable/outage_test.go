@@ -67,12 +67,14 @@ func TestTheGraceFollowsADowntimeOfAllProcessesEvenIfTheyRanWithoutIt(t *testing
 		p.ok(c.Set(p.ctx, fmt.Sprint(i), 1, 5*sec))
 	}
 	p.pass(3 * sec)
+	p.ok(c.Set(p.ctx, "waiting too", 1, -1))
+	p.pass(0)
 	p.ok(c.Close(p.ctx))
 	p.pass(time.Minute)
 	var fired lines
 	c = openIn(p, Options[int]{StartGrace: 10 * sec, OnTimeout: expiring[int](&fired)})
 	p.pass(5 * sec)
-	assert.Equal(t, "waiting=1", fired.text(), "it had timed out before")
+	assert.ElementsMatch(t, []string{"waiting=1", "waiting too=1"}, fired.take(), "they had timed out before")
 	p.outage(8 * sec) // a second one, within the grace
 	p.pass(9 * sec)
 	assert.Equal(t, 1200, stats(p, c).Len)

@@ -29,7 +29,7 @@ type Config struct {
 	// Concurrency claimed besides, so that none waits for the store, and that gets them in larger batches.
 	ClaimAhead bool
 	// StartWithin, if set, is how long after asking for a claim its call may still start. A process that was frozen, or whose
-	// claim was slow to arrive, gives it back instead: by then another may have had the delivery, or it may have been cancelled.
+	// claim was slow to arrive, lets its lease run out instead: by then another may have had the delivery, or it may have been cancelled.
 	StartWithin time.Duration
 	// Lease, if set, is how long the store lets a claim last. The claim of a call is then extended for as long
 	// as that runs. If it is lost, or may have been, the call's context ends with the cause store.ErrLost.

@@ -29,7 +29,9 @@ func start(t *testing.T, c dispatcher.Config, clk *clocktest.Clock, keys ...stri
 
 // prepare returns a dispatcher for a store in which the keys have just timed out.
 func prepare(t *testing.T, c dispatcher.Config, clk *clocktest.Clock, keys ...string) (*dispatcher.Dispatcher, *memstore.Store) {
-	c.Concurrency, c.Settled = 2, func(a *store.Answer) { assert.NoError(t, a.Err) }
+	if c.Concurrency = 2; c.Settled == nil {
+		c.Settled = func(a *store.Answer) { assert.NoError(t, a.Err) }
+	}
 	d := dispatcher.New(c)
 	s, _, err := memstore.Open(memstore.Config{Clock: clk, Config: store.Config{
 		MaxBytes: 1 << 20, Interval: time.Second, Hooks: store.Hooks{OnTimeout: "h"}, MaxPending: 100, MaxPendingBytes: 1 << 20, Due: d.Wake,
@@ -134,10 +136,10 @@ func (f *frozenOnce) Claim(ctx context.Context, demand store.Demand, answers ...
 	return claimed, err
 }
 
-func TestAStaleClaimIsGivenBackAndNotStarted(t *testing.T) {
+func TestAStaleClaimIsNeitherStartedNorAnsweredAndIsReported(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		calls := 0
-		d, s := prepare(t, dispatcher.Config{StartWithin: time.Second, Call: func(context.Context, store.Delivery) (store.Verdict, error) {
+		calls, reported := 0, error(nil)
+		d, s := prepare(t, dispatcher.Config{StartWithin: time.Second, Settled: func(a *store.Answer) { reported = a.Err }, Call: func(context.Context, store.Delivery) (store.Verdict, error) {
 			calls++
 			return store.Verdict{}, nil
 		}}, clocktest.New(), "k")
@@ -145,7 +147,8 @@ func TestAStaleClaimIsGivenBackAndNotStarted(t *testing.T) {
 		d.Start(outbox)
 		<-time.After(time.Hour)
 		synctest.Wait()
-		assert.Equal(t, []store.OutcomeKind{store.Unsent, store.Success}, outbox.answers)
-		assert.Equal(t, 1, calls)
+		assert.Empty(t, outbox.answers)
+		assert.Zero(t, calls)
+		assert.ErrorIs(t, reported, store.ErrLost)
 	})
 }

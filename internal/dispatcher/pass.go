@@ -2,6 +2,7 @@ package dispatcher
 
 import (
 	"errors"
+	"fmt"
 	"runtime"
 	"slices"
 	"sync"
@@ -81,7 +82,7 @@ func (p *pass) run() {
 		demand, answers := p.collect()
 		extensions, asked := p.dueForExtension(), time.Now()
 		// A store that fails says so itself, and calls Wake when it is back.
-		claimed, err := p.outbox.Claim(p.calls, demand, slices.Concat(extensions, answers)...)
+		claimed, err := p.outbox.Claim(p.calls, demand, slices.DeleteFunc(slices.Concat(extensions, answers), isStale)...)
 		if err == nil {
 			reached = asked
 		}
@@ -99,6 +100,8 @@ func (p *pass) run() {
 		}
 	}
 }
+
+func isStale(a *store.Answer) bool { return a.Err != nil }
 
 // stuck returns a running delivery, if Config.Stuck is to be told of one.
 func (p *pass) stuck() (store.Delivery, bool) {
@@ -198,7 +201,10 @@ func (p *pass) hand(claimed []store.Delivery, asked time.Time) {
 	}
 }
 
-var errExited = errors.New("the call ended its goroutine")
+var (
+	errExited = errors.New("the call ended its goroutine")
+	errStale  = fmt.Errorf("%w: it was not started, as the process stood still or the value was slow to arrive", store.ErrLost)
+)
 
 func (p *pass) work(c *claim) {
 	defer func() {
@@ -247,7 +253,9 @@ func (p *pass) call(c *claim) *store.Answer {
 		ctx = p.beginLease(c)
 		defer p.endLease(c)
 	}
-	if p.closed.Load() || p.config.StartWithin > 0 && c.age() > p.config.StartWithin {
+	if p.config.StartWithin > 0 && c.age() > p.config.StartWithin {
+		return &store.Answer{Delivery: c.Delivery, Err: errStale}
+	} else if p.closed.Load() {
 		return c.answer(store.Outcome{Kind: store.Unsent})
 	}
 	verdict, err := p.config.Call(ctx, c.Delivery)

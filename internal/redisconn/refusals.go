@@ -2,6 +2,7 @@ package redisconn
 
 import (
 	"errors"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -39,7 +40,14 @@ func IsPassing(err error) bool {
 	return IsReplica(err) || IsMoving(err) || refusesRESP3(err) || errors.Is(err, ErrFailingOver)
 }
 
-// IsUnanswered reports whether a command may have been sent, and has had no reply. It may then still be on its way.
+// ownRefusal finds an error of Redis's own, which has a code or is from a script. The client library drops the code ERR.
+var ownRefusal = regexp.MustCompile(`^[A-Z]{3,} |script|^Protocol error`)
+
+// IsUnanswered reports whether a command may have been sent, and has had no reply from Redis. It may then still be on its way, also
+// if a proxy has given up on it.
 func IsUnanswered(err error) bool {
-	return err != nil && !errors.As(err, new(*valkey.ValkeyError)) && !errors.As(err, new(unconnected))
+	if reply := new(valkey.ValkeyError); errors.As(err, &reply) {
+		return !ownRefusal.MatchString(reply.Error())
+	}
+	return err != nil && !errors.As(err, new(unconnected))
 }

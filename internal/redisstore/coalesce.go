@@ -118,9 +118,6 @@ func (c *coalescer) send(batch []*waiter, bytes int) {
 	}
 	began := time.Now()
 	results, err := c.store.send(c.shard, ops)
-	if bytes > leastWindow {
-		c.store.window.moved(bytes, began)
-	}
 	c.mu.Lock()
 	if c.bytes -= bytes; err != nil && time.Since(began) > c.store.opts.Timeout/2 { // Redis hangs, and the queue has waited for it too
 		wanted, c.queue = append(wanted, c.queue...), nil

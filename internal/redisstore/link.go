@@ -1,6 +1,7 @@
 package redisstore
 
 import (
+	"errors"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -45,6 +46,54 @@ func (r *redisTime) roundTrip() time.Duration { return time.Duration(r.quickest.
 type window struct {
 	timeout time.Duration
 	bytes   atomic.Int64
+
+	mu       sync.Mutex // guards the fields below
+	underWay int        // bytes of requests, from all shards
+	waiting  []request  // oldest first
+}
+
+type request struct {
+	bytes int
+	turn  chan error
+}
+
+// smallRequest is the size up to which a request does not wait for the window, so that large values hold up no others.
+const smallRequest = 4 << 10
+
+// send calls do once the requests that are under way leave room in the window.
+func (w *window) send(bytes int, do func() error) error {
+	if bytes <= smallRequest {
+		return do()
+	}
+	turn := make(chan error, 1)
+	w.mu.Lock()
+	w.waiting = append(w.waiting, request{bytes, turn})
+	w.admit(nil)
+	w.mu.Unlock()
+	if err := <-turn; err != nil {
+		return err
+	}
+	began := time.Now()
+	err := do()
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.moved(w.underWay, began)
+	w.underWay -= bytes
+	var hang inDoubt
+	if errors.As(err, &hang) && time.Since(began) > w.timeout/2 { // those that wait have waited for it too
+		w.admit(hang.error)
+	}
+	w.admit(nil)
+	return err
+}
+
+// admit starts the requests that fit, or fails them all. It needs mu.
+func (w *window) admit(failure error) {
+	for ; len(w.waiting) > 0 && (failure != nil || w.underWay < w.size()); w.waiting = w.waiting[1:] {
+		if w.waiting[0].turn <- failure; failure == nil {
+			w.underWay += w.waiting[0].bytes
+		}
+	}
 }
 
 const leastWindow, firstWindow = stepBytes / 64, stepBytes / 16

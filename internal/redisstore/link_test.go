@@ -135,3 +135,38 @@ func TestABatchOfAnySizeIsOneRequestOfFewArguments(t *testing.T) {
 		assert.NotContains(t, request, "more arguments", "which Redis says from 32 on")
 	}
 }
+
+func TestOnASlowLinkTheWritesOfAllShardsTakeTurnsAndNoneIsLate(t *testing.T) {
+	testproc.Slow(t)
+	s, proxy, _ := behindProxy(t, redisstore.Options{Shards: 16, Timeout: time.Second})
+	proxy.Change(func(l *testproc.Link) { l.BytesPerSecond = 2 << 20 })
+	var callers sync.WaitGroup
+	for i := range 64 { // three times what passes within the timeout
+		callers.Go(func() { assert.NoError(t, errorOf(s.Do(t.Context(), sized(fmt.Sprint(i), 100<<10, time.Hour, "")))) })
+	}
+	callers.Wait()
+}
+
+func TestAPollThatIsHeldUpStartsNoGrace(t *testing.T) {
+	testproc.Slow(t)
+	redis, log, held := testproc.StartRedis(t), new(logged), make(chan struct{})
+	s := open(t, store.Config{Interval: tick, Due: func() { <-held }}, redisstore.Options{URL: redis.URL(), Grace: time.Hour, Logger: log.logger()})
+	defer close(held)
+	do(t, s, put("a", -1, "hook"))
+	spans := map[string]bool{}
+	testproc.Eventually(t, func() bool {
+		spans[redis.Do(t, "hget", "cacher:v1:{test/0}:meta", "reachedUntil")] = true
+		return len(spans) > 4
+	})
+	do(t, s, put("b", time.Hour, ""))
+	assert.Empty(t, log.take())
+}
+
+func TestWithAGraceLiveItemsCanBeReadFromARedisThatTakesNoWrites(t *testing.T) {
+	redis, clk := testproc.StartRedis(t), clocktest.New()
+	s := open(t, store.Config{Interval: time.Hour}, redisstore.Options{URL: redis.URL(), Grace: time.Minute, TestClock: clk})
+	do(t, s, put("a", time.Hour, ""))
+	redis.Do(t, "hset", "cacher:v1:{test/0}:meta", "reachedUntil", "1")
+	redis.Do(t, "config", "set", "min-replicas-to-write", "1")
+	assert.True(t, do(t, s, store.Op{Key: "a"})[0].Found)
+}

@@ -54,6 +54,9 @@ func (s *Store) waker() func(key string) {
 }
 
 func (s *Store) pollAndReport(sh *shard) (wait time.Duration) {
+	if s.opts.Grace > 0 {
+		defer s.stayPresent(sh)()
+	}
 	var err error
 	for script := sh.scripts.poll; err == nil && !s.closed.Load(); {
 		var more bool
@@ -83,11 +86,6 @@ func (s *Store) longestWait(quietPolls uint) time.Duration {
 		return idlePoll
 	}
 	return blindPoll * time.Duration(min(1<<min(quietPolls, 16), len(s.shards)))
-}
-
-// presence returns for how long this process vouches for reaching Redis, if it waits that long before its next poll.
-func (s *Store) presence(sh *shard, wait time.Duration) time.Duration {
-	return wait + s.config.Interval + 2*sh.redisTime.roundTrip() + 1250*time.Millisecond
 }
 
 // check says whether a poll is to audit the shard. After a script has crashed, it is mended whatever the audit finds.

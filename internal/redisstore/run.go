@@ -19,7 +19,7 @@ import (
 
 // A script that gives one of these has changed nothing.
 var (
-	errLate   = errors.New("it got to the write too late")
+	errLate   = errors.New("the write took longer than the timeout to reach it")
 	errUpkeep = errors.New("the shard is being mended, or given its grace")
 )
 
@@ -76,12 +76,25 @@ func retry[T any](ctx context.Context, timeout time.Duration, try func() (T, err
 	return none, ctx.Err()
 }
 
-// runOnce sends the script in full only after NOSCRIPT, which a restart or a failover causes. It puts the
+// runOnce waits its turn if the request is large.
+func (s *Store) runOnce(sh *shard, script *script, args []string) (reply []string, err error) {
+	bytes := 0
+	for _, arg := range args {
+		bytes += len(arg)
+	}
+	err = s.window.send(bytes, func() error {
+		reply, err = s.call(sh, script, args)
+		return err
+	})
+	return reply, err
+}
+
+// call sends the script in full only after NOSCRIPT, which a restart or a failover causes. It puts the
 // first argument in front: see parts/clock.lua.
-func (s *Store) runOnce(sh *shard, script *script, args []string) ([]string, error) {
+func (s *Store) call(sh *shard, script *script, args []string) ([]string, error) {
 	if err := s.stopped.Load(); err != nil {
 		return nil, *err
-	} else if script.writes && s.conn.FailingOver() {
+	} else if script.writes && s.conn.FailingOver() && !s.closed.Load() {
 		return nil, classify(redisconn.ErrFailingOver)
 	}
 	argv := append(make([]string, 1, 1+len(args)), args...)
@@ -93,7 +106,7 @@ func (s *Store) runOnce(sh *shard, script *script, args []string) ([]string, err
 		argv[0] = strconv.FormatInt(sh.redisTime.atLeast(until.Add(-s.opts.Timeout/20)), 10) // the rest is for clocks that drift
 	}
 	call := s.conn.Call
-	if script == sh.scripts.poll {
+	if script == sh.scripts.poll || script == sh.scripts.present {
 		call = s.conn.Watch
 	}
 	reply, err := call(func(ctx context.Context, c valkey.Client) valkey.ValkeyResult {

@@ -44,7 +44,7 @@ type script struct {
 
 type scripts struct {
 	get, do, poll, catchUp, shed, flush, random, page, scan, due, preview, info, settings *script
-	exchange, retry, discard, deliveries, totals, index, held, surface, upkeep            *script
+	exchange, retry, discard, deliveries, totals, index, held, surface, upkeep, present   *script
 	getBatch, doBatch                                                                     *script // for one caller's operations, which are not split
 }
 
@@ -125,6 +125,6 @@ func newScripts(c store.Config, o Options) *scripts {
 		poll: load("poll", writes), catchUp: load("poll", writes), // the second goes without tracking, which slows a script by a tenth
 		do: load("do", wakes), flush: load("flush", wakes), random: load("random", wakes),
 		exchange: load("exchange", wakes), retry: load("retry", wakes), discard: load("discard", wakes),
-		getBatch: load("get", gets, "ATOMIC"), doBatch: load("do", wakes, "ATOMIC"), upkeep: load("upkeep", writes, "IN_UPKEEP"),
+		getBatch: load("get", gets, "ATOMIC"), doBatch: load("do", wakes, "ATOMIC"), upkeep: load("upkeep", writes, "IN_UPKEEP"), present: load("present", writes),
 	}
 }

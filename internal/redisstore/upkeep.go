@@ -4,6 +4,7 @@ import (
 	"context"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -28,6 +29,25 @@ func (s *Store) beginUpkeep(sh *shard, job string) {
 		// After an error, the next refusal starts it again.
 		_, _ = s.untilDone(context.Background(), sh, sh.scripts.upkeep, micros(s.presence(sh, idlePoll)), micros(s.opts.Lease))
 	})
+}
+
+// presence returns for how long this process vouches for reaching Redis, if it waits that long before its next poll.
+func (s *Store) presence(sh *shard, wait time.Duration) time.Duration {
+	return wait + s.config.Interval + 2*sh.redisTime.roundTrip() + 1250*time.Millisecond
+}
+
+// stayPresent keeps a poll that is held up, as by other shards' backlogs, from passing for an outage.
+func (s *Store) stayPresent(sh *shard) (stop func()) {
+	var stopped atomic.Bool
+	var again func()
+	again = func() {
+		if !stopped.Load() {
+			time.AfterFunc(idlePoll, again)
+			_, _ = s.runOnce(sh, sh.scripts.present, []string{micros(s.presence(sh, idlePoll))}) // the poll reports a failure
+		}
+	}
+	first := time.AfterFunc(idlePoll, again)
+	return func() { stopped.Store(true); first.Stop() }
 }
 
 // warnings keeps something that strikes every shard at once from being logged for each.

@@ -6,14 +6,13 @@
 
 --include clock arguments version
 
-if GRACE > 0 then
-  --include meta
-  metaFields() -- an item that looks overdue may be owed its grace
-end
-
 local reply, read, limit = {nowText}, 0, ATOMIC and BATCH_BYTES or STEP_BYTES
 for i = 2, #ARGV do
   local stored = read <= limit and redis.call('HGET', ITEMS, ARGV[i])
+  if stored and GRACE > 0 then
+    --include meta record
+    if termsIn(stored) == 'overdue' then metaFields() end -- it may be owed its grace
+  end
   if stored then
     reply[i], read = '1\n' .. versionIn(redis.call, ARGV[i]) .. '\n' .. stored, read + #stored
   else
