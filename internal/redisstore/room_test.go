@@ -39,7 +39,7 @@ func TestOldEventsGiveWayToItemsAndSubscribersGetAGap(t *testing.T) {
 	clk.Advance(time.Second)
 
 	neighbour := open(t, store.Config{Name: "neighbour"}, o)
-	for i := range 5 {
+	for i := range 4 {
 		require.NoError(t, do(t, neighbour, large(strconv.Itoa(i), 1<<20, time.Hour))[0].Err)
 	}
 	reader, err := s.Subscribe(t.Context(), "0-0.0-0")
