@@ -7,7 +7,7 @@ DIST := dist
 # The race detector needs a C compiler, except on macOS.
 RACE := $(shell [ "$$(go env CGO_ENABLED)" = 1 ] || [ "$$(go env GOOS)" = darwin ] && echo -race)
 
-.PHONY: build run cluster test test-386 lint fuzz kills limits soak bench bench-server bench-durable bench-release dist
+.PHONY: build run cluster test test-json test-386 lint fuzz kills limits soak bench bench-server bench-durable bench-release dist
 
 build:
 	go build -o bin/ ./restserver/cmd/...
@@ -28,6 +28,10 @@ test:
 	@command -v node >/dev/null || echo "SKIPPED: the tests of the Node receiver, as node is not installed."
 	@command -v python3 >/dev/null || echo "SKIPPED: the tests of the Python receiver, as python3 is not installed."
 	@command -v "$${CHROMIUM:-chromium}" >/dev/null || echo "SKIPPED: the tests of the console, as chromium is not installed and CHROMIUM names no other."
+
+# Go 1.27 has a new encoding/json, and values must come back whole with that too.
+test-json:
+	GOTOOLCHAIN=go1.27.5 go test -short ./cacher ./durable ./internal/memstore/... ./restserver ./restserver/client ./restserver/internal/backup ./restserver/internal/wire
 
 # EMULATOR is for a kernel that runs no 32-bit programs.
 test-386:

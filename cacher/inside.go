@@ -1,6 +1,9 @@
 package cacher
 
 import (
+	"iter"
+	"time"
+
 	"github.com/cacherkit/cacherkit/cacher/internal/index"
 	"github.com/cacherkit/cacherkit/cacher/internal/timeline"
 	"github.com/cacherkit/cacherkit/internal/hatch"
@@ -88,3 +91,55 @@ func (in *inside[K, V]) Scan(cursor uint64) (entries []Entry[K, V], next uint64)
 }
 
 func (in *inside[K, V]) ShareOf(key K) uint64 { return uint64(index.Part(in.c.hash(key))) }
+
+func (in *inside[K, V]) All(yield func(int64, Entry[K, V]) bool) {
+	anchor := in.c.wallAnchor()
+	for it := range in.c.index.Load().All {
+		e := Entry[K, V]{Key: it.key(), Value: it.value}
+		if deadline := it.Deadline(); deadline != never {
+			e.Deadline = anchor.Add(time.Duration(deadline - origin))
+		}
+		if !yield(it.written, e) {
+			return
+		}
+	}
+}
+
+func (in *inside[K, V]) Move(key K, deadline time.Time) {
+	c, at := in.c, in.c.instantOf(deadline)
+	var w change[K, V]
+	w.begin(c, key, c.hash(key))
+	defer w.end()
+	if it := w.old; it != nil {
+		w.shard.timeline.Reset(&it.Entry, c.stamp(at, w.now), it.TTL(), it.Guarded)
+		w.shard.policy.Unpark(&it.order)
+		c.expect(w.shard, at, w.now)
+	}
+}
+
+func (in *inside[K, V]) Fill(count int, entries iter.Seq[Entry[K, V]]) {
+	c := in.c
+	c.lockAll()
+	defer c.unlockAll()
+	table, anchor, now := c.index.Load(), c.wallAnchor(), c.now()
+	table.Grow(count)
+	for e := range entries {
+		it := c.allocate(e.Key, measures{c.opts.Cost(e.Key, e.Value), never}, hookSet[K, V]{})
+		it.value = e.Value
+		it.order.Init(c.hash(e.Key))
+		due := timeline.Stamp{At: never, Order: c.reserveOrder(1)}
+		if !e.Deadline.IsZero() {
+			due.At = origin.Add(e.Deadline.Sub(anchor))
+		}
+		it.Init(due, -1) // the store keeps the TTL itself
+		it.written = due.Order
+		orders := &c.shardOf(it.hash()).orders
+		if old := find(table, e.Key, it.hash()); old != nil {
+			c.unlink(table, orders, old)
+			c.opts.OnRemove(c.entryOf(old), Replaced)
+		}
+		c.link(table, orders, it)
+	}
+	filled := c.install(c.newContents(), now)
+	c.install(filled, now) // which tells the budget and the loop
+}

@@ -31,31 +31,26 @@ type record[K comparable, V any] struct {
 }
 
 // Snapshot returns the items held now. Overdue ones are included, so that their
-// timeouts are not lost. Reads that take no lock go on meanwhile, and the rest
-// wait only while a pointer per item is copied.
+// timeouts are not lost. It locks the cache only for a moment, however many items there are.
 func (c *Cache[K, V]) Snapshot() *Snapshot[K, V] {
-	n := 0
-	for _, s := range c.shards {
-		s.mu.Lock()
-		n += int(s.size.Items)
-		s.mu.Unlock()
-	}
-	items := make([]*item[K, V], 0, n+n/16)
-
 	c.lockAll()
-	items = slices.AppendSeq(items, c.index.Load().All)
+	items, n := c.index.Load().Freeze(), 0
+	for _, s := range c.shards {
+		n += int(s.size.Items)
+	}
 	c.unlockAll()
 
-	s := &Snapshot[K, V]{taken: c.clock.Now(), aged: c.opts.MaxAge != Forever, records: make([]record[K, V], len(items))}
+	s := &Snapshot[K, V]{taken: c.clock.Now(), aged: c.opts.MaxAge != Forever, records: make([]record[K, V], 0, n)}
 	taken := origin.Add(s.taken.Sub(c.created))
-	for i, it := range items {
-		s.records[i] = record[K, V]{it.copyOfKey(), it.value, Forever, it.TTL(), 0, it.written}
+	for it := range items {
+		r := record[K, V]{it.copyOfKey(), it.value, Forever, it.TTL(), 0, it.written}
 		if maxAge := c.maxAgeOf(it); maxAge != never {
-			s.records[i].age = c.opts.MaxAge - time.Duration(maxAge-taken)
+			r.age = c.opts.MaxAge - time.Duration(maxAge-taken)
 		}
 		if deadline := it.Deadline(); deadline != never {
-			s.records[i].remaining = time.Duration(deadline - taken)
+			r.remaining = time.Duration(deadline - taken)
 		}
+		s.records = append(s.records, r)
 	}
 	return s
 }

@@ -3,8 +3,10 @@ package cacher_test
 import (
 	"bytes"
 	"encoding/json"
+	"log/slog"
 	"math/big"
 	"net/netip"
+	"strings"
 	"testing"
 	"time"
 
@@ -216,4 +218,19 @@ func TestATypeMayLoseTheOnlyFieldThatSomeObjectsHave(t *testing.T) {
 	}
 	require.NoError(t, readAs[[]after](t, []before{{Beta: true}, {Theme: "dark"}}))
 	require.ErrorIs(t, readAs[[]after](t, []before{{Beta: true}, {}}), cacher.ErrBadSnapshot, "none has any")
+}
+
+func TestReadingASnapshotWarnsOnceOfTheFieldsThatItsTypeLacks(t *testing.T) {
+	type before struct{ Account, Refund int }
+	type after struct{ Account, RefundCents int }
+	c := open(t, cacher.Options[int, before]{})
+	for i := range 3 {
+		require.NoError(t, c.Set(i, before{1, 2}, forever))
+	}
+	var log bytes.Buffer
+	defer slog.SetDefault(slog.Default())
+	slog.SetDefault(slog.New(slog.NewTextHandler(&log, nil)))
+	_, err := cacher.ReadSnapshot[int, after](bytes.NewReader(text(t, c.Snapshot())))
+	require.NoError(t, err)
+	assert.Equal(t, 1, strings.Count(log.String(), "fields=[after.Refund]"), log.String())
 }

@@ -34,6 +34,7 @@ type Cache[V any] struct {
 	stopped   atomic.Bool
 
 	failures, unrecorded limitedLog
+	lacked               lackedFields
 	warnOfZeroTTL        atomic.Bool
 }
 
@@ -62,7 +63,7 @@ func storable(deadline time.Time) time.Time {
 	} else if deadline.Year() >= 2262 {
 		return time.Time{}
 	}
-	return deadline
+	return deadline.Round(0) // a time of day, even if it comes from time.Now
 }
 
 // Add is Set only if the key has no live item. It reports whether it stored.

@@ -113,7 +113,9 @@ func (c *Cache[V]) Edit(ctx context.Context, key string, fn func(e *Entry[V], fo
 		default:
 			return none, unknown(action)
 		}
-		if op.TTL = cacher.Forever; !e.Deadline.IsZero() {
+		if op.TTL = cacher.Forever; e.Deadline.Equal(before) {
+			op.Until = before // one that comes from a TTL stays so
+		} else if !e.Deadline.IsZero() {
 			op.Until = storable(e.Deadline)
 		}
 		return Entry[V]{key, e.Value, op.Until, !op.Until.IsZero() && !op.Until.After(seen.Now)}, c.put(ctx, op, e.Value)

@@ -3,9 +3,11 @@ package durable
 import (
 	"context"
 	"log/slog"
+	"slices"
 	"sync"
 	"time"
 
+	"github.com/cacherkit/cacherkit/internal/snapshot"
 	"github.com/cacherkit/cacherkit/internal/store"
 )
 
@@ -30,6 +32,26 @@ func (c *Cache[V]) logLimited(l *limitedLog, level slog.Level, message string, a
 	}
 	l.written, l.leftOut = l.written+1, 0
 	c.options.Logger.LogAttrs(context.Background(), level, message, attrs...)
+}
+
+// lackedFields warns of each field once a minute, and of ten at most.
+type lackedFields struct {
+	mu     sync.Mutex // guards the fields below
+	minute time.Time  // when the current one began
+	fields []string
+}
+
+func (c *Cache[V]) lacks(field string) {
+	l := &c.lacked
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if now := c.clock.Now(); now.Sub(l.minute).Abs() >= time.Minute {
+		l.minute, l.fields = now, nil
+	}
+	if len(l.fields) < 10 && !slices.Contains(l.fields, field) {
+		l.fields = append(l.fields, field)
+		c.options.Logger.Warn(snapshot.LackingAdvice+" Programs that share a Redis need a Name each", "field", field)
+	}
 }
 
 func (c *Cache[V]) settled(a *store.Answer) {

@@ -57,6 +57,7 @@ func open[V any](ctx context.Context, o Options[V], b backend) (*Cache[V], error
 		return nil, fmt.Errorf("durable: values of this type cannot be stored: %w", err)
 	}
 	c := &Cache[V]{options: o.withDefaults(), codec: codec, clock: cmp.Or(o.Clock, clock.New())}
+	c.codec.Lacks = c.lacks
 	c.warnOfZeroTTL.Store(o.TTL == 0)
 	o = c.options
 	calls := dispatcher.Config{Call: c.call, Settled: c.settled, Stuck: c.stuck, Concurrency: o.Workers, Clock: o.Clock}
@@ -67,7 +68,7 @@ func open[V any](ctx context.Context, o Options[V], b backend) (*Cache[V], error
 		Due:     func() { c.dispatcher.Wake() },
 		Dropped: func(string, string) {}, // only a webhook's deliveries are, and only by cacherd
 		NoRoom: func(_, id string) {
-			c.logLimited(&c.failures, slog.LevelError, "the disk has no room for the value of a Refresh, so the callback will run again", slog.String("id", id))
+			c.logLimited(&c.failures, slog.LevelError, "the store has no room for the value of a Refresh, so the callback will run again", slog.String("id", id))
 		},
 	}
 	if o.Redis != "" {

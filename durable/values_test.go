@@ -190,3 +190,82 @@ func TestAVerdictOfAnotherTypeIsAFailure(t *testing.T) {
 	p.pass(0)
 	assert.Contains(t, p.log.text(), "from the Timeout of another cache")
 }
+
+func TestRule9AStoredFieldThatTheTypeLacksIsLoggedOnceAMinute(t *testing.T) {
+	type line struct{ Cents int }
+	type newer struct {
+		ID, Coupon string
+		Lines      []struct{ Cents, Tax int }
+	}
+	type older struct {
+		ID    string
+		Lines []line
+	}
+	whereItLasts(t, func(p *place) {
+		writer := openIn(p, Options[newer]{})
+		p.ok(writer.Set(p.ctx, "k", newer{"a", "secret", []struct{ Cents, Tax int }{{1, 2}}}, time.Hour))
+		p.ok(writer.Close(p.ctx))
+		c := openIn(p, Options[older]{})
+		for range 2 {
+			for range 20 {
+				assert.Equal(p, "{a [{1}]}", shown(c.Get(p.ctx, "k")))
+			}
+			log := p.log.text()
+			assert.Equal(p, []int{1, 1, 0}, []int{strings.Count(log, "field=older.Coupon"), strings.Count(log, "field=line.Tax"), strings.Count(log, "secret")})
+			assert.Contains(p, log, "renamed")
+			p.pass(time.Minute)
+		}
+	})
+}
+
+func roundTrip[V any](t *testing.T, value V) (V, error) {
+	p := newPlace(t, "memory")
+	c := openIn(p, Options[V]{})
+	if err := c.Set(p.ctx, "k", value, sec); err != nil {
+		return value, err
+	}
+	back, _, err := c.Get(p.ctx, "k")
+	p.ok(err)
+	return back, nil
+}
+
+func TestRule9RawJSONKeepsItsSymbolsAndWhatCouldNotBeReadIsRefused(t *testing.T) {
+	type request struct{ Body json.RawMessage }
+	raw := request{json.RawMessage("{\"next\":\"/pay?a=1&b=<2>\u2028\"}")}
+	back, err := roundTrip(t, raw)
+	require.NoError(t, err)
+	assert.Equal(t, string(raw.Body), string(back.Body))
+
+	type node struct{ Next *node }
+	var list *node
+	for range 10_001 {
+		list = &node{list}
+	}
+	_, err = roundTrip(t, list)
+	require.ErrorContains(t, err, "depth")
+	_, err = roundTrip(t, make([]node, 20_000))
+	require.NoError(t, err, "it is wide, not deep")
+
+	_, err = roundTrip(t, order{ID: "a\xffb"})
+	require.ErrorContains(t, err, "not UTF-8")
+	_, err = roundTrip(t, map[string]int{"\xfe": 1, "\xff": 2})
+	require.Error(t, err)
+	_, err = roundTrip(t, order{ID: "\ufffd"})
+	require.NoError(t, err)
+}
+
+func TestRule9WhatJSONChanges(t *testing.T) {
+	type value struct {
+		At    time.Time
+		Empty []int `json:",omitempty"`
+		Raw   json.RawMessage
+	}
+	at := time.Date(2030, 1, 1, 0, 0, 0, 0, time.FixedZone("Named", 5*3600+60))
+	back, err := roundTrip(t, value{at, []int{}, json.RawMessage(`{ "a": 1 }`)})
+	require.NoError(t, err)
+	assert.Equal(t, value{back.At, nil, json.RawMessage(`{"a":1}`)}, back)
+	assert.Equal(t, "2030-01-01 00:00:00 +0501 +0501", back.At.String())
+	if number, err := roundTrip(t, json.Number("")); err == nil { // some versions of Go refuse it
+		assert.Equal(t, json.Number("0"), number)
+	}
+}

@@ -108,7 +108,7 @@ func TestOverRESP2TimeoutsComeAndAFailoverIsFollowed(t *testing.T) {
 			address.Change(refuseRESP3(c.resp2Later))
 			address.Change(moveTo(replica))
 			if primary.Do(t, "failover"); c.resp2 != c.resp2Later {
-				replica.Await(t, "MASTER MODE enabled", 1)
+				replica.Await(t, " MODE enabled", 1)
 				primary.Kill()
 			}
 			hooks.await(t, s, 20)

@@ -147,15 +147,26 @@ func BenchmarkStart(b *testing.B) {
 	require.Positive(b, time.Until(deadline)-time.Second, "the items took too long to store")
 	run(b, jobs[0], "-dir", live, "fill", "24h")
 	time.Sleep(time.Until(deadline))
-	compare(b, jobs, "peak memory of a start", func(b *testing.B, job string) figures {
-		peak := func(filled string) float64 {
+	compare(b, jobs, "a start", func(b *testing.B, job string) figures {
+		start := func(filled string) figures {
 			dir := b.TempDir()
 			defer os.RemoveAll(dir)
 			require.NoError(b, os.CopyFS(dir, os.DirFS(filled)))
-			return run(b, job, "-dir", dir, "start")["peak KiB"] / 1024
+			require.NoError(b, exec.Command("sync").Run()) // or Open would wait for the copy to be written
+			return run(b, job, "-dir", dir, "start")
 		}
-		f := figures{"MiB, all live": peak(live), "MiB, all overdue": peak(overdue)}
-		f["Overdue over live"] = f["MiB, all overdue"] / f["MiB, all live"]
-		return f
+		l, o := start(live), start(overdue)
+		return figures{
+			"Open, s": l["Open, s"], "MiB, all live": l["peak KiB"] / 1024, "MiB, all overdue": o["peak KiB"] / 1024, "Overdue over live": o["peak KiB"] / l["peak KiB"],
+		}
+	})
+}
+
+// BenchmarkStall needs 10 GiB of memory, and as much disk.
+func BenchmarkStall(b *testing.B) {
+	compare(b, builds(b), "a compaction of ten million items", func(b *testing.B, job string) figures {
+		dir := b.TempDir()
+		defer os.RemoveAll(dir)
+		return run(b, job, "-dir", dir, "stall")
 	})
 }

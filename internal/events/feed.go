@@ -178,14 +178,6 @@ func (f *Feed) Relax() bool {
 	return true
 }
 
-// Shed drops the oldest events of a feed with one shard, until their sizes add up to that many bytes.
-func (f *Feed) Shed(bytes int64) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	l := &f.logs[0]
-	l.trim(Limits{len(l.entries), l.bytes - bytes})
-}
-
 // Mirror adds an event that was numbered elsewhere. If it is not the next in
 // its shard, the readers there get a gap.
 func (f *Feed) Mirror(shard int, id ID, e *Event) {

@@ -2,6 +2,11 @@
 // times items out itself, when it has a worker and disk space for them.
 package hatch
 
+import (
+	"iter"
+	"time"
+)
+
 // Inside is a cache whose keys and entries have the types K and E.
 type Inside[K, E any] interface {
 	// TakeOverTicks makes the loop leave overdue items where they are, and call fn at each tick at which
@@ -15,6 +20,14 @@ type Inside[K, E any] interface {
 	ShareOf(key K) uint64
 	// Peek is the cache's own, but also finds an overdue item. Neither it nor Scan may overlap with a write.
 	Peek(key K) (E, bool)
+	// All yields each entry, overdue or not, with its place in the order of writes. It takes no lock. Beside
+	// writers it still yields once each entry that stays, but may yield some that have left.
+	All(yield func(int64, E) bool)
+	// Move gives the key's item another deadline, overdue or not, and changes nothing else.
+	Move(key K, deadline time.Time)
+	// Fill adds entries to a cache that nobody else uses yet, and that has room for them. About count are expected. Each
+	// replaces any before it of the same key. The sequence, and OnRemove, may call only Peek.
+	Fill(count int, entries iter.Seq[E])
 }
 
 // Hatch is for the cache to embed. It gives it no exported field or method.

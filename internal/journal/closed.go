@@ -21,8 +21,13 @@ func parseClosed(name string) (c closedAt, ok bool) {
 	return c, err == nil && c.log > 0 && c.String() == name
 }
 
-func markClosed(dir Dir, at closedAt) error {
-	file, err := dir.Create(at.String())
+// startedName is an empty file that says that the directory has had a journal. A copy that has missed all
+// other files, as they were renamed under it, then does not pass for a new directory.
+const startedName = "started"
+
+// touch makes an empty file.
+func touch(dir Dir, name string) error {
+	file, err := dir.Create(name)
 	if err != nil {
 		return err
 	}
@@ -38,6 +43,16 @@ func markOpen(dir Dir) error {
 		}
 	}
 	return err
+}
+
+// PositionAt is Position for a path.
+func PositionAt(path string) (position string, exists bool) {
+	dir, err := OpenDir(path)
+	if err != nil {
+		return "", false
+	}
+	defer dir.Close()
+	return Position(dir)
 }
 
 // Position reports whether a directory has a journal, and returns a text for where that stood

@@ -13,8 +13,7 @@ import (
 )
 
 // State returns entries that add up to the whole state at one moment, at which it must call cut.
-// Each need be valid only until the next. They may show later changes too, if those have been
-// appended by the time that the sequence ends.
+// Each need be valid only until the next. They must be the same each time that they are asked for.
 type State func(cut func()) iter.Seq[[]byte]
 
 // compactor replaces the files with a checkpoint, in the background.
@@ -28,10 +27,12 @@ type compactor struct {
 	wg    sync.WaitGroup
 
 	live             atomic.Int64  // how large a checkpoint would be; changed under mu
+	least            atomic.Int64  // the same, without what the owner leaves out of one if there is no room
 	older            atomic.Int64  // the bytes in files before the tail
-	checkpoint       atomic.Uint64 // the number of the last that it has made durable
+	checkpoint       atomic.Uint64 // the number of the last that is durable
 	finished, failed atomic.Uint64
 	running          atomic.Pointer[compaction]
+	unwritten        *draft // of a compaction that has failed; it belongs to the one that runs
 
 	mu       sync.Mutex // guards the fields below
 	estimate int64      // the owner's, of a checkpoint's size
@@ -47,6 +48,14 @@ type compaction struct {
 	over  chan struct{}
 }
 
+// draft is a checkpoint to be written. Its log is in use already.
+type draft struct {
+	id       fileID
+	entries  iter.Seq[[]byte]
+	estimate int64
+	switched chan struct{} // closed when the writer has let go of the log before
+}
+
 const defaultSlack = 2 << 20
 
 // errNoRoom is for a compaction that was not begun, so that another try costs next to nothing.
@@ -54,9 +63,10 @@ var errNoRoom = errors.New("there is no room for a checkpoint")
 
 func (j *Journal) size() int64 { return j.compactor.older.Load() + j.tail.Load().planned.Load() }
 
-// SetLive tells the journal how large a checkpoint would be now, at most. Call it after each Append.
-func (j *Journal) SetLive(estimate int64) {
+// SetLive tells the journal how large a checkpoint would be now, at most, and how much of that it could do without. Call it after each Append.
+func (j *Journal) SetLive(estimate, optional int64) {
 	c := &j.compactor
+	c.least.Store(estimate - optional)
 	c.mu.Lock()
 	grown := estimate > c.estimate
 	c.estimate = estimate
@@ -117,11 +127,12 @@ func (j *Journal) startCompaction() {
 		return
 	}
 	c.busy = true
-	running, again := &compaction{max(j.size(), 2*c.live.Load()+c.slack) + 2*c.slack, make(chan struct{})}, c.pause > 0
+	running := &compaction{max(j.size(), 2*c.live.Load()+c.slack) + 2*c.slack, make(chan struct{})}
 	c.running.Store(running)
 	c.wg.Go(func() {
-		j.afterCompaction(j.compact(again))
+		j.afterCompaction(j.compact())
 		j.compactIfDue()
+		signal(j.alarm) // for a writer that waits
 		close(running.over)
 	})
 }
@@ -154,43 +165,45 @@ func (j *Journal) afterCompaction(err error) {
 	})
 }
 
-// compact also runs while the log has no room for the entries that are queued. The checkpoint then
-// commits them. again says that the last try failed.
-func (j *Journal) compact(again bool) error {
+// compact tries a checkpoint that has failed again, since a new one would take another log. The exception is one that did not fit.
+func (j *Journal) compact() (err error) {
 	c := &j.compactor
-	if err := j.Err(); err != nil && !IsFull(err) {
+	if c.unwritten == nil {
+		if c.unwritten, err = j.beginCheckpoint(); err != nil {
+			return err
+		}
+	}
+	d := c.unwritten
+	size, err := j.room.create(d.id, checkpointFrames(d.entries, c.stop))
+	if err == nil || IsFull(err) || errors.Is(err, errClosed) {
+		c.unwritten = nil
+	}
+	if err != nil {
 		return err
 	}
-	if err := j.room.renew(c.live.Load()); IsFull(err) {
-		return fmt.Errorf("%w: %w", errNoRoom, err)
+	c.checkpoint.Store(d.id.number)
+	signal(j.alarm)
+	<-d.switched
+	c.noteCheckpoint(size, d.estimate)
+	j.config.Logger.Debug("journal compacted", "bytes", size)
+	j.recycle(d.id.number, size, c.live.Load())
+	return nil
+}
+
+func (j *Journal) beginCheckpoint() (*draft, error) {
+	c := &j.compactor
+	if err := j.room.prepare(c.live.Load(), c.least.Load()); IsFull(err) {
+		return nil, fmt.Errorf("%w: %w", errNoRoom, err)
+	} else if err != nil {
+		return nil, err
 	}
 	next, err := j.room.createSegment(j.tail.Load().id.number + 1)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	var estimate int64
-	var stuck *error
-	switched := make(chan struct{})
-	entries := c.state(func() { estimate, stuck = j.cut(next, again, switched), j.failure.Load() })
-	ready := func() error {
-		if stuck != nil && stuck == j.failure.Load() { // no write has been let in, so the entries show no later one
-			return nil
-		}
-		return j.syncAll()
-	}
-	size, err := j.room.create(fileID{next.id.number, checkpointKind}, checkpointFrames(entries, c.stop, ready))
-	if err != nil {
-		return err
-	}
-	c.checkpoint.Store(next.id.number)
-	if stuck != nil {
-		signal(j.alarm)
-	}
-	<-switched // the writer has let go of the old log
-	c.noteCheckpoint(size, estimate)
-	j.config.Logger.Debug("journal compacted", "bytes", size)
-	j.recycle(next.id.number, size, c.live.Load())
-	return nil
+	d := &draft{id: fileID{next.id.number, checkpointKind}, switched: make(chan struct{})}
+	d.entries = c.state(func() { d.estimate = j.cut(next, d.switched) })
+	return d, nil
 }
 
 // recycle turns the files that a checkpoint has replaced into the room for the next.
@@ -198,7 +211,7 @@ func (j *Journal) recycle(checkpoint uint64, size, live int64) {
 	if err := j.room.recycle(fileID{checkpoint, checkpointKind}, size, live); err != nil {
 		j.config.Logger.Warn("cannot remove the journal's old files", "error", err)
 	}
-	_ = j.room.renew(j.compactor.live.Load()) // Reserve reports a lack of room
+	_ = j.room.renew(j.compactor.live.Load(), j.compactor.least.Load()) // Reserve reports a lack of room
 }
 
 // noteCheckpoint takes the compactor's mu.
@@ -210,17 +223,16 @@ func (c *compactor) noteCheckpoint(size, estimate int64) {
 	c.older.Store(size)
 }
 
-// cut sends later entries to the next segment, and closes switched once the writer is there. With
-// trim the old segment gives up its zeros, which compactions that keep failing would pile up. It
+// cut sends later entries to the next segment, and closes switched once the writer is there. It
 // takes the compactor's mu, and the journal's.
-func (j *Journal) cut(next *segment, trim bool, switched chan<- struct{}) (estimate int64) {
+func (j *Journal) cut(next *segment, switched chan<- struct{}) (estimate int64) {
 	c := &j.compactor
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	b := j.openBatch()
-	b.closed, b.sync, b.next, b.trim = true, true, next, trim
+	b.closed, b.sync, b.next = true, true, next
 	b.then = append(b.then, func() { close(switched) })
 	c.older.Add(j.tail.Swap(next).planned.Load())
 	return c.estimate

@@ -47,11 +47,11 @@ func contents(t testing.TB, dir journal.Dir) map[string]string {
 	return files
 }
 
-// crashed returns the checkpoints and logs, without the spares and the mark of a clean stop.
+// crashed returns the checkpoints and logs, without the spares and the marks.
 func crashed(t testing.TB, dir journal.Dir) map[string]string {
 	files := contents(t, dir)
 	maps.DeleteFunc(files, func(name, _ string) bool {
-		return strings.HasSuffix(name, ".spare") || strings.HasSuffix(name, ".closed")
+		return strings.HasSuffix(name, ".spare") || strings.HasSuffix(name, ".closed") || name == "started"
 	})
 	return files
 }
@@ -163,14 +163,14 @@ func TestAJournalHasAPositionOnlyWhileItIsAsACleanStopLeftIt(t *testing.T) {
 	assert.Empty(t, found.Position())
 }
 
-// threeSegments returns a checkpoint and three segments with entries, as compactions that fail leave them.
+// threeSegments returns a checkpoint and three segments with entries, as compactions that find no room leave them.
 func threeSegments(t *testing.T) (files map[string]string) {
 	synctest.Test(t, func(t *testing.T) {
 		disk := simdisk.New(1)
 		c := open(t, journal.Config{Dir: disk})
 		disk.Before = func(call simdisk.Call) error {
 			if call.Op == "rename" && strings.Contains(call.Name, "checkpoint") {
-				return syscall.EIO
+				return syscall.ENOSPC
 			}
 			return nil
 		}

@@ -13,6 +13,7 @@ import (
 // Dir is a directory that the journal has to itself.
 type Dir interface {
 	List() ([]string, error)
+	Has(name string) bool             // true unless it is known to be missing
 	Open(name string) (File, error)   // for reading and writing
 	Create(name string) (File, error) // in place of any file of that name
 	Rename(from, to string) error
@@ -34,47 +35,71 @@ type File interface {
 	Sync() error
 }
 
-// OSDir is a directory that exists in the file system.
-type OSDir string
+// OSDir is a directory in the file system. It stays the one that was opened, whatever its path leads to later.
+type OSDir struct{ root *os.Root }
 
-// Path implements Dir.
-func (d OSDir) Path(name string) string { return filepath.Join(string(d), name) }
+// OpenDir opens a directory that exists. It must be closed.
+func OpenDir(path string) (OSDir, error) {
+	root, err := os.OpenRoot(path)
+	return OSDir{root}, err
+}
 
-// List implements Dir.
+// Close is for after the journal's.
+func (d OSDir) Close() error { return d.root.Close() }
+
+// Path implements Dir, as do the methods after it.
+func (d OSDir) Path(name string) string { return filepath.Join(d.root.Name(), name) }
+
+// List returns the names in order.
 func (d OSDir) List() (names []string, err error) {
-	entries, err := os.ReadDir(string(d))
+	entries, err := fs.ReadDir(d.root.FS(), ".")
 	for _, e := range entries {
 		names = append(names, e.Name())
 	}
 	return names, err
 }
 
-// Open implements Dir.
+// Has reports whether there is a file of that name.
+func (d OSDir) Has(name string) bool {
+	_, err := d.root.Lstat(name)
+	return !errors.Is(err, fs.ErrNotExist)
+}
+
+// Open opens a file that exists.
 func (d OSDir) Open(name string) (File, error) { return d.open(name, 0) }
 
-// Create implements Dir.
+// Create makes a new file.
 func (d OSDir) Create(name string) (File, error) { return d.open(name, os.O_CREATE|os.O_TRUNC) }
 
 func (d OSDir) open(name string, flags int) (File, error) {
-	file, err := os.OpenFile(d.Path(name), os.O_RDWR|flags, 0o600)
+	file, err := d.root.OpenFile(name, os.O_RDWR|flags, 0o600)
+	if failure := new(fs.PathError); errors.As(err, &failure) {
+		failure.Path = d.Path(name)
+	}
 	if err != nil {
 		return nil, err
 	}
 	return osFile{file}, nil
 }
 
-// Rename implements Dir.
-func (d OSDir) Rename(from, to string) error { return os.Rename(d.Path(from), d.Path(to)) }
+// Rename is atomic.
+func (d OSDir) Rename(from, to string) error { return d.root.Rename(from, to) }
 
-// Remove implements Dir.
-func (d OSDir) Remove(name string) error { return os.Remove(d.Path(name)) }
+// Remove removes a name.
+func (d OSDir) Remove(name string) error { return d.root.Remove(name) }
 
-// Sync implements Dir. Windows, CIFS and many FUSE mounts cannot sync a directory, which is no error.
-func (d OSDir) Sync() error {
+// Sync makes the names durable.
+func (d OSDir) Sync() error { return syncDir(d.root.Open, ".") }
+
+// SyncDir makes the names in a directory durable.
+func SyncDir(path string) error { return syncDir(os.Open, path) }
+
+// syncDir takes it for no error that Windows, CIFS and many FUSE mounts cannot sync a directory.
+func syncDir(open func(string) (*os.File, error), path string) error {
 	if runtime.GOOS == "windows" {
 		return nil
 	}
-	dir, err := os.Open(string(d))
+	dir, err := open(path)
 	if err != nil {
 		return err
 	}
@@ -85,12 +110,12 @@ func (d OSDir) Sync() error {
 	return err
 }
 
-// SyncParents implements Dir. It stops at a directory that this process cannot have written.
+// SyncParents stops at a directory that this process cannot have written.
 func (d OSDir) SyncParents() error {
-	path, err := filepath.Abs(string(d))
+	path, err := filepath.Abs(d.root.Name())
 	for err == nil && path != filepath.Dir(path) {
 		path = filepath.Dir(path)
-		err = OSDir(path).Sync()
+		err = SyncDir(path)
 	}
 	if errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS) {
 		return nil

@@ -42,8 +42,8 @@ func writeFrames(file File, id fileID, frames iter.Seq2[frame, error]) (end int6
 
 var errClosed = errors.New("the journal is closed")
 
-// checkpointFrames gives up once stop is closed. It calls ready before the frame that ends the file.
-func checkpointFrames(entries iter.Seq[[]byte], stop <-chan struct{}, ready func() error) iter.Seq2[frame, error] {
+// checkpointFrames gives up once stop is closed.
+func checkpointFrames(entries iter.Seq[[]byte], stop <-chan struct{}) iter.Seq2[frame, error] {
 	const frameSize = 64 << 10 // and so what one bad byte costs a salvage
 	return func(yield func(frame, error) bool) {
 		f := emptyFrame()
@@ -64,7 +64,7 @@ func checkpointFrames(entries iter.Seq[[]byte], stop <-chan struct{}, ready func
 			f.parts[0] = f.parts[0][:headerSize]
 		}
 		if yield(f, nil) {
-			yield(lastFrame(), ready())
+			yield(lastFrame(), nil)
 		}
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"runtime"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -42,7 +43,7 @@ type Journal struct {
 	committed atomic.Uint64
 	failure   atomic.Pointer[error] // the same pointer for as long as the same failure lasts
 	refused   int64                 // what Reserve last found no room for, or 0 if there has been room since
-	cramped   bool                  // that has been logged, and no file has grown since
+	cramped   bool                  // that has been logged, and there has been little room since
 	room      *room
 	compactor compactor
 
@@ -64,7 +65,6 @@ type batch struct {
 	upTo    uint64   // the number of its last entry
 	then    []func() // for when it is committed
 	next    *segment // if set, the batch ends its segment
-	trim    bool     // that segment is to lose its zeros
 	sync    bool     // it is synced even under SyncEvery
 	closed  bool     // to further entries
 	awaited bool     // by someone, so it does not linger
@@ -75,30 +75,28 @@ type batch struct {
 // largeEntry is the size from which an entry is kept rather than copied.
 const largeEntry = 64 << 10
 
-// Reserve makes sure that the disk has room for n bytes of entries, and for a compaction once the
-// live data has grown by growth. Call it before a change, which can then be refused with nothing to
-// undo. It also fails while Err does. If a compaction may free the room, it returns a channel with
-// the error: wait for that without the lock that State takes, and try again.
+// Reserve makes sure that a checkpoint will have room once the live data has grown by growth, or else for a change that
+// adds nothing, that the log has room for n bytes. That is enough, since a checkpoint commits whatever the log has
+// no room for. Call it before a change, which can then be refused with nothing to undo. It also fails while Err does. If a compaction may free
+// the room, it returns a channel with the error: wait for that without the lock that State takes, and try again.
 func (j *Journal) Reserve(n, growth int64) (compacting <-chan struct{}, err error) {
 	compacting = j.compacting()
-	if err := j.Err(); IsFull(err) {
+	if err := j.Err(); mendedByCheckpoint(err) {
 		return compacting, err
 	} else if err != nil {
 		return nil, err
 	}
 	tail := j.tail.Load()
-	allocated := tail.allocated.Load()
-	if err = j.makeRoom(n, growth); err == nil {
-		if tail.allocated.Load() > allocated {
+	used, allocated := tail.planned.Load(), tail.allocated.Load()
+	if growth <= 0 && (used+n+headerSize <= allocated || j.room.holds(j.compactor.least.Load())) {
+		return nil, nil
+	} else if err = j.room.keep(j.compactor.least.Load() + growth); err == nil {
+		if growth > 0 {
 			j.noteRoom()
-		} else if growth > 0 {
-			j.refused = 0
 		}
 		return nil, nil
 	}
-	// A new log helps if this one is mostly used, or if the entries would fit only into an empty one.
-	used, fit := tail.planned.Load(), allocated-tail.margin()-n
-	if compacting == nil && (used >= allocated/2 || used > fit && fit > tail.margin()) {
+	if compacting == nil && used >= allocated/2 { // which frees what the log has grown by
 		j.startCompaction()
 		compacting = j.compacting()
 	}
@@ -106,41 +104,38 @@ func (j *Journal) Reserve(n, growth int64) (compacting <-chan struct{}, err erro
 		if !j.cramped {
 			j.config.Logger.Error("the journal cannot grow, so writes are refused", "error", err)
 		}
-		j.refused, j.cramped = max(n, growth, 1), true
+		j.refused, j.cramped = max(growth, 1), true
 	}
 	return compacting, err
 }
 
-// Fits reports whether there is room for a compaction once the live data has grown by that much.
+// Fits reports whether there is room for a checkpoint once the live data has grown by that much.
 func (j *Journal) Fits(growth int64) bool {
-	return !IsFull(j.room.keep(j.compactor.live.Load() + growth))
+	return !IsFull(j.room.keep(j.compactor.least.Load() + growth))
 }
 
-// Headroom is how much growth to add to that of a change which can be refused, for the sake of those that cannot.
+// Covered returns how large a checkpoint has its room already.
+func (j *Journal) Covered() int64 { return j.room.covers.Load() }
+
+// Headroom is how much growth to add to that of a client's write, so that timeouts still have room when writes no longer do.
 func (j *Journal) Headroom() int64 { return j.config.Slack / 16 }
 
-// makeRoom lets the log grow only into room that a compaction does not need.
-func (j *Journal) makeRoom(n, growth int64) error {
-	tail := j.tail.Load()
-	size := tail.planned.Load() + tail.margin() + n
-	if growth > 0 || size > tail.allocated.Load() {
-		if err := j.room.keep(j.compactor.live.Load() + growth); err != nil {
-			return err
-		}
-	}
-	return tail.grow(size)
-}
-
+// noteRoom leaves the disk cramped while it has only a little, so that one which stays about full is logged once.
 func (j *Journal) noteRoom() {
-	if j.cramped {
+	if j.refused = 0; j.cramped && j.Fits(4*j.Headroom()) {
 		j.config.Logger.Info("the journal has room again")
+		j.cramped = false
 	}
-	j.refused, j.cramped = 0, false
 }
 
 // IsFull reports whether an error is for want of disk space.
-func IsFull(err error) bool {
-	return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) || errors.Is(err, syscall.EFBIG)
+func IsFull(err error) bool { return isFullOn(runtime.GOOS, err) }
+
+func isFullOn(system string, err error) bool {
+	// Windows has numbers of its own: ERROR_HANDLE_DISK_FULL, ERROR_DISK_FULL, ERROR_FILE_TOO_LARGE and ERROR_DISK_QUOTA_EXCEEDED.
+	var errno syscall.Errno
+	return err != nil && errors.As(err, &errno) && (errno == syscall.ENOSPC || errno == syscall.EDQUOT || errno == syscall.EFBIG ||
+		system == "windows" && slices.Contains([]syscall.Errno{39, 112, 223, 1295}, errno))
 }
 
 // Append queues an entry, which a crash keeps whole or not at all. Entries are numbered from 1.
@@ -236,6 +231,27 @@ func (j *Journal) Err() error {
 	return nil
 }
 
+// Check has the files written anew if one has been removed, and waits for that. Each commit does so too.
+func (j *Journal) Check() {
+	if j.Err() == nil && j.checkFiles() != nil {
+		_ = j.syncAll() // which logs a failure
+	}
+}
+
+var errRemoved = errors.New("its files have been removed")
+
+// checkFiles looks for the files by their names, since one that is open can still be written after its removal.
+func (j *Journal) checkFiles() error {
+	for {
+		tail, checkpoint := j.tail.Load(), j.compactor.checkpoint.Load()
+		if j.config.Dir.Has(tail.id.String()) && j.config.Dir.Has(fileID{checkpoint, checkpointKind}.String()) {
+			return nil
+		} else if tail == j.tail.Load() && checkpoint == j.compactor.checkpoint.Load() { // or a compaction has replaced them
+			return errRemoved
+		}
+	}
+}
+
 // Status is a journal's figures.
 type Status struct {
 	Up                             bool // it commits, and has room
@@ -246,7 +262,7 @@ type Status struct {
 // Status looks for room again if there was none.
 func (j *Journal) Status() Status {
 	// One write that is too large for the disk does not count for long.
-	if n := min(j.refused, j.config.Slack/2); n > 0 && j.Err() == nil && j.makeRoom(n, n) == nil {
+	if n := min(j.refused, j.config.Slack/2); n > 0 && j.Err() == nil && j.Fits(n) {
 		j.noteRoom()
 	}
 	return Status{j.Err() == nil && j.refused == 0, j.size(), j.compactor.finished.Load(), j.compactor.failed.Load()}

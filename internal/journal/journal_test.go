@@ -62,7 +62,9 @@ func TestUnderSyncEveryASlowSyncHoldsNoCommitUp(t *testing.T) {
 }
 
 func TestALargeEntryKeepsItsPlaceAmongSmallOnes(t *testing.T) {
-	dir := journal.OSDir(t.TempDir())
+	dir, err := journal.OpenDir(t.TempDir())
+	require.NoError(t, err)
+	defer dir.Close()
 	c := open(t, journal.Config{Dir: dir, Slack: 64 << 20})
 	var want []byte
 	var spare []byte
@@ -73,7 +75,7 @@ func TestALargeEntryKeepsItsPlaceAmongSmallOnes(t *testing.T) {
 	}
 	require.NoError(t, c.Close())
 	var got []byte
-	_, err := journal.Read(journal.Config{Dir: dir}, func(entries []byte) error { got = append(got, entries...); return nil })
+	_, err = journal.Read(journal.Config{Dir: dir}, func(entries []byte) error { got = append(got, entries...); return nil })
 	require.NoError(t, err)
 	assert.True(t, bytes.Equal(append([]byte("=0 \n"), want...), got))
 }
@@ -140,7 +142,7 @@ func TestAnEstimateThatIsTooLowDoesNotCompactForEver(t *testing.T) {
 		j, err := found.Replace(large, func(cut func()) iter.Seq[[]byte] { cut(); return large })
 		require.NoError(t, err)
 		for range 3 {
-			j.SetLive(10)
+			j.SetLive(10, 0)
 			synctest.Wait()
 		}
 		assert.Equal(t, uint64(1), j.Status().Compactions)

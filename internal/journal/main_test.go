@@ -113,7 +113,7 @@ func (c *counter) force(entries int) uint64 {
 	}
 	c.appended++
 	c.Append(all, nil, nil)
-	c.SetLive(10 + c.growth*int64(c.n))
+	c.SetLive(10+c.growth*int64(c.n), 0)
 	return c.appended
 }
 

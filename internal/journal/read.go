@@ -16,6 +16,7 @@ type Found struct {
 	segments   []foundSegment
 	highest    uint64 // number of any file
 	closed     closedAt
+	started    bool // see startedName
 	damaged    []fileID
 }
 
@@ -32,7 +33,7 @@ func Read(c Config, replay func(entries []byte) error) (*Found, error) {
 		return nil, err
 	}
 	c.Slack = cmp.Or(c.Slack, defaultSlack)
-	f := &Found{config: c, room: &room{dir: c.Dir, slack: c.Slack, next: map[string]string{}}}
+	f := &Found{config: c, room: &room{dir: c.Dir, slack: c.Slack, next: map[string]string{}}, started: slices.Contains(names, startedName)}
 	var numbers []uint64
 	for _, name := range names {
 		if at, ok := parseClosed(name); ok {
@@ -103,7 +104,9 @@ func (f *Found) damage(id fileID, offset int64, cause string) error {
 // the one before it is ended, and gets entries only after that.
 func (f *Found) checkSequence() error {
 	const missing = "the file is missing"
-	if f.highest == 0 || f.checkpoint+f.closed.log == 0 && f.highest == 1 && !f.segments[0].hasEntries { // the first start did not finish
+	if f.started {
+		f.highest = max(f.highest, 1)
+	} else if f.highest == 0 || f.checkpoint+f.closed.log == 0 && f.highest == 1 && !f.segments[0].hasEntries { // the first start did not finish
 		f.segments, f.highest, f.damaged = nil, 0, nil
 		return nil
 	}

@@ -59,7 +59,7 @@ func TestLiveDataIsRefusedWhileThereIsStillRoomToCompactIt(t *testing.T) {
 			err = c.addPatiently()
 		}
 		assert.True(t, journal.IsFull(err))
-		assert.InDelta(t, capacity*0.4, int64(c.n)*c.growth, capacity*0.1)
+		assert.Greater(t, int64(c.n)*c.growth, int64(capacity/4), "as the manual has it")
 		assert.Equal(t, c.n, c.Committed(), "the refused entry was not appended")
 		assert.False(t, c.status().Up)
 		assert.Zero(t, c.status().FailedCompactions)

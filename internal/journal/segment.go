@@ -3,12 +3,11 @@ package journal
 import (
 	"errors"
 	"slices"
-	"sync"
 	"sync/atomic"
 )
 
 // segment is the file that frames are appended to. It is filled with zeros ahead of them. That
-// finds a full disk before a change is made, and makes a sync over twice as fast on ext4.
+// makes a sync over twice as fast on ext4.
 type segment struct {
 	id    fileID
 	file  File
@@ -16,7 +15,6 @@ type segment struct {
 
 	planned   atomic.Int64 // where the frames will end, with the entries that are queued
 	allocated atomic.Int64 // the file's size
-	growing   sync.Mutex   // held to change that
 
 	// The rest belongs to the writer.
 	end, synced int64
@@ -50,21 +48,13 @@ func newSegment(id fileID, file File, end, size, slack int64) *segment {
 	return s
 }
 
-// margin is the room that Reserve keeps for entries that cannot be refused.
-func (s *segment) margin() int64 { return s.slack / 128 }
-
-// grow makes the file at least that large, or leaves it as it is. It takes growing.
+// grow makes the file at least that large, or leaves it as it is.
 func (s *segment) grow(size int64) error {
-	if size <= s.allocated.Load() {
-		return nil
-	}
-	s.growing.Lock()
-	defer s.growing.Unlock()
 	from := s.allocated.Load()
 	if size <= from {
 		return nil
 	}
-	reached := size + min(max(from, s.margin()), s.slack/2) // so that it seldom has to grow
+	reached := size + min(max(from, s.slack/128), s.slack/2) // so that it seldom has to grow
 	err := writeZeros(s.file, from, reached)
 	if err != nil {
 		reached, _ = s.file.Size()

@@ -1,6 +1,8 @@
 package journal
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"io/fs"
 	"iter"
@@ -75,13 +77,35 @@ func (f *Found) Replace(entries iter.Seq[[]byte], state State) (*Journal, error)
 		return nil, err
 	}
 	f.checkpoint = number
-	if f.bytes, err = f.room.create(fileID{number, checkpointKind}, checkpointFrames(entries, nil, func() error { return nil })); err == nil {
+	if f.bytes, err = f.room.create(fileID{number, checkpointKind}, checkpointFrames(entries, nil)); err == nil {
 		err = markOpen(dir) // only now, so that a start which fails leaves the old journal as it was
 	}
 	if err != nil {
 		return nil, errors.Join(err, s.file.Close())
 	}
 	return f.start(s, f.bytes, state), nil
+}
+
+// Write makes a journal of the entries that take returns in an empty directory, as a clean stop leaves one. Until it has succeeded, Read takes the
+// directory for damaged.
+func Write(ctx context.Context, dir Dir, take func() (iter.Seq[[]byte], error)) error {
+	if err := cmp.Or(touch(dir, startedName), dir.Sync(), dir.SyncParents()); err != nil {
+		return err
+	}
+	entries, err := take()
+	if err != nil {
+		return err
+	}
+	r := &room{dir: dir, next: map[string]string{}}
+	s, err := r.createSegment(1)
+	if err != nil {
+		return err
+	}
+	_, err = r.create(fileID{1, checkpointKind}, checkpointFrames(entries, ctx.Done()))
+	if err = errors.Join(err, s.file.Close()); err != nil {
+		return cmp.Or(ctx.Err(), err)
+	}
+	return touch(dir, closedAt{1, s.end}.String())
 }
 
 func (f *Found) keepCopy(name string) error {
@@ -112,6 +136,10 @@ func (f *Found) start(s *segment, older int64, state State) *Journal {
 	c := &j.compactor
 	c.state, c.slack, c.stop = state, f.config.Slack, make(chan struct{})
 	c.older.Store(older)
+	c.checkpoint.Store(f.checkpoint)
+	if !f.started {
+		_ = touch(f.config.Dir, startedName) // the entries are safe without it
+	}
 	j.recycle(f.checkpoint, f.bytes, math.MaxInt64/16) // the live data is not known yet, so no room is given up
 	go (&writer{Journal: j, segment: s}).run()
 	return j

@@ -21,6 +21,9 @@ type writer struct {
 	syncing    chan error // nil while none runs
 	syncingFor int        // that many frames
 	syncDue    bool
+
+	waiting bool // for a checkpoint, to commit what the log cannot
+	removed bool // a file has been, which has been logged
 }
 
 const (
@@ -38,7 +41,7 @@ func (w *writer) run() {
 			w.stopped <- w.finish()
 			return
 		case <-w.wake:
-			if w.Err() != nil {
+			if w.Err() != nil || w.waiting {
 				continue
 			}
 			w.linger()
@@ -47,7 +50,7 @@ func (w *writer) run() {
 			err = w.endSync(result)
 		case <-w.alarm:
 			w.clearAlarm()
-			w.syncDue = true
+			w.syncDue, w.waiting = true, false
 			if w.Err() != nil {
 				err = w.retry()
 			}
@@ -55,10 +58,27 @@ func (w *writer) run() {
 		if err == nil {
 			err = w.work()
 		}
-		if err != nil {
+		if err != nil && !w.leaveToCheckpoint(err) {
 			w.fail(err)
 		}
 	}
+}
+
+func mendedByCheckpoint(err error) bool { return IsFull(err) || errors.Is(err, errRemoved) }
+
+// leaveToCheckpoint starts a compaction if the log is full or gone, and reports whether to wait for that rather than fail.
+func (w *writer) leaveToCheckpoint(err error) bool {
+	if !mendedByCheckpoint(err) {
+		return false
+	} else if errors.Is(err, errRemoved) && !w.removed {
+		w.config.Logger.Error("THE JOURNAL'S FILES HAVE BEEN REMOVED: they are written anew, if their directory is still there", "dir", w.config.Dir.Path(""))
+		w.removed = true
+	}
+	w.startCompaction()
+	if w.waiting = w.Err() == nil && w.compacting() != nil; w.waiting && w.awaitSync() == nil && w.config.SyncEvery > 0 {
+		_ = w.segment.noteSync(w.segment.written, w.segment.file.Sync()) // what is committed already must not wait that long
+	}
+	return w.waiting
 }
 
 // linger waits until someone wants a batch that is queued, or Config.Linger has passed.
@@ -95,6 +115,8 @@ func (w *writer) work() error {
 	}
 	s := w.segment
 	switch unsynced := s.end - s.synced; {
+	case w.superseded(): // and the batch that ends it is queued
+		return nil
 	case !s.dirty():
 		w.syncDue = false
 	case unsynced > maxUnsynced:
@@ -138,27 +160,28 @@ func (w *writer) write(b *batch) error {
 	if err := s.write(); err != nil {
 		return err
 	}
-	if w.config.SyncEvery == 0 || b.sync {
-		return w.sync()
+	if w.config.SyncEvery > 0 && !b.sync {
+		w.setAlarm(w.config.SyncEvery)
+	} else if err := w.sync(); err != nil {
+		return err
 	}
-	w.setAlarm(w.config.SyncEvery)
-	return nil
+	return w.checkFiles()
 }
+
+// superseded reports whether a checkpoint has all the entries of the writer's segment.
+func (w *writer) superseded() bool { return w.segment.id.number < w.compactor.checkpoint.Load() }
 
 // commit writes a batch, unless a checkpoint has its entries already, and tells those who wait.
 func (w *writer) commit(b *batch) error {
 	s := w.segment
-	if s.id.number >= w.compactor.checkpoint.Load() {
+	if !w.superseded() {
 		if err := w.write(b); err != nil {
 			return err
 		}
 	}
 	if b.next != nil {
-		if b.trim && s.end < s.allocated.Load() {
-			_ = s.file.Truncate(s.end) // only zeros go
-		}
-		_ = s.file.Close() // it is synced, or of no more use
-		w.segment = b.next
+		_, _ = w.awaitSync(), s.file.Close() // it is synced, or of no more use
+		w.segment, w.removed = b.next, false
 	}
 	for _, then := range b.then {
 		then()
@@ -236,9 +259,6 @@ func (w *writer) fail(err error) {
 		w.failure.Store(&err)
 	}
 	w.wakeAll()
-	if IsFull(err) {
-		w.startCompaction()
-	}
 }
 
 // wakeAll tells those who wait of the failure. It takes mu.
@@ -262,7 +282,7 @@ func (w *writer) drain() error {
 }
 
 func (w *writer) retry() error {
-	if err := w.drain(); err != nil {
+	if err := cmp.Or(w.drain(), w.checkFiles()); err != nil {
 		return err
 	}
 	w.failure.Store(nil)
@@ -272,10 +292,10 @@ func (w *writer) retry() error {
 }
 
 func (w *writer) finish() error {
-	err := w.drain()
+	err := cmp.Or(w.drain(), w.checkFiles())
 	if err == nil {
 		_ = w.recordSync() // the entries are safe without it, and without the mark
-		if err := markClosed(w.config.Dir, closedAt{w.segment.id.number, w.segment.synced}); err != nil {
+		if err := touch(w.config.Dir, closedAt{w.segment.id.number, w.segment.synced}.String()); err != nil {
 			w.config.Logger.Warn("cannot mark the journal as closed, so the next start takes this stop for a crash", "error", err)
 		}
 	}

@@ -195,7 +195,7 @@ func TestAPowerLossKeepsTheWholeState(t *testing.T) {
 					r.change(rnd)
 					r.advance(tick)
 					next := openRig(t, r.config, r.disk.PowerLoss(), r.clock)
-					assert.LessOrEqual(t, r.sizeOfCheckpoint(), r.checkpointSize()+40, "after change %d", i)
+					assert.LessOrEqual(t, r.sizeOfCheckpoint(), r.essentialSize()+eventsSize(r.feed.Size())+40, "after change %d", i)
 					require.Equal(t, r.kept(), next.kept(), "after change %d", i)
 					if i%50 == 49 {
 						compactions += r.JournalStatus().Compactions

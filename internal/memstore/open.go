@@ -2,6 +2,7 @@ package memstore
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -73,19 +74,37 @@ func Open(c Config) (s *Store, r Recovered, err error) {
 	return s, r, nil
 }
 
-func (s *Store) lockDir(dir string) (_ journal.Dir, err error) {
-	if err := os.MkdirAll(dir, 0o700); err != nil {
+// lockDir resolves the path first, so that the directory that it opens is the one that it has locked.
+func (s *Store) lockDir(path string) (_ journal.Dir, err error) {
+	if err = os.MkdirAll(path, 0o700); err == nil {
+		path, err = filepath.Abs(path)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("data directory: %w", err)
+	} else if resolved, err := filepath.EvalSymlinks(path); err == nil { // it fails on some volumes of Windows
+		path = resolved
+	}
+	lock, err := dirlock.Acquire(path, s.config.LockTimeout, s.config.Logger)
+	if err != nil {
+		return nil, fmt.Errorf("data directory %s: %w", path, err)
+	}
+	s.dir = append(s.dir, lock)
+	dir, err := journal.OpenDir(path)
+	if err != nil {
 		return nil, fmt.Errorf("data directory: %w", err)
 	}
-	if s.lock, err = dirlock.Acquire(dir, s.config.LockTimeout, s.config.Logger); err != nil {
-		return nil, fmt.Errorf("data directory %s: %w", dir, err)
-	}
-	return journal.OSDir(dir), nil
+	s.dir = append(s.dir, dir)
+	return dir, nil
 }
 
 // Count returns how many items and deliveries the journal in a directory has. It changes nothing.
-func Count(dir string) (items, deliveries int, err error) {
-	_, r, err := readJournal(journal.Config{Dir: journal.OSDir(dir)})
+func Count(path string) (items, deliveries int, err error) {
+	dir, err := journal.OpenDir(path)
+	if err != nil {
+		return 0, 0, err
+	}
+	defer dir.Close()
+	_, r, err := readJournal(journal.Config{Dir: dir})
 	if r.Snapshot == nil {
 		return 0, 0, err
 	}
@@ -119,9 +138,9 @@ func (s *Store) Start(from *state.Snapshot, amended bool) error {
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	saved := s.checkpointSize() + tableSize(table)
+	saved := tableSize(table)
 	for _, d := range from.Deliveries {
-		saved += state.SizeOf(d.Item).Cost
+		saved += state.DeliverySize(d.Item, d.Hook) + int64(len(d.Error))
 	}
 	if s.found != nil && s.found.Whole() && !amended {
 		s.journal, err = s.found.Continue(s.checkpoint)
@@ -138,9 +157,9 @@ func (s *Store) Start(from *state.Snapshot, amended bool) error {
 	if s.found = nil; err != nil {
 		return fmt.Errorf("cannot write the journal: %w", err)
 	} else if s.journal != nil {
-		s.journal.SetLive(s.checkpointSize())
+		s.noteSize()
 	}
-	s.watchWallClock()
+	s.startWatch()
 	return nil
 }
 
@@ -150,10 +169,11 @@ func (s *Store) Freeze() {
 	defer s.mu.Unlock()
 	s.frozen = true
 	s.state.Stop()
-	for _, timer := range []*clock.Timer{s.relax, s.wall.timer} {
-		if timer != nil {
-			timer.Stop()
-		}
+	if s.relax != nil {
+		s.relax.Stop()
+	}
+	if s.watch.stop != nil {
+		s.watch.stop()
 	}
 }
 
@@ -165,9 +185,11 @@ func (s *Store) Shutdown() error { return s.shutdown() }
 
 func (s *Store) close() (err error) {
 	s.Freeze()
-	s.followWallClock()
+	s.watch.following.Lock() // for good
+	s.follow()
 	if s.journal != nil {
-		s.journal.StopCompacting() // a closed table is empty
+		_ = s.await(context.Background(), s.transact(func() {})) // which may take a compaction; Close reports a failure
+		s.journal.StopCompacting()                               // a closed table is empty
 	}
 	s.transact(func() { s.closed = true })
 	s.state.Table().Close()
@@ -178,8 +200,8 @@ func (s *Store) close() (err error) {
 	if s.journal != nil {
 		err = s.journal.Close()
 	}
-	if s.lock != nil {
-		err = errors.Join(err, s.lock.Close())
+	for _, c := range s.dir {
+		err = errors.Join(err, c.Close())
 	}
 	return err
 }

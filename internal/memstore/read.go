@@ -17,6 +17,9 @@ func (s *Store) Get(key string) store.Result { return s.get(context.Background()
 
 // get also answers as of the last commit if ctx ends.
 func (s *Store) get(ctx context.Context, key string) store.Result {
+	if s.paused() {
+		s.transact(func() {}) // which gives the grace
+	}
 	s.gate.RLock()
 	r, seen := s.state.Get(key), s.lastChangeTo(key)
 	restoring := seen > 0 && s.log.flushed > s.journal.Committed() // which can take seconds
@@ -41,7 +44,7 @@ func (s *Store) read(ctx context.Context, ops []store.Op, results []store.Result
 			results[i], seen = s.state.Do(op), max(seen, s.lastChangeTo(op.Key))
 		}
 	})
-	err := s.await(seen)
+	err := s.await(ctx, seen)
 	if err == nil {
 		return
 	}
@@ -56,7 +59,7 @@ func (s *Store) read(ctx context.Context, ops []store.Op, results []store.Result
 }
 
 // Random implements store.Store.
-func (s *Store) Random(context.Context) (key string, _ error) {
+func (s *Store) Random(ctx context.Context) (key string, _ error) {
 	pick := func(entries iter.Seq[object.Entry]) string {
 		for item := range liveItems(entries, s.clock.Now()) {
 			return item.Key
@@ -69,18 +72,18 @@ func (s *Store) Random(context.Context) (key string, _ error) {
 		seen = s.lastChangeTo(key)
 	}
 	s.gate.RUnlock()
-	if s.await(seen) != nil {
+	if s.await(ctx, seen) != nil {
 		s.transact(func() { key = pick(s.entriesAsOf(s.journal.Committed(), anyOrder)) })
 	}
 	return key, nil
 }
 
 // Items implements store.Store.
-func (s *Store) Items(context.Context, bool) (iter.Seq[store.Item], error) {
+func (s *Store) Items(ctx context.Context, _ bool) (iter.Seq[store.Item], error) {
 	var now time.Time
 	var seen uint64
 	entries := s.copyItems(func() { now, seen = s.clock.Now(), s.log.last })
-	if s.await(seen) != nil {
+	if s.await(ctx, seen) != nil {
 		s.transact(func() { entries = s.entriesAsOf(s.journal.Committed(), inWriteOrder) })
 	}
 	return liveItems(entries, now), nil
@@ -100,7 +103,7 @@ func (s *Store) copyItems(atThatMoment func()) iter.Seq[object.Entry] {
 }
 
 // Objects implements store.Store. Unless the query is Whole, it takes mu only after the search, and only with a journal.
-func (s *Store) Objects(_ context.Context, q store.ObjectQuery) (store.ObjectPage, error) {
+func (s *Store) Objects(ctx context.Context, q store.ObjectQuery) (store.ObjectPage, error) {
 	list := s.state.Table().Objects
 	if q.Whole {
 		list = s.state.WholeObjects
@@ -109,7 +112,7 @@ func (s *Store) Objects(_ context.Context, q store.ObjectQuery) (store.ObjectPag
 	if page.Now = s.clock.Now(); err != nil || s.journal == nil {
 		return page, err
 	}
-	return page, s.await(s.transact(func() {}))
+	return page, s.await(ctx, s.transact(func() {}))
 }
 
 // HookUse is how many items name a webhook, and how many deliveries are for it.

@@ -131,9 +131,9 @@ func TestTheRoomForACheckpointCountsTheErrorsOfDeliveries(t *testing.T) {
 		r.must(put("b", "", time.Hour)) // an event counts once it is committed
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		return r.checkpointSize()
+		return r.essentialSize() + eventsSize(r.feed.Size())
 	}
-	assert.EqualValues(t, 2*400, sizeAfter(strings.Repeat("x", 401))-sizeAfter("x"), "in the delivery, and in its event")
+	assert.EqualValues(t, 2*400, sizeAfter(strings.Repeat("x", 500))-sizeAfter(strings.Repeat("x", 100)), "in the delivery, and in its event")
 }
 
 func TestAProgramThatWaitsForRoomOnDiskDoesNotSpin(t *testing.T) {

@@ -30,11 +30,16 @@ func (s *Store) snapshot(atThatMoment func() (withEvents bool)) (snapshot *state
 
 // checkpoint is the store's journal.State.
 func (s *Store) checkpoint(cut func()) iter.Seq[[]byte] {
-	snapshot := s.snapshot(func() bool { cut(); return true })
-	return func(yield func([]byte) bool) {
-		codec.Checkpoint(snapshot)(yield)
-		s.transact(func() {}) // a touch changes an object in place, so a later one may show: let it be appended
-	}
+	var history *events.History
+	snapshot := s.snapshot(func() bool {
+		cut()
+		if history = s.feed.History(); s.journal != nil {
+			s.withRoomForEvents(history)
+		}
+		return false
+	})
+	snapshot.Events = history
+	return codec.Checkpoint(snapshot)
 }
 
 // Backup streams the store as it is at one moment. Once the store is frozen, that has the events too.
@@ -109,7 +114,7 @@ func (s *Store) Restore(from *state.Snapshot) error {
 	}
 	s.stretchEvents(from, 0, nil)
 	var entry uint64
-	err = s.admit(need, func() {
+	err = s.admit(context.Background(), need, func() {
 		s.state.AssignVersions(table)
 		restored := codec.Encoder{Bytes: make([]byte, 0, need.log)}
 		for e := range items { // before the gate is taken, so that reads go on

@@ -25,7 +25,7 @@ type Store struct {
 	clock    clock.Clock
 	feed     *events.Feed
 	shutdown func() error
-	lock     io.Closer        // on the directory, or nil
+	dir      []io.Closer      // the directory and its lock, if there is one
 	found    *journal.Found   // what Open read, until Start
 	journal  *journal.Journal // nil if there is none; set under both locks, before the store serves
 	closing  sync.WaitGroup   // tables that have been replaced
@@ -35,24 +35,22 @@ type Store struct {
 	gate sync.RWMutex
 	log  uncommitted
 
-	mu      sync.Mutex // guards the fields below
-	state   *state.State
-	frozen  bool
-	closed  bool      // no change is recorded any more, so an item that falls due stays in the journal
-	stalled bool      // a timeout waits for room that no pending delivery will free
-	reached time.Time // a program's items that are due by then have timed out, and the journal has committed that
-	changes uint64
-	relax   *clock.Timer // for the event buffer, after a burst
-	wall    wallClock
+	mu            sync.Mutex // guards the fields below
+	state         *state.State
+	frozen        bool
+	closed        bool      // no change is recorded any more, so an item that falls due stays in the journal
+	stalled       bool      // a timeout waits for room that no pending delivery will free
+	warnedOfStall bool      // and there has been little room since
+	reached       time.Time // a program's items that are due by then have timed out, and the journal has committed that
+	changes       uint64
+	relax         *clock.Timer // for the event buffer, after a burst
+	watch         watch
 }
 
 // Do implements store.Store.
 func (s *Store) Do(ctx context.Context, ops ...store.Op) ([]store.Result, error) {
 	results := make([]store.Result, len(ops))
-	var need room
-	for i := range ops {
-		need = need.plus(&ops[i])
-	}
+	need := s.roomFor(ops)
 	if need.log == 0 {
 		s.read(ctx, ops, results)
 		return results, nil
@@ -105,7 +103,7 @@ func (s *Store) Claim(_ context.Context, demand store.Demand, answers ...*store.
 		}
 	}
 	s.mu.Unlock()
-	if err := s.await(seen); err != nil {
+	if err := s.await(context.Background(), seen); err != nil {
 		s.transact(func() {
 			for _, d := range claimed {
 				s.state.Settle(d.ID, store.Outcome{Kind: store.Unsent})
@@ -118,7 +116,7 @@ func (s *Store) Claim(_ context.Context, demand store.Demand, answers ...*store.
 
 // settle does not wait for the journal: an answer that a crash undoes is asked for again.
 func (s *Store) settle(answers []*store.Answer) {
-	err := s.admit(room{}, func() {
+	err := s.admit(context.Background(), room{}, func() {
 		s.transactLocked(shared, func() {
 			for _, a := range answers {
 				s.state.Settle(a.ID, s.withRoom(a))
@@ -132,19 +130,21 @@ func (s *Store) settle(answers []*store.Answer) {
 
 // withRoom returns the answer's outcome, or a failure if the disk has no room for the value in it. It needs mu.
 func (s *Store) withRoom(a *store.Answer) store.Outcome {
-	if v := a.Verdict.Value; v != nil {
+	o := a.Outcome
+	if v := o.Verdict.Value; v != nil && len(v.Data) > len(a.Event.Data) {
 		const retryIn = 5 * time.Second
-		if _, err := s.reserve(room{}.plus(&store.Op{Kind: store.Put, Key: a.Event.Key, Value: *v})); err != nil {
+		if _, err := s.reserve(room{log: int64(len(v.Data)), live: int64(len(v.Data) - len(a.Event.Data))}); err != nil {
 			s.config.NoRoom(a.Hook, a.ID)
-			return store.Outcome{Kind: store.Retry, RetryIn: retryIn, Failure: err.Error()}
+			o = store.Outcome{Kind: store.Retry, RetryIn: retryIn, Failure: err.Error()}
 		}
 	}
-	return a.Outcome
+	o.Failure = s.withRoomForFailure(o.Failure)
+	return o
 }
 
 // Retry implements store.Outbox.
-func (s *Store) Retry(_ context.Context, ids ...string) (found int, err error) {
-	err = s.write(context.Background(), room{log: int64(len(ids)) * operationBytes}, shared, func() {
+func (s *Store) Retry(ctx context.Context, ids ...string) (found int, err error) {
+	err = s.write(ctx, room{log: int64(len(ids)) * operationBytes}, shared, func() {
 		for _, id := range ids {
 			if s.state.Retry(id) {
 				found++
@@ -155,14 +155,14 @@ func (s *Store) Retry(_ context.Context, ids ...string) (found int, err error) {
 }
 
 // Discard implements store.Outbox.
-func (s *Store) Discard(_ context.Context, id string) (found bool, err error) {
-	err = s.write(context.Background(), room{log: operationBytes}, shared, func() { found = s.state.Discard(id) })
+func (s *Store) Discard(ctx context.Context, id string) (found bool, err error) {
+	err = s.write(ctx, room{log: operationBytes}, shared, func() { found = s.state.Discard(id) })
 	return found, err
 }
 
 // Deliveries implements store.Outbox.
-func (s *Store) Deliveries(_ context.Context, q store.Query) (page []store.Delivery, next string, err error) {
-	if err := s.await(s.transact(func() { page, next, err = s.state.Deliveries(q) })); err != nil {
+func (s *Store) Deliveries(ctx context.Context, q store.Query) (page []store.Delivery, next string, err error) {
+	if err := s.await(ctx, s.transact(func() { page, next, err = s.state.Deliveries(q) })); err != nil {
 		return nil, "", err
 	}
 	return page, next, err

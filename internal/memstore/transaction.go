@@ -1,6 +1,7 @@
 package memstore
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -30,7 +31,7 @@ const shared, exclusive isolation = false, true
 // on disk it is refused, and nothing has changed.
 func (s *Store) write(ctx context.Context, need room, how isolation, fn func()) error {
 	var entry uint64
-	if err := s.admit(need, func() { entry = s.transactLocked(how, fn) }); err != nil {
+	if err := s.admit(ctx, need, func() { entry = s.transactLocked(how, fn) }); err != nil {
 		return err
 	}
 	return s.awaitWrite(ctx, entry)
@@ -52,6 +53,7 @@ func (s *Store) transactLocked(how isolation, fn func()) (seen uint64) {
 	if s.journal != nil {
 		defer func() { seen = s.appendEntry() }() // also if an extension panics
 	}
+	s.spareIfPaused()
 	fn()
 	return 0
 }
@@ -84,18 +86,20 @@ func (s *Store) appendEntry() uint64 {
 		}
 		l.entry, l.restored, l.events = codec.Encoder{Bytes: s.journal.Append(l.entry.Bytes, l.restored, reveal)}, nil, 0
 		l.last++
-		s.journal.SetLive(s.checkpointSize())
+		s.noteSize()
 	}
 	s.forgetUpTo(s.journal.Committed())
 	return l.last
 }
 
-// await returns when an entry is committed, or the journal is failing. No lock may be held.
-func (s *Store) await(entry uint64) error {
+// await returns when an entry is committed, the journal is failing, or ctx ends. No lock may be held.
+func (s *Store) await(ctx context.Context, entry uint64) error {
 	if s.journal == nil {
 		return nil
+	} else if err := s.journal.Wait(ctx, entry); err != nil {
+		return cmp.Or(ctx.Err(), refusal(err))
 	}
-	return refusal(s.journal.Wait(context.Background(), entry))
+	return nil
 }
 
 func (s *Store) awaitWrite(ctx context.Context, entry uint64) error {
@@ -155,7 +159,7 @@ type Tx struct {
 func (s *Store) Transact(fn func(Tx)) error {
 	tx := Tx{s: s}
 	var entry uint64
-	err := s.admit(room{}, func() {
+	err := s.admit(context.Background(), room{}, func() {
 		if tx.failing = s.failing(); tx.failing != nil {
 			tx.committed = s.journal.Committed()
 		}
@@ -173,7 +177,7 @@ func (tx Tx) Do(op store.Op) store.Result {
 		return tx.s.getAsOf(tx.committed, op.Key)
 	} else if tx.failing != nil {
 		return store.Result{Err: tx.failing}
-	} else if _, err := tx.s.reserve(room{}.plus(&op)); err != nil {
+	} else if _, err := tx.s.reserve(tx.s.roomFor([]store.Op{op})); err != nil {
 		return store.Result{Err: err}
 	}
 	return tx.s.state.Do(op)

@@ -34,6 +34,7 @@ type Conn struct {
 	dialer    dialer
 	sentinels *sentinels // nil without them
 	link      atomic.Pointer[link]
+	largest   int64 // Redis's proto-max-bulk-len, or 0 if it does not tell
 
 	resp2 atomic.Bool   // a new connection has been refused RESP3
 	doubt chan struct{} // that, or a connection may be to a replica

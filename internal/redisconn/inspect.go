@@ -1,6 +1,7 @@
 package redisconn
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -55,10 +56,17 @@ func (c *Conn) checkRole(ctx context.Context, l *link, client valkey.Client) err
 	}
 }
 
+// LargestArgument returns the size past which Redis ends the connection.
+func (c *Conn) LargestArgument() int64 { return cmp.Or(c.largest, 512<<20) }
+
 // inspect refuses a server that will not do, and warns of one that may lose keys.
 func (c *Conn) inspect(ctx context.Context, client valkey.Client) error {
 	for addr, node := range client.Nodes() {
 		ctx, cancel := context.WithTimeout(ctx, c.config.Timeout)
+		settings, _ := node.Do(ctx, node.B().ConfigGet().Parameter("proto-max-bulk-len").Build()).AsStrMap() // which many services deny
+		if n, err := strconv.ParseInt(settings["proto-max-bulk-len"], 10, 64); err == nil {
+			c.largest = min(cmp.Or(c.largest, n), n)
+		}
 		text, err := node.Do(ctx, node.B().Info().Build()).ToString()
 		cancel()
 		if err != nil {

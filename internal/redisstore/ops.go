@@ -28,16 +28,22 @@ var (
 // Do implements store.Store. A batch is atomic within each shard.
 func (s *Store) Do(ctx context.Context, ops ...store.Op) ([]store.Result, error) {
 	if len(ops) == 1 {
+		if r, refused := s.tooLarge(&ops[0]); refused {
+			return []store.Result{r}, nil
+		}
 		r, err := s.doOne(ctx, ops[0])
 		return []store.Result{r}, err
 	}
 
 	positions := map[*shard][]int{}
-	for i, op := range ops {
-		sh := s.shardOf(op.Key)
-		positions[sh] = append(positions[sh], i)
-	}
 	results := make([]store.Result, len(ops))
+	for i := range ops {
+		var refused bool
+		if results[i], refused = s.tooLarge(&ops[i]); !refused {
+			sh := s.shardOf(ops[i].Key)
+			positions[sh] = append(positions[sh], i)
+		}
+	}
 	_, err := sideBySide(slices.Collect(maps.Keys(positions)), func(sh *shard) ([]store.Result, error) {
 		var part []store.Op
 		for _, i := range positions[sh] {
@@ -55,6 +61,15 @@ func (s *Store) Do(ctx context.Context, ops ...store.Op) ([]store.Result, error)
 	return results, nil
 }
 
+// tooLarge answers an operation that is not worth sending: one that would store what can never fit, or whose key cannot be in Redis.
+func (s *Store) tooLarge(op *store.Op) (_ store.Result, answered bool) {
+	if op.Kind != store.Put && op.Kind != store.Incr {
+		return store.Result{}, int64(len(op.Key)) > s.conn.LargestArgument()
+	}
+	err := store.CheckSize(op.Key, op.Value, min(s.shardOf(op.Key).maxBytes, s.conn.LargestArgument()))
+	return store.Result{Err: err}, err != nil
+}
+
 // doBatch runs one caller's operations on one shard, as one script. They get no data back from a Delete.
 func (s *Store) doBatch(ctx context.Context, sh *shard, ops []store.Op) ([]store.Result, error) {
 	var of scope
@@ -65,19 +80,23 @@ func (s *Store) doBatch(ctx context.Context, sh *shard, ops []store.Op) ([]store
 	if s.onlyReads(ops) {
 		script = sh.scripts.getBatch
 	}
-	packed := []string{pack(args)}
+	packed := pack(args)
 	reply, err := s.runInOrder(ctx, sh, of, func() ([]string, error) { return s.runMakingRoom(sh, script, packed) })
 	return resultsOf(ops, reply, err)
 }
 
-// pack makes one argument of many, since some services take only 3,999. It is a list in MessagePack, whose first place stays empty.
-func pack(args []string) string {
-	const list, text, empty = 0xdd, 0xdb, 0xa0
-	packed := append(binary.BigEndian.AppendUint32([]byte{list}, uint32(1+len(args))), empty)
-	for _, arg := range args {
-		packed = append(binary.BigEndian.AppendUint32(append(packed, text), uint32(len(arg))), arg...)
+// pack makes few arguments of many, since some services take only 3,999. Each is a list in MessagePack, of a MiB or a single argument.
+func pack(args []string) (packed []string) {
+	const list, text, size = 0xdd, 0xdb, 1 << 20
+	for len(args) > 0 {
+		chunk, n := []byte{list, 0, 0, 0, 0}, 0
+		for ; n < len(args) && (n == 0 || len(chunk)+5+len(args[n]) <= size); n++ {
+			chunk = append(binary.BigEndian.AppendUint32(append(chunk, text), uint32(len(args[n]))), args[n]...)
+		}
+		binary.BigEndian.PutUint32(chunk[1:], uint32(n))
+		packed, args = append(packed, valkey.BinaryString(chunk)), args[n:]
 	}
-	return valkey.BinaryString(packed)
+	return packed
 }
 
 // doOne sends an operation together with others that arrive meanwhile.

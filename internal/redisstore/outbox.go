@@ -24,6 +24,14 @@ type visit struct {
 // round trip. It ignores its context, since what it has claimed must come back to it.
 func (s *Store) Claim(_ context.Context, demand store.Demand, answers ...*store.Answer) ([]store.Delivery, error) {
 	s.claiming.Store(demand != nil)
+	for _, a := range answers {
+		if v := a.Verdict.Value; v != nil {
+			if err := store.CheckSize(a.Event.Key, *v, s.conn.LargestArgument()); err != nil { // it would end the connection
+				a.Outcome = store.Outcome{Kind: store.Retry, RetryIn: 30 * time.Second, Failure: err.Error()}
+				s.config.NoRoom(a.Hook, a.ID)
+			}
+		}
+	}
 	began := time.Now()
 	parts, err := sideBySide(s.plan(maps.Clone(demand), answers), s.visit)
 	claimed, bytes, largest := slices.Concat(parts...), 0, 0

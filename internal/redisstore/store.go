@@ -69,6 +69,7 @@ type Store struct {
 type shard struct {
 	index                            int
 	keys                             []string
+	maxBytes                         int64
 	scripts                          *scripts
 	reads, writes, touches, removals coalescer // apart, since maxmemory fails only the writes
 	doubts                           doubts
@@ -145,6 +146,7 @@ func (e unreachable) Unwrap() []error { return []error{store.ErrUnavailable, e.e
 
 func (s *Store) newShard(i int, scripts *scripts) *shard {
 	sh := &shard{index: i, keys: keysOf(s.opts.Prefix, s.config.Name, i), scripts: scripts, mirrored: "0-0"}
+	sh.maxBytes = shardConfig(s.config, i, cmp.Or(s.opts.Shards, 1)).MaxBytes
 	sh.poller = &poller{clock: s.clock, interval: s.config.Interval, poll: func() time.Duration { return s.pollAndReport(sh) }}
 	for _, c := range []*coalescer{&sh.reads, &sh.writes, &sh.touches, &sh.removals} {
 		c.store, c.shard = s, sh

@@ -176,6 +176,13 @@ func (d *Disk) List() ([]string, error) {
 	return slices.Sorted(maps.Keys(d.names)), nil
 }
 
+// Has reports whether there is a file of that name.
+func (d *Disk) Has(name string) bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.names[name] != nil
+}
+
 // Open opens a file that exists.
 func (d *Disk) Open(name string) (journal.File, error) {
 	var f *inode

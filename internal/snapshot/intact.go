@@ -9,10 +9,23 @@ import (
 	"unicode/utf8"
 )
 
+// suspect reports whether JSON that was just written may not come back, whatever its type. Bytes that are
+// not UTF-8 have become U+FFFD, which some versions of Go escape. And the encoder nests deeper than the decoder.
+func suspect(text []byte) bool {
+	const deepest = 10_000
+	return bytes.Contains(text, []byte(`\ufffd`)) || bytes.Contains(text, []byte("\ufffd")) ||
+		len(text) > 2*deepest && bytes.Count(text, []byte("{"))+bytes.Count(text, []byte("[")) > deepest && !json.Valid(text)
+}
+
+// cannotRead is the error for JSON that was just written, and cannot be read.
+func cannotRead(err error) error {
+	return fmt.Errorf("it would not come back; is it nested too deeply, or does a type marshal itself, but not unmarshal? %w", err)
+}
+
 // checkIntact reads a line back, and fails if it differs from the record.
 func checkIntact[K comparable, V any](p *parser[K, V], text []byte, r *Record[K, V]) error {
 	if err := p.parse(text); err != nil {
-		return fmt.Errorf("it would not come back; does a type marshal itself, but not unmarshal? %w", err)
+		return cannotRead(err)
 	}
 	back := &p.record
 	if back.Key != r.Key {

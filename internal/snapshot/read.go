@@ -8,7 +8,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"reflect"
+	"slices"
 	"time"
 )
 
@@ -48,7 +50,10 @@ func ReadWith[K comparable, V any](r io.Reader, parse func(line []byte, r *Recor
 			if err := p.verdict(); err != nil {
 				return fmt.Errorf("%w: %w", ErrBad, err)
 			}
-			return lines.end()
+			if err = lines.end(); err == nil && p.lacking != nil {
+				slog.Warn("cacher: "+LackingAdvice, "fields", slices.Sorted(slices.Values(p.lacking)))
+			}
+			return err
 		}
 		if !parse(text, &p.record) {
 			err = p.parse(text)

@@ -1,6 +1,7 @@
 package snapshot
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"maps"
@@ -15,9 +16,14 @@ import (
 // field that the struct has since lost was set. So that is only in doubt, until the file has
 // shown whether any object has them.
 type relations struct {
-	filled map[reflect.Type][]int
-	doubts []doubt
+	filled  map[reflect.Type][]int
+	doubts  []doubt
+	lacking []string // the first few stored fields that their struct lacks, as Type.field
 }
+
+// LackingAdvice goes with a warning of such a field.
+const LackingAdvice = "a stored value has a field that its type lacks, so that is dropped. Was the field renamed or removed, " +
+	"does a newer program write it, or is this the data of another program?"
 
 type doubt struct {
 	of  reflect.Type
@@ -62,6 +68,9 @@ func (r *relations) checkRelatedFields(t reflect.Type, object map[string]json.Ra
 			i = slices.IndexFunc(known, func(f reflect.StructField) bool { return strings.EqualFold(jsonName(f), name) })
 		}
 		if i < 0 {
+			if field := fmt.Sprintf("%s.%.64s", cmp.Or(t.Name(), "struct"), name); len(r.lacking) < 10 && !slices.Contains(r.lacking, field) {
+				r.lacking = append(r.lacking, field)
+			}
 			continue
 		}
 		related = true

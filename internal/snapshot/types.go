@@ -19,10 +19,12 @@ var timeType = reflect.TypeFor[time.Time]()
 
 func has[I any](t reflect.Type) bool { return reflect.PointerTo(t).Implements(reflect.TypeFor[I]()) }
 
-func marshals(t reflect.Type) bool { return has[json.Marshaler](t) || has[encoding.TextMarshaler](t) }
+func marshals(t reflect.Type) bool {
+	return has[json.Marshaler](t) || has[encoding.TextMarshaler](t) || marshalsTo(t)
+}
 
 func unmarshals(t reflect.Type) bool {
-	return has[json.Unmarshaler](t) || has[encoding.TextUnmarshaler](t)
+	return has[json.Unmarshaler](t) || has[encoding.TextUnmarshaler](t) || unmarshalsFrom(t)
 }
 
 // trusted reports whether a value both writes and reads itself, unless it is written as one
@@ -77,6 +79,7 @@ type typeCheck struct {
 	key      bool // it must come back equal by ==
 	doubtful bool
 	hasTime  bool
+	badMap   reflect.Type // whose keys cannot be names in JSON
 	seen     map[reflect.Type]bool
 }
 
@@ -101,7 +104,7 @@ func (c *typeCheck) check(t reflect.Type) error {
 		c.doubtIf(c.key)
 		return nil
 	}
-	c.doubtIf(marshals(t) || unmarshals(t) || has[interface{ IsZero() bool }](t))
+	c.doubtIf(marshals(t) || unmarshals(t) || has[interface{ IsZero() bool }](t) || has[encoding.TextAppender](t))
 	if marshals(t) {
 		for f := range fields(t) {
 			c.hasTime = c.hasTime || f.Type == timeType
@@ -115,6 +118,9 @@ func (c *typeCheck) check(t reflect.Type) error {
 		return c.check(t.Elem())
 	case reflect.Map:
 		c.doubtIf(marshals(t.Key()) || unmarshals(t.Key()))
+		if kind := t.Key().Kind(); (kind == reflect.Struct || kind == reflect.Array) && !marshals(t.Key()) {
+			c.badMap = t
+		}
 		return c.check(t.Elem())
 	case reflect.Slice, reflect.Array:
 		return c.check(t.Elem())

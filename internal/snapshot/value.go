@@ -9,7 +9,11 @@ import (
 
 // Codec writes and reads one value at a time, with the checks of a snapshot. A value is JSON unless
 // it is binary: a []byte, or a string that is not UTF-8.
-type Codec[V any] struct{ doubtful bool }
+type Codec[V any] struct {
+	doubtful bool
+	// Lacks, if set, is told of each stored field that Decode passes over, since the type has none of that name.
+	Lacks func(field string)
+}
 
 // NewCodec refuses a type whose values can never come back.
 func NewCodec[V any]() (Codec[V], error) {
@@ -17,7 +21,10 @@ func NewCodec[V any]() (Codec[V], error) {
 	if err == nil && !c.doubtful { // no method of the user's gets to see the zero value
 		_, err = json.Marshal(new(V))
 	}
-	return Codec[V]{c.doubtful}, err
+	if err == nil && !c.doubtful && c.badMap != nil { // which Go 1.27 finds out only once it has an entry
+		err = &json.UnsupportedTypeError{Type: c.badMap}
+	}
+	return Codec[V]{doubtful: c.doubtful}, err
 }
 
 // Encode refuses a value that would not come back. The data shares no memory with it.
@@ -27,13 +34,16 @@ func (c Codec[V]) Encode(v V) (data []byte, binary bool, err error) {
 	} else if _, raw := splitBinary(&v); raw != nil {
 		return raw, true, nil
 	}
-	data, err = json.Marshal(&v)
-	if err != nil || !c.doubtful && !bytes.Contains(data, []byte(`\ufffd`)) { // as in Write
-		return data, false, err
+	var text bytes.Buffer
+	if err := lineEncoder[V](&text)(&v); err != nil {
+		return nil, false, err
 	}
-	back, err := c.Decode(data, false)
+	if data = text.Bytes()[:text.Len()-1]; !c.doubtful && !suspect(data) {
+		return data, false, nil
+	}
+	back, err := Codec[V]{}.Decode(data, false)
 	if err != nil {
-		return nil, false, fmt.Errorf("it would not come back; does a type marshal itself, but not unmarshal? %w", err)
+		return nil, false, cannotRead(err)
 	} else if err := compare(reflect.ValueOf(&v).Elem(), reflect.ValueOf(&back).Elem()); err != nil {
 		return nil, false, fmt.Errorf("it would not come back as it is: value%w", err)
 	}
@@ -41,7 +51,7 @@ func (c Codec[V]) Encode(v V) (data []byte, binary bool, err error) {
 }
 
 // Decode refuses data of another type. The value shares no memory with it.
-func (Codec[V]) Decode(data []byte, binary bool) (v V, err error) {
+func (c Codec[V]) Decode(data []byte, binary bool) (v V, err error) {
 	if raw, ok := any(&v).(*[]byte); ok {
 		*raw = bytes.Clone(data)
 		return v, nil
@@ -71,6 +81,9 @@ func (Codec[V]) Decode(data []byte, binary bool) (v V, err error) {
 	}
 	if r.noteFilled(reflect.ValueOf(&lenient)); len(r.filled) == 0 && r.verdict() != nil { // any filled struct shows that the types are related
 		return none, r.verdict()
+	}
+	for i := 0; c.Lacks != nil && i < len(r.lacking); i++ {
+		c.Lacks(r.lacking[i])
 	}
 	return lenient, nil
 }

@@ -3,7 +3,6 @@ package snapshot
 import (
 	"bytes"
 	"crypto/sha256"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -21,15 +20,14 @@ type Options struct {
 // Write streams the records to w, and returns the number of bytes written.
 func Write[K comparable, V any](w io.Writer, taken time.Time, o Options, records iter.Seq[Record[K, V]]) (int64, error) {
 	var buf bytes.Buffer
-	sum, enc := sha256.New(), json.NewEncoder(&buf)
-	enc.SetEscapeHTML(false)
+	sum, encode := sha256.New(), lineEncoder[itemLine[K, V]](&buf)
 	keys, keyErr := checkType[K](true)
 	values, valueErr := checkType[V](false)
 	version := firstVersion
 	if o.Extended || keys.hasTime {
 		version = secondVersion
 	}
-	err := errors.Join(keyErr, valueErr, enc.Encode(header{formatName, version, taken.UTC()}))
+	err := errors.Join(keyErr, valueErr, lineEncoder[header](&buf)(&header{formatName, version, taken.UTC()}))
 	if err != nil {
 		return 0, fmt.Errorf("cacher: cannot write a snapshot: %w", err)
 	}
@@ -49,9 +47,8 @@ func Write[K comparable, V any](w io.Writer, taken time.Time, o Options, records
 		line.Deadline, line.TTL, line.Written = r.Deadline.UTC(), r.TTL, r.Written.UTC()
 		line.KeyLocal = keys.hasTime && isLocal(r.Key)
 		start := buf.Len()
-		err = enc.Encode(&line)
-		// The encoder writes that escape for bytes that are not UTF-8.
-		if text := buf.Bytes()[start:]; err == nil && (keys.doubtful || values.doubtful && !o.Tested || bytes.Contains(text, []byte(`\ufffd`))) {
+		err = encode(&line)
+		if text := buf.Bytes()[start:]; err == nil && (keys.doubtful || values.doubtful && !o.Tested || suspect(text)) {
 			err = checkIntact(&back, text, &r)
 		}
 		if err != nil {

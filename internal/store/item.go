@@ -3,6 +3,7 @@ package store
 import (
 	"crypto/sha1" // for ETags: it is the only hash that Redis scripts have
 	"encoding/hex"
+	"fmt"
 	"strconv"
 	"strings"
 	"time"
@@ -82,6 +83,14 @@ const ItemOverhead = 300
 // Cost is what an item counts against the byte limit.
 func Cost(key string, v Value) int64 {
 	return int64(len(key) + len(v.Data) + len(v.ContentType) + ItemOverhead)
+}
+
+// CheckSize refuses an item that could never fit under the limit.
+func CheckSize(key string, v Value, limit int64) error {
+	if cost := Cost(key, v); cost > limit {
+		return fmt.Errorf("%w: its key of %d bytes and value of %d count as %d, and the limit is %d", ErrTooLarge, len(key), len(v.Data), cost, limit)
+	}
+	return nil
 }
 
 // ParseInteger reads a decimal integer, bare or in quotes, with any space around.

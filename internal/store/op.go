@@ -35,7 +35,7 @@ type Op struct {
 	Value Value
 	// TTL may be cacher.Forever. A negative one makes the item overdue at once.
 	TTL time.Duration
-	// Until, if set, is a Put's deadline. The time left until then takes the place of TTL.
+	// Until, if set, is a Put's deadline. The time left until then takes the place of TTL. It is a time of day, unless it has a monotonic reading.
 	Until time.Time
 	// OwnTTL, if set, is the TTL that a Put's item keeps for later. Its deadline is then Until, and TTL must be cacher.Forever.
 	OwnTTL time.Duration

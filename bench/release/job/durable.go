@@ -6,8 +6,10 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
+	"path/filepath"
 	"regexp"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/cacherkit/cacherkit/durable"
@@ -70,10 +72,43 @@ func fill() {
 
 // start opens what fill has left, and runs until no timeout waits.
 func start() {
+	began := time.Now()
 	c := open("", timeout.Expire)
+	fmt.Printf("Open, s\t%f\n", time.Since(began).Seconds())
 	for must(c.Stats(ctx)).Waiting > 0 {
 		time.Sleep(100 * time.Millisecond)
 	}
 	check(c.Close(ctx))
 	fmt.Printf("peak KiB\t%s\n", regexp.MustCompile(`VmHWM:\s*(\d+)`).FindSubmatch(must(os.ReadFile("/proc/self/status")))[1])
+}
+
+// stall overwrites ten million items until a compaction has come and gone, and prints the longest Set and Get beside that.
+func stall() {
+	const items = 10 * million
+	c := must(durable.Open(ctx, durable.Options[[]byte]{Dir: *dir, Fsync: time.Second}))
+	each(256, items, func(i int) { check(c.Set(ctx, keyOf(i), value, 24*time.Hour)) })
+	checkpoint := func() string { return must(filepath.Glob(*dir + "/journal/default/*.checkpoint"))[0] }
+	var done atomic.Bool
+	var wg sync.WaitGroup
+	for name, call := range map[string]func(key string){
+		"Set": func(key string) { check(c.Set(ctx, key, value, 24*time.Hour)) },
+		"Get": func(key string) { _, _, err := c.Get(ctx, key); check(err) },
+	} {
+		wg.Go(func() {
+			var worst time.Duration
+			for ; !done.Load(); time.Sleep(time.Millisecond) {
+				began := time.Now()
+				call(keyOf(rand.N(items)))
+				worst = max(worst, time.Since(began))
+			}
+			fmt.Printf("Worst %s, ms\t%f\n", name, worst.Seconds()*1000)
+		})
+	}
+	for range 2 { // the first may have begun during the filling
+		for before := checkpoint(); checkpoint() == before; {
+			each(64, 10_000, func(int) { check(c.Set(ctx, keyOf(rand.N(items)), value, 24*time.Hour)) })
+		}
+	}
+	done.Store(true)
+	wg.Wait()
 }

@@ -25,7 +25,7 @@ var (
 
 func main() {
 	flag.Parse()
-	job := map[string]func(){"writes": writes, "verdicts": verdicts, "fill": fill, "start": start, "server": server}[flag.Arg(0)]
+	job := map[string]func(){"writes": writes, "verdicts": verdicts, "fill": fill, "start": start, "stall": stall, "server": server}[flag.Arg(0)]
 	if job == nil {
 		log.Fatalf("unknown job %q", flag.Arg(0))
 	}

@@ -3,8 +3,10 @@
 package index
 
 import (
+	"iter"
 	"math/bits"
 	"math/rand/v2"
+	"slices"
 	"sync/atomic"
 )
 
@@ -18,9 +20,10 @@ func Part(hash uint32) int { return int(hash >> 3 % Parts) }
 // allows one writer at a time, and resizes on its own, so that no write rehashes
 // more than a small share of the items.
 type Table[T any] struct {
-	parts [Parts]atomic.Pointer[[]bucket[T]]
-	lens  *[Parts]int32 // apart from what readers need
-	hash  func(*T) uint32
+	parts  [Parts]atomic.Pointer[[]bucket[T]]
+	lens   *[Parts]int32 // apart from what readers need
+	frozen *[Parts]bool  // the part's buckets belong to a Freeze too, so a writer must copy them first
+	hash   func(*T) uint32
 }
 
 // bucket fills one cache line. An item that finds its bucket full goes to the
@@ -47,7 +50,7 @@ const (
 
 // New returns an empty table. Its methods must be given the hashes that hash returns.
 func New[T any](hash func(*T) uint32) *Table[T] {
-	return &Table[T]{lens: new([Parts]int32), hash: hash}
+	return &Table[T]{lens: new([Parts]int32), frozen: new([Parts]bool), hash: hash}
 }
 
 func tagOf(hash uint32) uint64 { return uint64(hash)>>11&0x7f | 0x80 }
@@ -120,9 +123,9 @@ func (t *Table[T]) Insert(n *T, hash uint32) {
 	part := Part(hash)
 	t.lens[part]++
 	if float64(t.lens[part]) > maxLoad*float64(len(t.buckets(part))) {
-		t.resize(part)
+		t.resize(part, 0)
 	}
-	occupy(t.buckets(part), n, hash)
+	occupy(t.own(part), n, hash)
 }
 
 func occupy[T any](buckets []bucket[T], n *T, hash uint32) {
@@ -143,14 +146,14 @@ func occupy[T any](buckets []bucket[T], n *T, hash uint32) {
 
 // Replace puts n in the place of old, which the table holds under the same key.
 func (t *Table[T]) Replace(old, n *T, hash uint32) {
-	buckets := t.buckets(Part(hash))
+	buckets := t.own(Part(hash))
 	i, j := locate(buckets, old, hash)
 	buckets[i].slots[j].Store(n)
 }
 
 // Remove takes out an item that the table holds.
 func (t *Table[T]) Remove(n *T, hash uint32) {
-	part, buckets := Part(hash), t.buckets(Part(hash))
+	part, buckets := Part(hash), t.own(Part(hash))
 	at, j := locate(buckets, n, hash)
 	buckets[at].slots[j].Store(nil)
 	buckets[at].tags.Store(buckets[at].tags.Load() &^ (0xff << (8 * j)))
@@ -161,15 +164,43 @@ func (t *Table[T]) Remove(n *T, hash uint32) {
 	}
 	t.lens[part]--
 	if len(buckets) > 1 && int(t.lens[part]) < minLoad*len(buckets) {
-		t.resize(part)
+		t.resize(part, 0)
 	}
 }
 
-// resize leaves the old buckets as they are, for the readers still in them.
-func (t *Table[T]) resize(part int) {
-	buckets := make([]bucket[T], int(float64(t.lens[part])/targetLoad)+1)
+// resize makes room for that many more items. It leaves the old buckets as they are, for the readers still in them.
+func (t *Table[T]) resize(part, more int) {
+	buckets := make([]bucket[T], int(float64(int(t.lens[part])+more)/targetLoad)+1)
 	t.InPart(part, 0, func(n *T) bool { occupy(buckets, n, t.hash(n)); return true })
 	t.parts[part].Store(&buckets)
+	t.frozen[part] = false
+}
+
+// Grow makes room for that many more items. Like Freeze, it counts as a writer of every part.
+func (t *Table[T]) Grow(n int) {
+	for part := 0; part < Parts && n >= Parts; part++ {
+		t.resize(part, n/Parts)
+	}
+}
+
+// Freeze returns the items of this moment, whatever is written later. It copies nothing: each part's next writer does.
+func (t *Table[T]) Freeze() iter.Seq[*T] {
+	still := &Table[T]{}
+	for part := range t.parts {
+		still.parts[part].Store(t.parts[part].Load())
+		t.frozen[part] = true
+	}
+	return still.All
+}
+
+// own returns a part's buckets for a writer.
+func (t *Table[T]) own(part int) []bucket[T] {
+	if t.frozen[part] {
+		buckets := slices.Clone(t.buckets(part))
+		t.parts[part].Store(&buckets)
+		t.frozen[part] = false
+	}
+	return t.buckets(part)
 }
 
 // InPart yields the items of one part, from a place that start picks, and reports whether it got through. Beside

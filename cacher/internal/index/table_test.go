@@ -1,6 +1,7 @@
 package index
 
 import (
+	"maps"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -74,4 +75,38 @@ func TestRemovingMostItemsInTheOrderOfAWalkCrowdsNoBuckets(t *testing.T) {
 		passed += int(buckets[i].tags.Load() / passedBy)
 	}
 	require.Less(t, passed, len(buckets)/4)
+}
+
+func TestAFreezeKeepsItsItemsWhateverIsWrittenLater(t *testing.T) {
+	hash := func(n *item) uint32 { return uint32(n.Key) * 0x9e3779b1 }
+	tab, held, rnd := New(hash), map[int]*item{}, rand.New(rand.NewPCG(1, 1))
+	tab.Grow(1000)
+	var checks []func()
+	for step := range 20_000 {
+		n := &item{rnd.IntN(3000)}
+		switch old := held[n.Key]; {
+		case old == nil:
+			tab.Insert(n, hash(n))
+			held[n.Key] = n
+		case step%2 == 0:
+			tab.Replace(old, n, hash(n))
+			held[n.Key] = n
+		default:
+			tab.Remove(old, hash(n))
+			delete(held, n.Key)
+		}
+		if step%2000 == 0 {
+			frozen, want := tab.Freeze(), maps.Clone(held)
+			checks = append(checks, func() {
+				for n := range frozen {
+					require.Same(t, want[n.Key], n)
+					delete(want, n.Key)
+				}
+				require.Empty(t, want)
+			})
+		}
+	}
+	for _, check := range checks {
+		check()
+	}
 }

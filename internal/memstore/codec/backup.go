@@ -51,7 +51,7 @@ type eventLine struct {
 
 func recordOf(e object.Entry, d *deliveryLine, event *eventLine) record {
 	o, v, hooks := e.Value, e.Value.Value(), e.Value.Hooks()
-	r := record{Key: e.Key, Deadline: e.Deadline, Value: line{v.Data, v.ContentType, o.ID, o.Version, hooks.OnTimeout, hooks.OnKickout, d, event, nil}}
+	r := record{Key: e.Key, Deadline: object.Deadline(e), Value: line{v.Data, v.ContentType, o.ID, o.Version, hooks.OnTimeout, hooks.OnKickout, d, event, nil}}
 	if o.TTL() != cacher.Forever {
 		r.TTL = o.TTL()
 	}

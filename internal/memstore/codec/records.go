@@ -38,8 +38,11 @@ const (
 // time passes that over, where a new kind of record would stop its start.
 const reachedName = "/reached"
 
-// RecordBytes is the most that an item or an event takes besides its key, its value and the names of its webhooks.
-const RecordBytes = 44
+// The most that an item, and an event, take besides their key, their value and the names of their webhooks.
+const (
+	RecordBytes = 44
+	EventBytes  = 64
+)
 
 // eventTypes has the indexes that stand for them.
 var eventTypes = [...]string{events.Timeout, events.Kickout, events.HookFailed}
@@ -93,7 +96,7 @@ func (w *Encoder) item(kind byte, e object.Entry) {
 
 func (w *Encoder) terms(e object.Entry) *Encoder {
 	hooks := e.Value.Hooks()
-	return w.string(e.Key).time(e.Deadline).duration(e.Value.TTL()).string(hooks.OnTimeout).string(hooks.OnKickout)
+	return w.string(e.Key).time(object.Deadline(e)).duration(e.Value.TTL()).string(hooks.OnTimeout).string(hooks.OnKickout)
 }
 
 // about makes e the subject.

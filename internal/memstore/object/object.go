@@ -16,7 +16,7 @@ import (
 	"github.com/cacherkit/cacherkit/internal/store"
 )
 
-// Object is a value with its TTL and webhooks. A touch changes those two in place, since it
+// Object is a value with its TTL, webhooks and date. A touch changes those three in place, since it
 // must not make the value younger.
 //
 // A small one is packed: its content type and data follow the Object in one allocation,
@@ -26,6 +26,7 @@ type Object struct {
 	ID      uint64 // names this object's deliveries, also across a restart
 	Version uint64 // 0 until it is stored
 	ttl     atomic.Int64
+	date    atomic.Int64  // see SetDate
 	hooks   atomic.Uint32 // see numberOfHooks
 
 	dataLen  uint16
@@ -125,9 +126,55 @@ func (o *Object) TTL() time.Duration { return time.Duration(o.ttl.Load()) }
 // Hooks are the item's own.
 func (o *Object) Hooks() store.Hooks { return hooksOfNumber(o.hooks.Load()) }
 
+// SetDate makes the item's deadline a time of day, which stays so when the clock is set. It
+// does not for the zero Time, or for one with a monotonic reading: those come from a TTL.
+func (o *Object) SetDate(deadline time.Time) {
+	const latest = math.MaxInt64 / int64(time.Second)
+	if seconds := deadline.Unix(); deadline != deadline.Round(0) || seconds <= 0 || seconds >= latest { //nolint:staticcheck // Equal ignores that reading
+		o.date.Store(0)
+	} else {
+		o.date.Store(deadline.UnixNano())
+	}
+}
+
+// HasDate reports whether the deadline is a time of day.
+func (o *Object) HasDate() bool { return o.date.Load() != 0 }
+
+// Deadline returns the deadline to show and to save. That of the entry follows the monotonic clock, like all in the cache.
+func Deadline(e Entry) time.Time {
+	if date := e.Value.date.Load(); date != 0 {
+		return time.Unix(0, date).In(e.Deadline.Location())
+	}
+	return e.Deadline
+}
+
+// Still is an entry as it was at one moment, whatever a touch does to its object.
+type Still struct {
+	Key     string
+	Object  *Object
+	seconds int64 // of the deadline
+	nanos   int32
+	hooks   uint32
+	ttl     int64
+}
+
+// StillOf is safe at any time, but then may have only a part of a touch.
+func StillOf(e Entry) Still {
+	deadline := Deadline(e)
+	return Still{e.Key, e.Value, deadline.Unix(), int32(deadline.Nanosecond()), e.Value.hooks.Load(), e.Value.ttl.Load()}
+}
+
+// In returns the entry with view for its object, which must be from Wrap and is overwritten.
+func (s *Still) In(view *Object) Entry {
+	view.ID, view.Version, (*largeObject)(unsafe.Pointer(view)).value = s.Object.ID, s.Object.Version, s.Object.Value()
+	view.ttl.Store(s.ttl)
+	view.hooks.Store(s.hooks)
+	return Entry{Key: s.Key, Value: view, Deadline: time.Unix(s.seconds, int64(s.nanos)).UTC()}
+}
+
 // Item returns the entry as a client sees it, but maybe without its ETag.
 func Item(e Entry) store.Item {
-	return store.Item{Key: e.Key, Value: e.Value.Value(), Deadline: e.Deadline, Version: e.Value.Version, Hooks: e.Value.Hooks()}
+	return store.Item{Key: e.Key, Value: e.Value.Value(), Deadline: Deadline(e), Version: e.Value.Version, Hooks: e.Value.Hooks()}
 }
 
 // Live reports whether there is an item, and its deadline has not come.

@@ -16,6 +16,7 @@ type hold struct {
 	two        [2]*delivery
 	share      uint64
 	ended      bool
+	comingBack int64 // the bytes that are counted for its item, while a verdict wants it back
 }
 
 // holds has them by their key's share of the table, and then by key. So a listing finds an item in the same place, held or not.
@@ -86,6 +87,7 @@ func (s *State) bringBack(held object.Entry, v store.Verdict) error {
 		item.Value, item.Version = *v.Value, versionAfter(s.lastVersion, now)
 	}
 	e := object.New(item, ownTTL, held.Value.Hooks())
+	e.Value.SetDate(v.Until)
 	if !s.config.Program && s.makeRoom(e, object.Entry{}) != nil { // a program's verdict is never refused
 		return store.ErrFull
 	}
@@ -109,6 +111,7 @@ func (s *State) beginHold(e object.Entry, saved Hold) *hold {
 		s.holds[h.share] = map[string]*hold{}
 	}
 	s.holds[h.share][e.Key] = h
+	s.countComingBack(h)
 	return h
 }
 
@@ -125,8 +128,18 @@ func (s *State) saveHold(h *hold) {
 	} else if len(h.deliveries) == 0 {
 		s.endHold(h)
 	} else {
+		s.countComingBack(h)
 		s.record(Change{Kind: Held, Item: h.item, Hold: &h.Hold})
 	}
+}
+
+// countComingBack lets an item that is wanted back keep the disk space of the delivery that gave that verdict.
+func (s *State) countComingBack(h *hold) {
+	s.comingBack -= h.comingBack
+	if h.comingBack = 0; !h.ended && h.Verdict.TTL != 0 {
+		h.comingBack = DeliverySize(h.item, "")
+	}
+	s.comingBack += h.comingBack
 }
 
 // detach ends the key's hold, if it has one. The deliveries that are left are final.
@@ -139,6 +152,7 @@ func (s *State) detach(key string) {
 func (s *State) endHold(h *hold) {
 	s.release(h)
 	h.ended = true
+	s.countComingBack(h)
 	delete(s.holds[h.share], h.item.Key)
 	s.record(Change{Kind: HoldEnded, Item: h.item})
 }

@@ -127,7 +127,7 @@ func deliveryID(object uint64, eventType string, hook int) string {
 // EventOf returns an event about an item.
 func EventOf(eventType string, e object.Entry) *events.Event {
 	v := e.Value.Value()
-	return &events.Event{Type: eventType, Key: e.Key, Data: v.Data, ContentType: v.ContentType, Deadline: e.Deadline}
+	return &events.Event{Type: eventType, Key: e.Key, Data: v.Data, ContentType: v.ContentType, Deadline: object.Deadline(e)}
 }
 
 // file adds a delivery that is waiting or failed.
@@ -139,6 +139,7 @@ func (s *State) file(d *delivery) {
 // add is file for one that has been saved already.
 func (s *State) add(d *delivery) {
 	s.outbox.add(d)
+	s.Table().noteGrowth(d.Item) // a verdict may bring it back
 	if !d.final() {
 		d.hold.deliveries = append(d.hold.deliveries, d)
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/cacherkit/cacherkit/internal/events"
+	"github.com/cacherkit/cacherkit/internal/memstore/object"
 	"github.com/cacherkit/cacherkit/internal/store"
 )
 
@@ -20,7 +21,7 @@ type outbox struct {
 	// unreadable has those whose last failure was store.Unreadable.
 	unreadable byKey
 	added      uint64
-	bytes      int64 // of all, each with its error, and its key once more for its hold
+	bytes      int64 // of all, when they are saved
 }
 
 // hookBox is one hook's deliveries. A waiting one is in a queue, unless it waits for its turn in a line.
@@ -88,9 +89,18 @@ func (o *outbox) countAttempt(d *delivery, failure string) {
 	o.count(d, 1)
 }
 
+// ShortFailure is how much of a failure's text a delivery has room for from the start.
+const ShortFailure = 48
+
+// DeliverySize is the most that a delivery takes when it is saved, with its hold and a short failure.
+func DeliverySize(e object.Entry, hook string) int64 {
+	const fixed = 150 + ShortFailure
+	return SizeOf(e).Cost - store.ItemOverhead + fixed + int64(len(e.Key)+2*len(hook)) + e.Value.Hooks().Len()
+}
+
 // count adds a delivery to what depends on its attempts, or with a sign of -1 takes it off.
 func (o *outbox) count(d *delivery, sign int) {
-	o.bytes += int64(sign) * (d.event.Size() + int64(len(d.Item.Key)+len(d.Error)))
+	o.bytes += int64(sign) * (DeliverySize(d.Item, d.Hook) + int64(max(len(d.Error)-ShortFailure, 0)))
 	o.hooks[d.Hook].attempted += sign * min(d.Attempts, 1)
 	if unreadable := strings.HasPrefix(d.Error, store.Unreadable); unreadable && sign > 0 {
 		o.unreadable.add(d)

@@ -1,13 +1,11 @@
 package state
 
 import (
-	"cmp"
 	"iter"
 	"maps"
 	"slices"
 	"time"
 
-	"github.com/cacherkit/cacherkit/cacher"
 	"github.com/cacherkit/cacherkit/internal/events"
 	"github.com/cacherkit/cacherkit/internal/memstore/object"
 	"github.com/cacherkit/cacherkit/internal/store"
@@ -119,73 +117,4 @@ func (s *State) Snapshot() *Snapshot {
 		}
 	}
 	return snapshot
-}
-
-// Copy lets the items be copied while the state goes on changing, since a large table would hold
-// up writers for too long. It notes what changes meanwhile, to be merged in at the end.
-type Copy struct {
-	table   *Table
-	copied  *cacher.Snapshot[string, *object.Object]
-	changed map[string]latest
-	writes  int
-}
-
-type latest struct {
-	object.Entry     // none if the item has left
-	written      int // orders the keys by their last write
-}
-
-// BeginCopy must be followed by Take and EndCopy.
-func (s *State) BeginCopy() *Copy {
-	c := &Copy{table: s.Table(), changed: map[string]latest{}}
-	s.copies = append(s.copies, c)
-	return c
-}
-
-// Take does the copying. It is safe at any time.
-func (c *Copy) Take() { c.copied = c.table.Snapshot() }
-
-func (c *Copy) note(change Change) {
-	switch key := change.Item.Key; change.Kind {
-	case Written:
-		c.writes++
-		c.changed[key] = latest{change.Item, c.writes}
-	case Touched:
-		c.changed[key] = latest{change.Item, c.changed[key].written}
-	case Removed, Left:
-		c.changed[key] = latest{}
-	default:
-	}
-}
-
-// EndCopy returns the items as they are now, overdue ones included, oldest value first.
-func (s *State) EndCopy(c *Copy) iter.Seq[object.Entry] {
-	s.copies = slices.DeleteFunc(s.copies, func(other *Copy) bool { return other == c })
-	if c.table != s.Table() { // a flush or a restore came between
-		return s.Table().Snapshot().All()
-	}
-	return c.merge
-}
-
-// merge yields the copy with the latest of the keys that changed. A value that the copy has keeps
-// its place, and any other is newer than the whole copy.
-func (c *Copy) merge(yield func(object.Entry) bool) {
-	rest := maps.Clone(c.changed)
-	for e := range c.copied.All() {
-		if now, changed := c.changed[e.Key]; changed {
-			if now.Value != e.Value {
-				continue
-			}
-			delete(rest, e.Key)
-			e = now.Entry
-		}
-		if !yield(e) {
-			return
-		}
-	}
-	for _, e := range slices.SortedFunc(maps.Values(rest), func(a, b latest) int { return cmp.Compare(a.written, b.written) }) {
-		if e.Value != nil && !yield(e.Entry) {
-			return
-		}
-	}
 }

@@ -1,8 +1,9 @@
 package state
 
 import (
+	"fmt"
+	"iter"
 	"math/rand/v2"
-	"slices"
 	"strconv"
 	"testing"
 	"time"
@@ -46,6 +47,13 @@ func churn(t *testing.T, s *State, clk *clocktest.Clock, rnd *rand.Rand) {
 	}
 }
 
+func described(entries iter.Seq[object.Entry]) (all []string) {
+	for e := range entries {
+		all = append(all, fmt.Sprint(e.Key, e.Value.ID, e.Value.Version, e.Value.TTL(), e.Value.Hooks(), e.Value.Value().Data, e.Deadline.UTC()))
+	}
+	return all
+}
+
 func TestACopyIsTheTableAtItsEndWhateverChangedMeanwhile(t *testing.T) {
 	clk, rnd := clocktest.New(), rand.New(rand.NewPCG(1, 2))
 	s, err := New(Config{Clock: clk, Record: func(Change) {}, Run: func(fn func()) { fn() }, MayFire: func(object.Entry) bool { return true }, Config: store.Config{
@@ -60,10 +68,10 @@ func TestACopyIsTheTableAtItsEndWhateverChangedMeanwhile(t *testing.T) {
 		c.Take()
 		churn(t, s, clk, rnd)
 		return func() {
-			got, want := s.EndCopy(c), slices.Collect(s.Table().Snapshot().All())
+			got, want := s.EndCopy(c), described(s.Table().Snapshot().All())
 			churn(t, s, clk, rnd)
 			for range 2 {
-				require.Equal(t, want, slices.Collect(got))
+				require.Equal(t, want, described(got))
 			}
 		}
 	}

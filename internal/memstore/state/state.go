@@ -37,11 +37,12 @@ type State struct {
 	clock  clock.Clock
 	table  atomic.Pointer[Table]
 
-	outbox   outbox
-	holds    holds
-	reserved budget.Size // by the holds
-	sources  map[string]string
-	copies   []*Copy
+	outbox     outbox
+	holds      holds
+	reserved   budget.Size // by the holds
+	comingBack int64       // the sum of theirs
+	sources    map[string]string
+	copies     []*Copy
 
 	alarm     *clock.Timer // nil unless it is set for alarmAt
 	alarmAt   time.Time
@@ -136,5 +137,5 @@ func (s *State) Counts() (pending, failed int) {
 // Failing returns how many deliveries to the Callback have failed an attempt.
 func (s *State) Failing() int { return s.outbox.hooks[store.Callback].attempted }
 
-// DeliveryBytes is roughly what the deliveries and holds take when they are saved.
-func (s *State) DeliveryBytes() int64 { return s.outbox.bytes }
+// DeliveryBytes is the most that the deliveries and holds take when they are saved, or their items are back.
+func (s *State) DeliveryBytes() int64 { return s.outbox.bytes + s.comingBack }

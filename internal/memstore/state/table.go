@@ -24,6 +24,7 @@ type Table struct {
 	inside    hatch.Inside[string, object.Entry]
 	used      budget.Size // overdue items included
 	hookBytes int64       // of the names that those items have
+	largest   int64       // see LargestGrowth
 	left      []departure // for State.collect
 
 	clock     clock.Clock
@@ -60,21 +61,28 @@ func (s *State) NewTable(from *Snapshot, grace time.Duration) (t *Table, err err
 	t.inside = hatch.Open(t.Cache)
 	t.inside.TakeOverTicks(s.tick)
 	var excess budget.Size // from the first item that does not fit, they are only counted
-	now := s.clock.Now()
-	for e := range from.All {
-		if e.Value.Version == 0 {
-			t.unversioned = append(t.unversioned, e.Value)
-		}
-		if from.graces(e, now, grace) {
-			e.Deadline = time.Time{} // until Resume gives it the end of the grace
-		} else if !object.Live(e, now) && !s.config.Program {
-			t.overdue = append(t.overdue, e)
-			continue
-		}
-		if excess.Items > 0 || !s.load(t, e) {
-			excess = excess.Plus(SizeOf(e))
-		}
+	now, count := s.clock.Now(), 0
+	for range from.All {
+		count++
 	}
+	t.inside.Fill(count, func(yield func(object.Entry) bool) {
+		for e := range from.All {
+			if e.Value.Version == 0 {
+				t.unversioned = append(t.unversioned, e.Value)
+			}
+			if from.graces(e, now, grace) {
+				e.Deadline = time.Time{} // until Resume gives it the end of the grace
+			} else if !s.config.Program && !object.Live(e, now) {
+				t.overdue = append(t.overdue, e)
+				continue
+			}
+			if excess.Items > 0 || !s.admit(t, e) {
+				excess = excess.Plus(SizeOf(e))
+			} else if !yield(e) {
+				return
+			}
+		}
+	})
 	if excess.Items > 0 {
 		total := t.used.Plus(excess)
 		t.Close()
@@ -86,23 +94,24 @@ func (s *State) NewTable(from *Snapshot, grace time.Duration) (t *Table, err err
 
 func byDeadline(a, b object.Entry) int { return a.Deadline.Compare(b.Deadline) }
 
-// load reports whether the item fits, in place of any that the table has for its key.
-func (s *State) load(t *Table, e object.Entry) bool {
+// admit counts an item that a new table is about to get, if it fits in place of any that the table has for its key.
+func (s *State) admit(t *Table, e object.Entry) bool {
 	used := t.used.Plus(SizeOf(e))
 	if !s.config.Program && !s.Within(used) {
-		if old, _ := t.Peek(e.Key); !s.Within(used.Minus(SizeOf(old))) {
+		if old, _ := t.Stored(e.Key); !s.Within(used.Minus(SizeOf(old))) {
 			return false
 		}
 	}
-	if t.count(e, 1); e.Deadline.IsZero() {
-		return t.Set(e.Key, e.Value, cacher.Forever) == nil
-	}
-	return t.SetUntil(e.Key, e.Value, e.Deadline) == nil
+	e.Value.SetDate(e.Deadline)
+	t.count(e, 1)
+	return true
 }
 
 // Postpone leaves the overdue items of a new table to time out one by one, as far as they fit in it.
 func (s *State) Postpone(t *Table) {
-	t.overdue = slices.DeleteFunc(t.overdue, func(e object.Entry) bool { return s.load(t, e) })
+	t.inside.Fill(0, func(yield func(object.Entry) bool) {
+		t.overdue = slices.DeleteFunc(t.overdue, func(e object.Entry) bool { return s.admit(t, e) && yield(e) })
+	})
 }
 
 // Size is what the items count against the limits, overdue ones included.
@@ -117,7 +126,27 @@ func (t *Table) HookBytes() int64 { return t.hookBytes }
 func (t *Table) count(e object.Entry, sign int64) {
 	t.used = t.used.Plus(budget.Size{Items: sign, Cost: sign * SizeOf(e).Cost})
 	t.hookBytes += sign * e.Value.Hooks().Len()
+	t.noteGrowth(e)
 }
+
+// GrowthBound is how much more than an item its deliveries can take, besides what any do. They have the key
+// twice, and if it has a webhook of its own there may be two.
+func GrowthBound(key string, v store.Value, own store.Hooks) int64 {
+	if own.OnKickout == "" && (own.OnTimeout == "" || own.OnTimeout == store.Callback) {
+		return int64(len(key))
+	}
+	return store.Cost(key, v) + 2*int64(len(key))
+}
+
+func (t *Table) noteGrowth(e object.Entry) {
+	t.largest = max(t.largest, GrowthBound(e.Key, e.Value.Value(), e.Value.Hooks()))
+}
+
+// LargestGrowth is the largest GrowthBound of any item that the table has had.
+func (t *Table) LargestGrowth() int64 { return t.largest }
+
+// Stored returns the key's item, overdue or not.
+func (t *Table) Stored(key string) (object.Entry, bool) { return t.inside.Peek(key) }
 
 // Overdue returns the items that will time out as a new table is installed.
 func (t *Table) Overdue() []object.Entry { return t.overdue }
@@ -193,7 +222,7 @@ func (s *State) Replace(t *Table) {
 			h.ended = true
 		}
 	}
-	s.holds, s.reserved = holds{}, budget.Size{}
+	s.holds, s.reserved, s.comingBack = holds{}, budget.Size{}, 0
 	s.record(Change{Kind: Flushed, Old: old})
 	for _, e := range t.overdue {
 		s.record(Change{Kind: Written, Item: e})

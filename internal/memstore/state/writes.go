@@ -135,6 +135,8 @@ func (s *State) touch(op store.Op, old object.Entry, r *store.Result) error {
 	}
 	s.Table().hookBytes += hooks.Len() - e.Value.Hooks().Len()
 	e.Value.Set(ttl, hooks)
+	e.Value.SetDate(time.Time{})
+	s.Table().noteGrowth(e)
 	e = s.Table().exact(e)
 	s.record(Change{Kind: Touched, Item: e, Was: old})
 	r.Item.Deadline, r.Item.Hooks, r.Now = e.Deadline, hooks, startOf(e.Deadline, ttl, r.Now)
@@ -153,12 +155,15 @@ func (s *State) put(op store.Op, old object.Entry, r *store.Result) (err error) 
 	if !op.Until.IsZero() {
 		item.Deadline, op.TTL = op.Until, max(op.Until.Sub(r.Now), 1)
 	} else if op.KeepDeadline && r.Found {
-		item.Deadline, op.TTL, op.Hooks, action = old.Deadline, old.Value.TTL(), op.Hooks.Over(old.Value.Hooks()), cacher.StoreKeepDeadline
+		item.Deadline, op.TTL, op.Hooks, action = object.Deadline(old), old.Value.TTL(), op.Hooks.Over(old.Value.Hooks()), cacher.StoreKeepDeadline
 	}
-	if store.Cost(op.Key, op.Value) > s.config.MaxBytes {
-		return store.ErrTooLarge
+	if err := store.CheckSize(op.Key, op.Value, s.config.MaxBytes); err != nil {
+		return err
 	}
 	e := object.New(item, cmp.Or(op.OwnTTL, op.TTL), op.Hooks)
+	if !op.Until.IsZero() || action == cacher.StoreKeepDeadline {
+		e.Value.SetDate(item.Deadline)
+	}
 	if s.addsToBacklog(op.Hooks, e.Deadline, old) || s.backlogged(s.config.Hooks.OnKickout) && s.needsKickout(e, old) {
 		return store.ErrBacklog
 	}
@@ -179,7 +184,7 @@ func (s *State) put(op store.Op, old object.Entry, r *store.Result) (err error) 
 	if err != nil {
 		return err
 	}
-	r.Item, r.Item.Deadline, r.Item.Hooks = item, e.Deadline, op.Hooks
+	r.Item, r.Item.Deadline, r.Item.Hooks = item, object.Deadline(e), op.Hooks
 	if action == cacher.Store {
 		r.Now = startOf(e.Deadline, op.TTL, r.Now)
 	}

@@ -109,7 +109,7 @@ func (m *Manager) write(name string, fill func(io.Writer) error) error {
 	return nil
 }
 
-func syncDir(path string) error { return journal.OSDir(path).Sync() }
+func syncDir(path string) error { return journal.SyncDir(path) }
 
 // prune keeps the newest backups, and any that are marked.
 func (m *Manager) prune() error {

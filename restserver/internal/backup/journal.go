@@ -47,7 +47,7 @@ func (m *Manager) writeLink(backup, position string) {
 func (m *Manager) checkDroppedJournal(loading File) error {
 	l, linked := m.readLink()
 	dir := cmp.Or(l.Dir, m.JournalBeside)
-	position, exists := journal.Position(journal.OSDir(dir))
+	position, exists := journal.PositionAt(dir)
 	exists = exists && (m.JournalDir == "" || l.Dir != m.linkedDir())
 	start := m.startOf(loading)
 	switch {

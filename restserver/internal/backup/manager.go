@@ -101,7 +101,7 @@ func (m *Manager) SaveLast() error {
 	m.closed = true // or a timed backup could find the store closed, and so empty
 	name, err := m.save()
 	if m.Store.Close(); err == nil && m.JournalDir != "" {
-		position, _ := journal.Position(journal.OSDir(m.JournalDir))
+		position, _ := journal.PositionAt(m.JournalDir)
 		m.writeLink(name, position)
 	}
 	return err
