@@ -54,27 +54,21 @@ func (s *Store) Backup(w io.Writer) error {
 // ReadBackup reads a backup for Start or Restore. If its live items do not fit the limits, it fails
 // with store.ErrFull, having kept no more than would.
 func (s *Store) ReadBackup(r io.Reader) (*state.Snapshot, error) {
-	const chunk = 4096 // so that growth copies nothing
-	var chunks [][]object.Entry
+	var items codec.ItemList
 	var live budget.Size
 	now := s.clock.Now()
 	snapshot, err := codec.ReadBackup(r, func(e object.Entry) {
 		if object.Live(e, now) {
 			live = live.Plus(state.SizeOf(e))
 		}
-		if len(chunks) == 0 || len(chunks[len(chunks)-1]) == chunk {
-			chunks = append(chunks, make([]object.Entry, 0, chunk))
-		}
 		if s.state.Within(live) {
-			chunks[len(chunks)-1] = append(chunks[len(chunks)-1], s.sharingBytes(e))
+			items.Add(s.sharingBytes(e))
 		}
 	})
 	if err == nil && !s.state.Within(live) {
 		err = s.state.TooMany(live)
 	}
-	for _, entries := range chunks {
-		snapshot.Items = append(snapshot.Items, slices.Values(entries))
-	}
+	snapshot.Items = append(snapshot.Items, items.All)
 	return snapshot, err
 }
 

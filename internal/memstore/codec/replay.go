@@ -18,8 +18,7 @@ import (
 // whose item or delivery is absent, as after a salvage.
 type Replay struct {
 	snapshot   state.Snapshot
-	items      []object.Entry // in write order, with holes where one has left
-	index      map[string]int // of items; nil until a record needs it
+	items      ItemList
 	deliveries map[string]*filed
 	filed      int
 	holds      map[string]heldObject
@@ -67,22 +66,21 @@ func (p *Replay) record(kind byte, r *decoder) (known bool) {
 		}
 	case itemRecord, writeRecord:
 		if e := r.item(); !r.bad {
-			if kind == writeRecord || p.index != nil {
-				p.take(e.Key)
-				p.index[e.Key] = len(p.items)
+			if p.items.Add(e); kind == writeRecord {
+				p.items.catchUp() // so that the value before it is freed
 			}
-			p.items, s.LastVersion = append(p.items, e), max(s.LastVersion, e.Value.Version)
+			s.LastVersion = max(s.LastVersion, e.Value.Version)
 		}
 	case touchRecord:
 		key, deadline, ttl, hooks := r.terms()
-		if e := p.find(key); e != nil && !r.bad {
+		if e := p.items.find(key); e != nil && !r.bad {
 			e.Deadline = deadline
 			e.Value.Set(ttl, hooks)
 		}
 	case leaveRecord:
 		p.subject = p.take(r.borrowed())
 	case flushRecord:
-		p.items, p.index = nil, nil
+		p.items = ItemList{}
 		clear(p.holds)
 	case subjectRecord:
 		p.subject = r.item()
@@ -144,24 +142,10 @@ func (r *decoder) item() object.Entry {
 	return e
 }
 
-func (p *Replay) find(key string) *object.Entry {
-	if p.index == nil {
-		p.index = make(map[string]int, len(p.items))
-		for i, e := range p.items {
-			p.index[e.Key] = i
-		}
-	}
-	if i, found := p.index[key]; found {
-		return &p.items[i]
-	}
-	return nil
-}
-
 // take removes the key's item, and returns it.
 func (p *Replay) take(key string) (taken object.Entry) {
-	if e := p.find(key); e != nil {
-		delete(p.index, key)
-		taken, *e = *e, object.Entry{}
+	if e := p.items.find(key); e != nil {
+		taken, e.Value = *e, nil
 	}
 	return taken
 }
@@ -179,7 +163,9 @@ func addEvent(h *events.History, id events.ID, subject object.Entry, eventType, 
 // Snapshot ends the replay.
 func (p *Replay) Snapshot() *state.Snapshot {
 	s := p.snapshot
-	s.Items = append(s.Items, slices.Values(slices.DeleteFunc(p.items, func(e object.Entry) bool { return e.Value == nil })))
+	items := p.items
+	items.index = nil
+	s.Items = append(s.Items, items.All)
 	for _, d := range slices.SortedFunc(maps.Values(p.deliveries), func(a, b *filed) int { return a.order - b.order }) {
 		saved := state.SavedDelivery{Delivery: d.Delivery}
 		if h := p.holds[d.Item.Key]; h.id == d.Item.Value.ID && d.Type == events.Timeout {
