@@ -51,7 +51,7 @@ func (c *Cache[V]) Set(ctx context.Context, key string, value V, ttl time.Durati
 }
 
 // SetUntil is Set with a deadline in place of a TTL. One that has passed, as the zero Time has, makes
-// the item overdue at once. The time left until it becomes the item's own TTL.
+// the item overdue at once. The time left until it becomes the item's own TTL. It is a time of day, also if the clock is set.
 func (c *Cache[V]) SetUntil(ctx context.Context, key string, value V, deadline time.Time) error {
 	return c.put(ctx, store.Op{Key: key, TTL: cacher.Forever, Until: storable(deadline)}, value)
 }

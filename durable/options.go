@@ -51,7 +51,7 @@ type Options[V any] struct {
 	// waits for the disk.
 	Fsync time.Duration
 	// StartGrace is how long after an outage no stored item falls due, so that clients who could not reach the program can touch
-	// theirs. With Dir, an outage ends at Open. With Redis, it is any time in which no process could reach that. A timeout that was
+	// theirs. With Dir, that is the time before Open, or a pause of the process. With Redis, it is any time in which no process could reach that. A timeout that was
 	// waiting already gets no grace.
 	StartGrace time.Duration
 	// Salvage opens a damaged Dir with what can be read, and keeps a copy of the damaged files.

@@ -235,3 +235,17 @@ func TestASubscriberThatComesStraightBackHearsAllThatFellDue(t *testing.T) {
 		assert.Contains(t, subscribe(t, r.listen()+"/events", lastID).next(), "event: gap", "the buffer is back at its limit")
 	})
 }
+
+func TestRelativeDirectoriesOutlastAChangeOfTheWorkingDirectory(t *testing.T) {
+	home, other := t.TempDir(), t.TempDir()
+	t.Chdir(home)
+	opts := options{Enable: all, DataDir: "data", Backups: restserver.Backups{Dir: "backups"}}
+	r := newRig(t, opts)
+	t.Chdir(other)
+	r.want(200, "PUT /object/k", "1")
+	require.NoError(t, r.Close())
+	assert.NoDirExists(t, "backups")
+	t.Chdir(home)
+	opts.DataDir = ""
+	r.restart(opts).want(200, "GET /object/k", "")
+}

@@ -52,8 +52,8 @@ type Options struct {
 	// the damaged files. Default: New fails.
 	Salvage bool
 	// StartGrace, if set, is how long after New no item from a journal or a backup is
-	// overdue, so that clients who could not reach the server can touch theirs. In Redis it
-	// follows any time in which no process could reach that.
+	// overdue, so that clients who could not reach the server can touch theirs. It also follows a pause
+	// of the process, and in Redis any time in which no process could reach that.
 	StartGrace time.Duration
 
 	// Hooks are the webhooks that namespaces and writes can name.

@@ -53,7 +53,7 @@ func New(opts Options) (*Server, error) {
 	}
 	usesRedis := slices.ContainsFunc(configs, func(c namespaces.Config) bool { return c.Redis.URL != "" })
 	if o.StartGrace != 0 && o.DataDir+o.Backups.Dir == "" && !usesRedis {
-		o.Logger.Warn("the start grace has no effect without a data directory or a backup directory, or Redis")
+		o.Logger.Warn("the start grace has no effect on a start without a data directory, a backup directory or Redis")
 	}
 	s, figures := &Server{}, metrics.New()
 	open, err := namespaces.Open(configs, figures)

@@ -26,9 +26,9 @@ func (ns *Namespace) openMemory(c Config) error {
 	}
 	ns.Memory, ns.Store, ns.journaled = memory, memory, c.Memory.DataDir != ""
 	if b := c.Backups; b.Dir != "" {
-		b.Dir, b.Store, b.Clock, b.Logger = backupDir(b.Dir, ns.Name), memory, cmp.Or(c.Clock, clock.New()), ns.Log
-		if b.JournalBeside = memstore.JournalDir(c.Backups.Dir, ns.Name); ns.journaled {
-			b.JournalDir = memstore.JournalDir(c.Memory.DataDir, ns.Name)
+		b.Dir, b.Store, b.Clock, b.Logger = absolute(backupDir(b.Dir, ns.Name)), memory, cmp.Or(c.Clock, clock.New()), ns.Log
+		if b.JournalBeside = absolute(memstore.JournalDir(c.Backups.Dir, ns.Name)); ns.journaled {
+			b.JournalDir = absolute(memstore.JournalDir(c.Memory.DataDir, ns.Name))
 		}
 		ns.Backups, err = backup.Open(b, recovered)
 	} else if err = memory.Start(recovered.Snapshot, false); errors.Is(err, store.ErrFull) {
@@ -38,6 +38,12 @@ func (ns *Namespace) openMemory(c Config) error {
 		ns.markWebhook(c)
 	}
 	return err
+}
+
+// absolute keeps a path right if the program changes its working directory.
+func absolute(path string) string {
+	abs, _ := filepath.Abs(path)
+	return cmp.Or(abs, path)
 }
 
 func backupDir(dir, name string) string {

@@ -54,7 +54,7 @@ type flags struct {
 	DataDir    string `group:"Journal" placeholder:"DIR" help:"Directory for the journal, with which the memory store survives a crash."`
 	Fsync      fsync  `group:"Journal" default:"always" help:"always, or how much a power loss may take, such as 1s."`
 	Salvage    toggle `group:"Journal" help:"Start from what can be read of a damaged journal."`
-	StartGrace ttl    `group:"Journal" default:"0" help:"How long after a start, or an outage of Redis, no stored item is overdue."`
+	StartGrace ttl    `group:"Journal" default:"0" help:"How long after a start, a pause or an outage of Redis no stored item is overdue."`
 
 	BackupDir         string `group:"Backups" placeholder:"DIR" help:"Directory for backups; without one there are none."`
 	BackupInterval    period `group:"Backups" default:"${BackupInterval}" help:"Time between backups."`
