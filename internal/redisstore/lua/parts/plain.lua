@@ -3,17 +3,15 @@
 local plain
 do
   local written, records, deadlines, n = {}, {'', ''}, {'', ''}, 0
-  local olds, loaded = {}, 0 -- the stored records so far, and their bytes
+  local olds, before, loaded = {}, 0, 0 -- the records that were read last, how many keys come before them, and the bytes of all so far
 
-  -- recordAt returns the record of the kth key, if it has one. Nothing says how large that is, so it reads
-  -- the first alone, and then several at a time for as long as they are small.
-  local function recordAt(keys, k)
-    if k > #olds then
-      local count = (k == 1 or loaded > STEP_BYTES / 16) and 1 or 32
-      for i, record in ipairs(redis.call('HMGET', ITEMS, unpack(keys, k, math.min(k + count - 1, #keys)))) do olds[k + i - 1] = record end
-    end
-    if olds[k] then loaded = loaded + #olds[k] end
-    return written[keys[k]] or olds[k]
+  -- readFrom reads the records from the kth key on, and returns that one. Nothing says how large they are, so it reads
+  -- the first alone, and then many at a time for as long as they are small.
+  local function readFrom(keys, k)
+    local count = (k == 1 or loaded > STEP_BYTES / 16) and 1 or 32
+    olds, before = redis.call('HMGET', ITEMS, unpack(keys, k, math.min(k + count - 1, #keys))), k - 1
+    for i = 1, #olds do loaded = loaded + #(olds[i] or '') end
+    return olds[1]
   end
 
   -- write returns the operation's entry of the result. A program wants no item back.
@@ -31,8 +29,9 @@ do
   local function touch(keys, reply)
     metaFields()
     for k, key in ipairs(keys) do
-      if loaded > STEP_BYTES then break end
-      local old, ttl = recordAt(keys, k), ARGV[3 * k + 1]
+      local stored = olds[k - before]
+      if stored == nil and loaded > STEP_BYTES then break elseif stored == nil then stored = readFrom(keys, k) end
+      local old, ttl = written[key] or stored, ARGV[3 * k + 1]
       local state, deadline, own, body = termsIn(old or '0\n\n')
       if ttl == 'own' then ttl = own end
       if deadline == '' or ttl == NO_TTL then break end
@@ -55,8 +54,9 @@ do
     local versions, grown, slots, holds = {'', ''}, 0, nil, nil
     seq = tonumber(seq) or 0
     for k, key in ipairs(keys) do
-      if loaded > STEP_BYTES then break end
-      local old, more = recordAt(keys, k), tonumber(ARGV[5 * k])
+      local stored = olds[k - before]
+      if stored == nil and loaded > STEP_BYTES then break elseif stored == nil then stored = readFrom(keys, k) end
+      local old, more = written[key] or stored, tonumber(ARGV[5 * k])
       if old then
         local state, deadline, _, body = termsIn(old)
         if state ~= 'live' or deadline == '' then break end
