@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -123,4 +124,39 @@ func TestAPauseOrASleepGetsTheGraceOfARestart(t *testing.T) {
 			})
 		}
 	}
+}
+
+func TestARetryKeepsItsPauseWhenTheClockIsSet(t *testing.T) {
+	p, host, attempts := newPlace(t, "directory"), hostclock.New(), new(atomic.Int32)
+	start := func() *Cache[int] {
+		c, err := open(p.ctx, Options[int]{
+			Dir: p.dir, Clock: host, Workers: 1, Logger: slog.New(slog.DiscardHandler),
+			OnTimeout: func(_ context.Context, t Timeout[int]) (Verdict, error) {
+				attempts.Add(1)
+				return t.Expire(), RetryAfter(assert.AnError, time.Minute)
+			},
+		}, p.backend)
+		p.ok(err)
+		return c
+	}
+	c := start()
+	p.ok(c.Set(p.ctx, "a", 1, sec))
+	host.Advance(2 * sec)
+	host.Step(-8 * time.Hour)
+	host.Advance(2 * sec)
+	p.ok(c.Close(p.ctx))
+
+	c = start()
+	host.Advance(time.Minute)
+	assert.EqualValues(t, 2, attempts.Load(), "the pause was saved by the clock as it was set")
+	p.ok(c.Close(p.ctx))
+
+	host.Pause(time.Minute)
+	host.Step(-24 * time.Hour)
+	c = start()
+	host.Advance(2 * sec)
+	host.Step(24 * time.Hour)
+	host.Advance(5*time.Minute + 30*sec)
+	assert.EqualValues(t, 2+6, attempts.Load(), "retries go on after a start before the clock was set")
+	p.ok(c.Close(p.ctx))
 }

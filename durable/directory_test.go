@@ -90,6 +90,7 @@ func TestFilesThatAreRemovedUnderACacheAreWrittenAnew(t *testing.T) {
 				}
 				p.ok(c.Close(p.ctx))
 				assert.Equal(t, 1, strings.Count(p.log.text(), "HAVE BEEN REMOVED"))
+				assert.NotEmpty(t, p.files("started"), "without which a copy that has missed all the rest passes for a new directory")
 				assert.Equal(t, want, stats(p, openIn(p, Options[string]{})).Len)
 			})
 		}

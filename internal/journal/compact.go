@@ -32,7 +32,8 @@ type compactor struct {
 	checkpoint       atomic.Uint64 // the number of the last that is durable
 	finished, failed atomic.Uint64
 	running          atomic.Pointer[compaction]
-	unwritten        *draft // of a compaction that has failed; it belongs to the one that runs
+	owed             atomic.Bool // Compact has been called since the last checkpoint was begun
+	unwritten        *draft      // of a compaction that has failed; it belongs to the one that runs
 
 	mu       sync.Mutex // guards the fields below
 	estimate int64      // the owner's, of a checkpoint's size
@@ -85,7 +86,7 @@ func (c *compactor) correct() {
 }
 
 func (j *Journal) compactIfDue() {
-	if c := &j.compactor; j.size() > c.live.Load()*3/2+c.slack {
+	if c := &j.compactor; c.owed.Load() || j.size() > c.live.Load()*3/2+c.slack {
 		j.startCompaction()
 	}
 }
@@ -105,8 +106,9 @@ func (j *Journal) Compact() {
 			<-over
 		}
 	}
+	j.compactor.owed.Store(true)
 	await()
-	j.startCompaction()
+	j.compactIfDue()
 	await()
 }
 
@@ -118,13 +120,13 @@ func (j *Journal) compacting() <-chan struct{} {
 	return nil
 }
 
-// startCompaction does nothing if one runs, or waits for another try. It takes the compactor's mu.
-func (j *Journal) startCompaction() {
+// startCompaction does nothing if one runs, or waits for another try. It reports whether one runs now, and takes the compactor's mu.
+func (j *Journal) startCompaction() bool {
 	c := &j.compactor
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.busy {
-		return
+		return c.running.Load() != nil
 	}
 	c.busy = true
 	running := &compaction{max(j.size(), 2*c.live.Load()+c.slack) + 2*c.slack, make(chan struct{})}
@@ -135,6 +137,7 @@ func (j *Journal) startCompaction() {
 		signal(j.alarm) // for a writer that waits
 		close(running.over)
 	})
+	return true
 }
 
 // afterCompaction takes the compactor's mu.
@@ -192,6 +195,7 @@ func (j *Journal) compact() (err error) {
 
 func (j *Journal) beginCheckpoint() (*draft, error) {
 	c := &j.compactor
+	c.owed.Store(false)
 	if err := j.room.prepare(c.live.Load(), c.least.Load()); IsFull(err) {
 		return nil, fmt.Errorf("%w: %w", errNoRoom, err)
 	} else if err != nil {
@@ -210,6 +214,9 @@ func (j *Journal) beginCheckpoint() (*draft, error) {
 func (j *Journal) recycle(checkpoint uint64, size, live int64) {
 	if err := j.room.recycle(fileID{checkpoint, checkpointKind}, size, live); err != nil {
 		j.config.Logger.Warn("cannot remove the journal's old files", "error", err)
+	}
+	if !j.config.Dir.Has(startedName) {
+		_ = touch(j.config.Dir, startedName) // the entries are safe without it
 	}
 	_ = j.room.renew(j.compactor.live.Load(), j.compactor.least.Load()) // Reserve reports a lack of room
 }

@@ -5,7 +5,6 @@ import (
 	"io/fs"
 	"iter"
 	"math"
-	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -230,11 +229,16 @@ func (r *room) create(id fileID, frames iter.Seq2[frame, error]) (end int64, err
 // recycle follows a checkpoint that is durable, whose frames stop at end. Of the files that it has
 // replaced, a checkpoint becomes the spare, and the rest are removed. It takes mu.
 func (r *room) recycle(checkpoint fileID, end, live int64) error {
-	size := r.withHeadroom(live) * 9 / 8
+	size, spare := r.withHeadroom(live)*9/8, spareName(checkpointKind)
 	r.mu.Lock()
-	r.checkpoint = checkpoint.String()
+	if r.checkpoint != "" && r.checkpoint != checkpoint.String() && !r.dir.Has(spare) { // in one step, so that keep always has two files
+		_ = r.dir.Rename(r.checkpoint, spare) // if it is still there, it is tried again below
+	}
+	r.checkpoint, r.next[checkpointKind] = checkpoint.String(), spare
+	r.covers.Store(min(r.covers.Load(), size))
 	r.mu.Unlock()
 	r.shrink(checkpoint.String(), max(end, size+r.reserve()))
+	r.shrink(spare, size+r.reserve())
 	names, err := r.dir.List()
 	for _, name := range names {
 		whole, isTemp := strings.CutSuffix(name, tempSuffix)
@@ -242,13 +246,11 @@ func (r *room) recycle(checkpoint fileID, end, live int64) error {
 		case !ok || id.number >= checkpoint.number && !isTemp:
 		case id.kind == segmentKind:
 			err = errors.Join(err, r.retireLog(name, r.sizeOf(segmentKind, size)))
-		case slices.Contains(names, spareName(checkpointKind)):
+		case r.dir.Has(spare):
 			r.shrink(name, 0)
 			err = errors.Join(err, r.dir.Remove(name))
 		default:
-			r.shrink(name, size+r.reserve())
-			err = errors.Join(err, r.dir.Rename(name, spareName(checkpointKind)))
-			names = append(names, spareName(checkpointKind))
+			err = errors.Join(err, r.dir.Rename(name, spare))
 		}
 	}
 	return err
@@ -289,6 +291,9 @@ func (r *room) shrink(name string, to int64) {
 	step := func() (more bool) {
 		r.mu.Lock()
 		defer r.mu.Unlock()
+		if name == r.checkpoint || name == r.next[checkpointKind] { // keep may have promised more meanwhile
+			to = max(to, r.covers.Load()+r.reserve())
+		}
 		size, err := file.Size()
 		return err == nil && size > to && file.Truncate(max(size-2*ioStep, to)) == nil && size-2*ioStep > to
 	}

@@ -170,3 +170,45 @@ func TestAJournalThatKeptNoRoomGoesOnWhenALittleComesFree(t *testing.T) {
 		assert.Equal(t, 1, strings.Count(c.log.String(), "cannot be compacted"))
 	})
 }
+
+func TestWhileOldFilesAreRemovedLiveDataStillNeedsRoomForTwoCheckpoints(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		disk := simdisk.New(1)
+		c := open(t, journal.Config{Dir: disk, Slack: 64 << 10})
+		c.mustAdd(t, 20)
+		synctest.Wait()
+		disk.SetCapacity(disk.Used() + 140_000)
+		var err error
+		disk.Before = func(call simdisk.Call) error {
+			if strings.EqualFold(call.Op, "remove") && strings.HasSuffix(call.Name, ".log") {
+				_, err = c.Reserve(100_000, 100_000)
+			}
+			return nil
+		}
+		c.Compact()
+		assert.True(t, journal.IsFull(err), "got %v", err)
+		disk.Before = nil
+		require.NoError(t, c.addPatiently())
+		require.NoError(t, c.Close())
+	})
+}
+
+func TestACompactionThatIsAskedForFollowsTheRetryOfAnEarlierOne(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		disk := simdisk.New(1)
+		c := open(t, journal.Config{Dir: disk})
+		disk.Before = func(call simdisk.Call) error {
+			if strings.EqualFold(call.Op, "sync") && strings.Contains(call.Name, "checkpoint") {
+				return assert.AnError
+			}
+			return nil
+		}
+		c.Compact()
+		disk.Before = nil
+		c.Compact()
+		c.clock.Advance(time.Second)
+		synctest.Wait()
+		assert.EqualValues(t, 2, c.status().Compactions, "the retry has the state as it was before the second call")
+		require.NoError(t, c.Close())
+	})
+}

@@ -137,9 +137,6 @@ func (f *Found) start(s *segment, older int64, state State) *Journal {
 	c.state, c.slack, c.stop = state, f.config.Slack, make(chan struct{})
 	c.older.Store(older)
 	c.checkpoint.Store(f.checkpoint)
-	if !f.started {
-		_ = touch(f.config.Dir, startedName) // the entries are safe without it
-	}
 	j.recycle(f.checkpoint, f.bytes, math.MaxInt64/16) // the live data is not known yet, so no room is given up
 	go (&writer{Journal: j, segment: s}).run()
 	return j

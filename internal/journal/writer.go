@@ -74,8 +74,7 @@ func (w *writer) leaveToCheckpoint(err error) bool {
 		w.config.Logger.Error("THE JOURNAL'S FILES HAVE BEEN REMOVED: they are written anew, if their directory is still there", "dir", w.config.Dir.Path(""))
 		w.removed = true
 	}
-	w.startCompaction()
-	if w.waiting = w.Err() == nil && w.compacting() != nil; w.waiting && w.awaitSync() == nil && w.config.SyncEvery > 0 {
+	if w.waiting = w.startCompaction() && w.Err() == nil; w.waiting && w.awaitSync() == nil && w.config.SyncEvery > 0 {
 		_ = w.segment.noteSync(w.segment.written, w.segment.file.Sync()) // what is committed already must not wait that long
 	}
 	return w.waiting

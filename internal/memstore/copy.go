@@ -27,6 +27,7 @@ func (s *Store) CopyTo(ctx context.Context, dataDir string) (err error) {
 	}
 	lock, err := dirlock.Acquire(path, 0, s.config.Logger)
 	if err != nil {
+		_ = os.RemoveAll(path)
 		return err
 	}
 	defer func() {

@@ -29,6 +29,10 @@ func (s *State) FollowDates() {
 		if now := s.clock.Now(); s.reached.Round(0).After(now) {
 			s.reached = now
 		}
+		if s.alarm != nil { // it may be set for a time of day that has passed now
+			s.alarm.Stop()
+			s.alarm = nil
+		}
 		s.ringBy(s.clock.Now()) // the retries that were loaded wait for a time of day too
 	})
 }

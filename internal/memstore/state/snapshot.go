@@ -104,12 +104,16 @@ func SnapshotOf(items []store.Item, ttl time.Duration, now time.Time) *Snapshot 
 // Snapshot returns the state, but for its items and events.
 func (s *State) Snapshot() *Snapshot {
 	snapshot := &Snapshot{LastVersion: s.lastVersion, Reached: s.reached, Sources: s.sources, Deliveries: make([]SavedDelivery, 0, len(s.outbox.all))}
+	now := s.clock.Now()
 	for _, hook := range slices.Sorted(maps.Keys(s.outbox.hooks)) {
 		for _, at := range slices.Concat(s.outbox.hooks[hook].failed.slots, s.outbox.hooks[hook].pending.slots) {
 			if at.delivery == nil {
 				continue
 			}
 			saved := SavedDelivery{Delivery: at.delivery.Delivery}
+			if saved.failing() { // the wall clock may have stepped since
+				saved.Due = now.Add(saved.Due.Sub(now))
+			}
 			if !at.delivery.final() {
 				saved.Hold = at.delivery.hold.Hold
 			}
