@@ -37,11 +37,8 @@ func (r *room) withHeadroom(live int64) int64 {
 	return live + live/32 + min(2*live, r.slack/4) + r.slack/64
 }
 
-// sizeOf returns the size of a spare of that kind, given that of a checkpoint's file.
-func (r *room) sizeOf(kind string, checkpoint int64) int64 {
-	if kind == checkpointKind {
-		return checkpoint
-	}
+// spareLogFor returns the size of the spare log, given that of a checkpoint's file.
+func (r *room) spareLogFor(checkpoint int64) int64 {
 	return min(max(checkpoint/2, r.slack/32), r.slack)
 }
 
@@ -58,9 +55,9 @@ func (r *room) keep(live int64) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	size := r.withHeadroom(live)
-	size, err := r.extendAll(size+r.reserve(), r.sizeOf(segmentKind, size))
+	size, err := r.extendAll(size+r.reserve(), r.spareLogFor(size))
 	if err != nil {
-		size, err = r.extendAll(live+r.reserve(), r.sizeOf(segmentKind, 0))
+		size, err = r.extendAll(live+r.reserve(), r.spareLogFor(0))
 	}
 	if err == nil {
 		r.covers.Store(size - r.reserve())
@@ -84,8 +81,8 @@ func (r *room) renew(live, least int64) error {
 			size, err = r.extendAll(want, 0)
 		}
 	}
-	if r.covers.Store(size - r.reserve()); IsFull(r.extendSpareLog(r.sizeOf(segmentKind, size))) {
-		_ = r.extendSpareLog(r.sizeOf(segmentKind, 0))
+	if r.covers.Store(size - r.reserve()); IsFull(r.extendSpareLog(r.spareLogFor(size))) {
+		_ = r.extendSpareLog(r.spareLogFor(0))
 	}
 	r.mu.Unlock()
 	_ = r.keep(live) // Reserve reports a lack of room
@@ -143,7 +140,7 @@ func (r *room) extendAll(checkpointSize, logSize int64) (smaller int64, err erro
 				_ = file.Truncate(from) // zeros that stay do no harm
 			}
 		}()
-		if _, err = extend(file, checkpointSize); err != nil {
+		if err = extend(file, checkpointSize); err != nil {
 			return 0, err
 		}
 		smaller = min(smaller, max(from, checkpointSize))
@@ -160,20 +157,18 @@ func (r *room) extendSpareLog(size int64) error {
 		return err
 	}
 	defer file.Close()
-	_, err = extend(file, size)
-	return err
+	return extend(file, size)
 }
 
-// extend makes a file at least that large, or leaves it as it is. It returns its size.
-func extend(file File, size int64) (int64, error) {
+// extend makes a file at least that large, or leaves it as it is.
+func extend(file File, size int64) error {
 	from, err := file.Size()
 	if err != nil || from >= size {
-		return from, err
-	} else if err := allocate(file, from, size); err != nil {
+		return err
+	} else if err = allocate(file, from, size); err != nil {
 		_ = file.Truncate(from) // zeros that stay do no harm
-		return from, err
 	}
-	return size, nil
+	return err
 }
 
 func openOrCreate(dir Dir, name string) (File, error) {
@@ -245,7 +240,7 @@ func (r *room) recycle(checkpoint fileID, end, live int64) error {
 		switch id, ok := parseID(whole); {
 		case !ok || id.number >= checkpoint.number && !isTemp:
 		case id.kind == segmentKind:
-			err = errors.Join(err, r.retireLog(name, r.sizeOf(segmentKind, size)))
+			err = errors.Join(err, r.retireLog(name, r.spareLogFor(size)))
 		case r.dir.Has(spare):
 			r.shrink(name, 0)
 			err = errors.Join(err, r.dir.Remove(name))
@@ -262,7 +257,7 @@ func (r *room) recycle(checkpoint fileID, end, live int64) error {
 func (r *room) retireLog(name string, spareSize int64) error {
 	r.mu.Lock()
 	r.next[segmentKind] = spareName(segmentKind)
-	full := IsFull(r.extendSpareLog(r.sizeOf(segmentKind, 0)))
+	full := IsFull(r.extendSpareLog(r.spareLogFor(0)))
 	r.mu.Unlock()
 	if !full {
 		return r.dir.Remove(name)

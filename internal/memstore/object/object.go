@@ -130,7 +130,7 @@ func (o *Object) Hooks() store.Hooks { return hooksOfNumber(o.hooks.Load()) }
 // does not for the zero Time, or for one with a monotonic reading: those come from a TTL.
 func (o *Object) SetDate(deadline time.Time) {
 	const latest = math.MaxInt64 / int64(time.Second)
-	if seconds := deadline.Unix(); deadline != deadline.Round(0) || seconds <= 0 || seconds >= latest { //nolint:staticcheck // Equal ignores that reading
+	if seconds := deadline.Unix(); deadline != deadline.Round(0) || seconds <= 0 || seconds >= latest { // Equal ignores that reading
 		o.date.Store(0)
 	} else {
 		o.date.Store(deadline.UnixNano())

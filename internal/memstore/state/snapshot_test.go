@@ -49,7 +49,7 @@ func churn(t *testing.T, s *State, clk *clocktest.Clock, rnd *rand.Rand) {
 
 func described(entries iter.Seq[object.Entry]) (all []string) {
 	for e := range entries {
-		all = append(all, fmt.Sprint(e.Key, e.Value.ID, e.Value.Version, e.Value.TTL(), e.Value.Hooks(), e.Value.Value().Data, e.Deadline.UTC()))
+		all = append(all, fmt.Sprint(e.Key, e.Value.ID, e.Value.Version, e.Value.TTL(), e.Value.Hooks(), string(e.Value.Value().Data), e.Deadline.UTC()))
 	}
 	return all
 }
