@@ -59,9 +59,10 @@ func (d OSDir) List() (names []string, err error) {
 	return names, err
 }
 
-// Has reports whether there is a file of that name.
+// Has reports whether there is a file of that name. It does not use Stat, after which
+// Linux gives the file's next write a finer time, and that slows the next sync.
 func (d OSDir) Has(name string) bool {
-	_, err := d.root.Lstat(name)
+	_, err := d.root.Readlink(name)
 	return !errors.Is(err, fs.ErrNotExist)
 }
 
