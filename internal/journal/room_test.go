@@ -186,6 +186,7 @@ func TestWhileOldFilesAreRemovedLiveDataStillNeedsRoomForTwoCheckpoints(t *testi
 			return nil
 		}
 		c.Compact()
+		synctest.Wait()
 		assert.True(t, journal.IsFull(err), "got %v", err)
 		disk.Before = nil
 		require.NoError(t, c.addPatiently())
@@ -197,6 +198,7 @@ func TestACompactionThatIsAskedForFollowsTheRetryOfAnEarlierOne(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		disk := simdisk.New(1)
 		c := open(t, journal.Config{Dir: disk})
+		synctest.Wait()
 		disk.Before = func(call simdisk.Call) error {
 			if strings.EqualFold(call.Op, "sync") && strings.Contains(call.Name, "checkpoint") {
 				return assert.AnError
@@ -204,6 +206,7 @@ func TestACompactionThatIsAskedForFollowsTheRetryOfAnEarlierOne(t *testing.T) {
 			return nil
 		}
 		c.Compact()
+		synctest.Wait()
 		disk.Before = nil
 		c.Compact()
 		c.clock.Advance(time.Second)
