@@ -202,12 +202,12 @@ func TestRule10OpenOnAFullDisk(t *testing.T) {
 func TestRule10AFailingDiskIsUnavailableUntilItWorks(t *testing.T) {
 	p := newPlace(t, "memory")
 	broken := make(chan struct{}, 1)
-	p.onDisk(simdisk.New(1)).Before = func(simdisk.Call) error {
+	p.onDisk(simdisk.New(1)).Before(func(simdisk.Call) error {
 		if len(broken) > 0 {
 			return syscall.EIO
 		}
 		return nil
-	}
+	})
 	var fired lines
 	c := openIn(p, Options[int]{OnTimeout: expiring[int](&fired)})
 	p.ok(c.Set(p.ctx, "a", 1, sec))
@@ -222,12 +222,12 @@ func TestRule10AFailingDiskIsUnavailableUntilItWorks(t *testing.T) {
 func TestAWriteHeedsItsContextWhileTheStoreHangs(t *testing.T) {
 	in(t, func(p *place) {
 		hang := make(chan chan struct{}, 1)
-		p.onDisk(simdisk.New(1)).Before = func(call simdisk.Call) error {
+		p.onDisk(simdisk.New(1)).Before(func(call simdisk.Call) error {
 			if len(hang) > 0 && call.Op == "sync" {
 				<-<-hang
 			}
 			return nil
-		}
+		})
 		c := openIn(p, Options[int]{})
 		proceed := make(chan struct{})
 		defer close(proceed)

@@ -89,7 +89,7 @@ func (l *life) show(n uint64, synced bool) {
 
 // live needs a synctest bubble. It returns the first broken promise.
 func (l *life) live(entries int) error {
-	l.disk.Before = l.before
+	l.disk.Before(l.before)
 	var c *counter
 	for tries := 0; c == nil || c.Journal == nil; tries++ {
 		next, found, err := read(journal.Config{Dir: l.disk, SyncEvery: l.every})

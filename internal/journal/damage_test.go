@@ -140,12 +140,12 @@ func TestAJournalHasAPositionOnlyWhileItIsAsACleanStopLeftIt(t *testing.T) {
 	assert.NotEmpty(t, closed)
 	assert.Equal(t, closed, found.Position())
 
-	disk.Before = func(call simdisk.Call) error {
+	disk.Before(func(call simdisk.Call) error {
 		return map[string]error{"checkpoint.spare": syscall.EIO}[call.Name]
-	}
+	})
 	_, err = found.Replace(c.entries(), c.state)
 	require.ErrorIs(t, err, syscall.EIO)
-	disk.Before = nil
+	disk.Before(nil)
 	c, found, err = read(journal.Config{Dir: disk, Slack: 4800})
 	require.NoError(t, err)
 	assert.Equal(t, closed, found.Position(), "after a start that failed")
@@ -168,12 +168,12 @@ func threeSegments(t *testing.T) (files map[string]string) {
 	synctest.Test(t, func(t *testing.T) {
 		disk := simdisk.New(1)
 		c := open(t, journal.Config{Dir: disk})
-		disk.Before = func(call simdisk.Call) error {
+		disk.Before(func(call simdisk.Call) error {
 			if call.Op == "rename" && strings.Contains(call.Name, "checkpoint") {
 				return syscall.ENOSPC
 			}
 			return nil
-		}
+		})
 		for want := range uint64(2) {
 			for c.status().FailedCompactions == want {
 				c.mustAdd(t, 1)
@@ -183,7 +183,7 @@ func threeSegments(t *testing.T) (files map[string]string) {
 		}
 		c.mustAdd(t, 1)
 		require.NoError(t, c.Close())
-		disk.Before = nil
+		disk.Before(nil)
 		assert.Equal(t, c.n, countOn(t, disk))
 		files = crashed(t, disk)
 	})

@@ -21,13 +21,13 @@ func TestThoseWhoAppendDuringASyncShareTheNext(t *testing.T) {
 		disk := simdisk.New(1)
 		c := open(t, journal.Config{Dir: disk, Slack: 1 << 20})
 		syncs, proceed := 0, make(chan struct{})
-		disk.Before = func(call simdisk.Call) error {
+		disk.Before(func(call simdisk.Call) error {
 			if call.Op == "sync" {
 				syncs++
 				<-proceed
 			}
 			return nil
-		}
+		})
 		for range 50 {
 			go func() { _, _ = c.add() }()
 			synctest.Wait()
@@ -45,12 +45,12 @@ func TestUnderSyncEveryASlowSyncHoldsNoCommitUp(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		disk, proceed := simdisk.New(1), make(chan struct{})
 		c := open(t, journal.Config{Dir: disk, Slack: 1 << 20, SyncEvery: time.Second})
-		disk.Before = func(call simdisk.Call) error {
+		disk.Before(func(call simdisk.Call) error {
 			if call.Op == "sync" {
 				<-proceed
 			}
 			return nil
-		}
+		})
 		c.mustAdd(t, 1)
 		c.clock.Advance(time.Second)
 		synctest.Wait()
@@ -84,12 +84,12 @@ func TestAFailedSyncIsReportedUntilTheDiskWorks(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		disk, failure := simdisk.New(1), error(syscall.EIO)
 		c := open(t, journal.Config{Dir: disk})
-		disk.Before = func(call simdisk.Call) error {
+		disk.Before(func(call simdisk.Call) error {
 			if call.Op == "sync" {
 				return failure
 			}
 			return nil
-		}
+		})
 		for range 3 {
 			_, err := c.add()
 			require.ErrorIs(t, err, syscall.EIO)

@@ -3,6 +3,7 @@ package journal_test
 import (
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -27,7 +28,7 @@ func (c *counter) addPatiently() error {
 // crowd has another program take all free room, and each byte that comes free later.
 func crowd(disk *simdisk.Disk) {
 	disk.SetCapacity(disk.Used())
-	disk.Before = func(simdisk.Call) error { disk.SetCapacity(disk.Used()); return nil }
+	disk.Before(func(simdisk.Call) error { disk.SetCapacity(disk.Used()); return nil })
 }
 
 func TestEntriesThatAddNoLiveDataGoOnHoweverFullTheDiskIs(t *testing.T) {
@@ -87,7 +88,7 @@ func TestACheckpointCommitsTheEntriesThatTheLogHasNoRoomFor(t *testing.T) {
 		disk.SetCapacity(disk.Used())
 		survivors := map[uint64]bool{}
 		var mu sync.Mutex // guards survivors, as the writer and the compaction both call
-		disk.Before = func(simdisk.Call) error {
+		disk.Before(func(simdisk.Call) error {
 			mu.Lock()
 			defer mu.Unlock()
 			for range 5 {
@@ -96,12 +97,12 @@ func TestACheckpointCommitsTheEntriesThatTheLogHasNoRoomFor(t *testing.T) {
 				assert.True(t, n > 3 || committed == 3)
 			}
 			return nil
-		}
+		})
 		c.mu.Lock()
 		entry := c.force(500)
 		c.mu.Unlock()
 		synctest.Wait()
-		disk.Before = nil
+		disk.Before(nil)
 		assert.Equal(t, entry, c.Committed())
 		assert.Equal(t, map[uint64]bool{3: true, 503: true}, survivors)
 		c.mustAdd(t, 1)
@@ -120,16 +121,17 @@ func TestOnAFullDiskACompactionThatWasCutShortIsFollowedByAnother(t *testing.T) 
 			c.mustAdd(t, 100)
 			c.growth = 0
 			synctest.Wait()
-			var killed *simdisk.Disk
-			disk.Before = func(call simdisk.Call) error {
-				if killed == nil && call.Op+" "+call.Name == at {
-					killed = disk.Kill()
+			var first atomic.Pointer[simdisk.Disk]
+			disk.Before(func(call simdisk.Call) error {
+				if call.Op+" "+call.Name == at {
+					first.CompareAndSwap(nil, disk.Kill())
 				}
 				return nil
-			}
+			})
 			c.Compact()
 			require.NoError(t, c.Close())
 
+			killed := first.Load()
 			killed.SetCapacity(killed.Used())
 			config.Dir = killed
 			c = open(t, config)
@@ -179,16 +181,16 @@ func TestWhileOldFilesAreRemovedLiveDataStillNeedsRoomForTwoCheckpoints(t *testi
 		synctest.Wait()
 		disk.SetCapacity(disk.Used() + 140_000)
 		var err error
-		disk.Before = func(call simdisk.Call) error {
+		disk.Before(func(call simdisk.Call) error {
 			if strings.EqualFold(call.Op, "remove") && strings.HasSuffix(call.Name, ".log") {
 				_, err = c.Reserve(100_000, 100_000)
 			}
 			return nil
-		}
+		})
 		c.Compact()
 		synctest.Wait()
 		assert.True(t, journal.IsFull(err), "got %v", err)
-		disk.Before = nil
+		disk.Before(nil)
 		require.NoError(t, c.addPatiently())
 		require.NoError(t, c.Close())
 	})
@@ -199,15 +201,15 @@ func TestACompactionThatIsAskedForFollowsTheRetryOfAnEarlierOne(t *testing.T) {
 		disk := simdisk.New(1)
 		c := open(t, journal.Config{Dir: disk})
 		synctest.Wait()
-		disk.Before = func(call simdisk.Call) error {
+		disk.Before(func(call simdisk.Call) error {
 			if strings.EqualFold(call.Op, "sync") && strings.Contains(call.Name, "checkpoint") {
 				return assert.AnError
 			}
 			return nil
-		}
+		})
 		c.Compact()
 		synctest.Wait()
-		disk.Before = nil
+		disk.Before(nil)
 		c.Compact()
 		c.clock.Advance(time.Second)
 		synctest.Wait()

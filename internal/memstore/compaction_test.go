@@ -21,12 +21,12 @@ func TestClosingAsACompactionStartsLosesNothing(t *testing.T) {
 		var started atomic.Bool
 		proceed := make(chan struct{})
 		synctest.Wait()
-		r.disk.Before = func(call simdisk.Call) error {
+		r.disk.Before(func(call simdisk.Call) error {
 			if call.Op == "rename" && call.Name == "log.spare" && !started.Swap(true) {
 				<-proceed
 			}
 			return nil
-		}
+		})
 		for !started.Load() {
 			r.must(put("garbage", strings.Repeat("x", 200), time.Hour))
 			synctest.Wait()
@@ -46,12 +46,12 @@ func TestClosingAsACompactionStartsLosesNothing(t *testing.T) {
 func TestCompactionsThatFailLeaveOnlyAFewBytesEach(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
 		synctest.Wait()
-		r.disk.Before = func(call simdisk.Call) error {
+		r.disk.Before(func(call simdisk.Call) error {
 			if call.Op == "rename" && call.Name == "checkpoint.spare" {
 				return syscall.EIO
 			}
 			return nil
-		}
+		})
 		for r.JournalStatus().FailedCompactions == 0 {
 			r.must(put("garbage", strings.Repeat("x", 200), time.Hour))
 			synctest.Wait()

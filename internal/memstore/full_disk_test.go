@@ -41,14 +41,14 @@ func (c *crammer) openOn(disk *simdisk.Disk, config store.Config, clk *clocktest
 	disk.SetCapacity(c.capacity)
 	c.rig = openRig(c.t, config, disk, clk)
 	synctest.Wait()
-	disk.Before = func(call simdisk.Call) error {
+	disk.Before(func(call simdisk.Call) error {
 		if call.Op == "rename" && call.Name == "checkpoint.spare" {
 			if c.killed.Store(disk.Kill()); c.failing.Swap(false) {
 				return syscall.EIO
 			}
 		}
 		return nil
-	}
+	})
 }
 
 func (c *crammer) value() store.Value {
@@ -187,12 +187,12 @@ func TestAWriteThatWaitsForACompactionHeedsItsContext(t *testing.T) {
 		synctest.Wait()
 		proceed := make(chan struct{})
 		defer close(proceed)
-		r.disk.Before = func(call simdisk.Call) error {
+		r.disk.Before(func(call simdisk.Call) error {
 			if call.Name == "checkpoint.spare" && call.Op == "sync" {
 				<-proceed
 			}
 			return nil
-		}
+		})
 		for r.journal.Throttle() == nil {
 			r.must(put("garbage", strings.Repeat("x", 200), time.Hour))
 			synctest.Wait()

@@ -57,12 +57,12 @@ func configFor(strategy policies.Strategy) store.Config {
 func openRig(t *testing.T, config store.Config, disk *simdisk.Disk, clk *clocktest.Clock) *rig {
 	r := &rig{t: t, disk: disk, clock: clk, config: config}
 	config.Due = func() { r.due.Store(true) }
-	disk.Before = func(call simdisk.Call) error {
+	disk.Before(func(call simdisk.Call) error {
 		if before := r.sync.Load(); before != nil && call.Op == "sync" {
 			return (*before)()
 		}
 		return nil
-	}
+	})
 	s, recovered, err := Open(Config{config, Options{Journal: journal.Config{Dir: disk, Slack: slack}}, clk, slog.New(slog.DiscardHandler)})
 	require.NoError(t, err)
 	r.Store = s

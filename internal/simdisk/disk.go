@@ -13,15 +13,14 @@ import (
 	"runtime"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/cacherkit/cacherkit/internal/journal"
 )
 
 // Disk is one directory. It keeps apart what processes see and what a power loss would leave.
 type Disk struct {
-	// Before, if set, runs before each call that changes or syncs something, without the disk's
-	// lock. Its error is that call's. A write or a sync that fails may have been done in part.
-	Before func(Call) error
+	before atomic.Pointer[func(Call) error]
 
 	mu       sync.Mutex // guards the fields below, and the files
 	rnd      *rand.Rand
@@ -39,7 +38,7 @@ type Call struct {
 	Site string
 }
 
-// ErrSkip makes a call succeed without effect, if Before returns it.
+// ErrSkip makes a call succeed without effect, if the hook returns it.
 var ErrSkip = errors.New("skipped")
 
 // nameChange is atomic: a rename has both fields.
@@ -59,6 +58,10 @@ func (c nameChange) applyTo(names map[string]*inode) {
 func New(seed uint64) *Disk {
 	return &Disk{rnd: rand.New(rand.NewPCG(seed, 0)), capacity: math.MaxInt64, names: map[string]*inode{}, durable: map[string]*inode{}}
 }
+
+// Before sets a hook, or with nil removes it. The hook runs before each call that changes or syncs something, without the
+// disk's lock, and so perhaps on several goroutines at once. Its error is that call's. A write or a sync that fails may have been done in part.
+func (d *Disk) Before(hook func(Call) error) { d.before.Store(&hook) }
 
 // SetCapacity bounds the bytes of all files.
 func (d *Disk) SetCapacity(bytes int64) {
@@ -130,11 +133,11 @@ func (d *Disk) PowerLoss() *Disk {
 	return next
 }
 
-// do runs Before, and then the effect under mu unless that said no.
+// do runs the hook, and then the effect under mu unless that said no.
 func (d *Disk) do(op, name string, effect func(failure error) error) error {
 	var failure error
-	if d.Before != nil {
-		failure = d.Before(Call{op, name, site()})
+	if hook := d.before.Load(); hook != nil && *hook != nil {
+		failure = (*hook)(Call{op, name, site()})
 	}
 	if errors.Is(failure, ErrSkip) {
 		return nil
