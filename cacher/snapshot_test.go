@@ -134,12 +134,25 @@ func TestEveryTruncationAndFlippedBitIsRefused(t *testing.T) {
 	for i := range good {
 		flipped := slices.Clone(good)
 		flipped[i] ^= 1 << (i % 8)
-		damaged = append(damaged, good[:i], flipped)
+		damaged = append(damaged, good[:min(i, len(good)-2)], flipped) // without its last LF it is whole
 	}
 	for _, data := range damaged {
 		s, err := cacher.ReadSnapshot[string, int](bytes.NewReader(data))
 		require.ErrorIs(t, err, cacher.ErrBadSnapshot, "%q", data)
 		require.Nil(t, s)
+	}
+}
+
+func TestAnEditorMayChangeTheBlanksAtASnapshotsEnd(t *testing.T) {
+	want, err := cacher.ReadSnapshot[string, int](bytes.NewReader(golden(t)))
+	require.NoError(t, err)
+	text := strings.TrimSpace(string(golden(t)))
+	for _, end := range []string{"", "\r", " \n", "\n\n", "\r\n\r\n", "\n \t"} {
+		got, err := cacher.ReadSnapshot[string, int](strings.NewReader(text + end))
+		require.NoError(t, err, "%q", end)
+		assert.Equal(t, slices.Collect(want.All()), slices.Collect(got.All()))
+		_, err = cacher.ReadSnapshot[string, int](strings.NewReader(text + end + "x"))
+		require.ErrorIs(t, err, cacher.ErrBadSnapshot, "%q", end)
 	}
 }
 
@@ -150,7 +163,7 @@ func TestBadSnapshotErrorsNameTheCause(t *testing.T) {
 		"line 1: version 3":           strings.NewReader(strings.Replace(good, `"version":1`, `"version":3`, 1)),
 		"line 2: json: cannot unmars": strings.NewReader(strings.Replace(good, `"value":1`, `"value":"x"`, 1)),
 		"line 6: the checksum":        strings.NewReader(strings.Replace(good, `"value":1`, `"value":7`, 1)),
-		"line 6: truncated":           strings.NewReader(good[:len(good)-1]),
+		"line 6: truncated":           strings.NewReader(good[:len(good)-2]),
 		assert.AnError.Error():        iotest.ErrReader(assert.AnError),
 	} {
 		_, err := cacher.ReadSnapshot[string, int](r)

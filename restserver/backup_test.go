@@ -199,6 +199,66 @@ func TestPrewarmFileGoesOverTheBackupOncePerContent(t *testing.T) {
 	newRig(t, opts).command("/keys", `["a","b","e"]`)
 }
 
+const (
+	olderOfRESTCache  = "2026-12-25_04:16:38:549Z.rc.bak"
+	latestOfRESTCache = "2026-12-25_04_17_38_002Z.rc.bak" // as a copy to Windows may be named
+)
+
+// fromRESTCache writes two of its backups, of which the later lacks a key, and has the older time of change.
+func fromRESTCache(t *testing.T, dir string) {
+	write(t, dir, latestOfRESTCache, []byte(`{"user":"2"}`))
+	require.NoError(t, os.Chtimes(filepath.Join(dir, latestOfRESTCache), time.Time{}, time.Unix(1, 0)))
+	write(t, dir, olderOfRESTCache, []byte(`{"session":"1","user":"1"}`))
+}
+
+func TestOfRESTCachesOwnBackupsOnlyTheLatestIsEverLoaded(t *testing.T) {
+	for _, with := range []func(*testing.T) (options, string){withBackups, withBoth} {
+		opts, dir := with(t)
+		fromRESTCache(t, dir)
+		write(t, dir, "a.rc.bak", []byte(`{"a":1}`))
+		write(t, dir, "b-"+olderOfRESTCache, []byte(`{"b":1}`))
+		r := newRig(t, opts)
+		r.command("/get?session&user&a&b", `[null,"2",1,1]`)
+		assert.Regexp(t, "only the latest of RESTCache's .*"+olderOfRESTCache, r.logged())
+
+		r.command("/del?user", "[true]")
+		r = r.restart(opts)
+		r.command("/get?session&user", "[null,null]")
+		require.NoError(t, os.Remove(filepath.Join(dir, latestOfRESTCache)))
+		r.restart(opts).command("/get?session&user&a", "[null,null,1]")
+	}
+}
+
+func TestAJournalRemembersWhichOfRESTCachesBackupsWasTheLatest(t *testing.T) {
+	opts, dir := withBoth(t)
+	fromRESTCache(t, dir)
+	newRig(t, opts)
+	require.NoError(t, os.Remove(filepath.Join(dir, latestOfRESTCache)))
+	newRig(t, crashed(t, opts)).command("/dump", `[{"user":"2"}]`)
+}
+
+func TestIfRESTCachesLatestBackupIsCutShortTheOneBeforeIsLoaded(t *testing.T) {
+	opts, dir := withBackups(t)
+	fromRESTCache(t, dir)
+	write(t, dir, latestOfRESTCache, []byte(`{"us`))
+	write(t, dir, "2026-12-25_04:15:00:000Z.rc.bak", []byte(`{"oldest":1}`))
+	r := newRig(t, opts)
+	r.command("/keys", `["session","user"]`)
+	assert.Regexp(t, "level=ERROR .*"+latestOfRESTCache, r.logged())
+}
+
+func TestABackupLoadsAfterAnEditorHasChangedItsLastLineEnd(t *testing.T) {
+	opts, dir := withBackups(t)
+	r := newRig(t, opts)
+	r.command("/set?a=1", "[true]")
+	name := r.backup()
+	for _, end := range []string{"", "\n\n"} {
+		fresh, freshDir := withBackups(t)
+		write(t, freshDir, name, append(bytes.TrimSpace(read(t, dir, name)), end...))
+		newRig(t, fresh).command("/keys", `["a"]`)
+	}
+}
+
 func TestLoadThatPassesTheLimitOnTheWayIsNotCutSilently(t *testing.T) {
 	opts, dir := withBackups(t)
 	opts.Default.MaxBytes = 2000

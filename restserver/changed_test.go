@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -74,6 +75,27 @@ func TestAfterACrashTheJournalCannotBeDroppedByMistake(t *testing.T) {
 	r = newRig(t, backups)
 	r.command("/keys", "[]")
 	assert.Contains(t, r.logged(), "starting without the journal")
+}
+
+func TestTheWarningOfAMissingJournalNamesOnlyAPlaceWhereItWas(t *testing.T) {
+	for _, linked := range []bool{true, false} {
+		opts, dir := withBoth(t)
+		opts.DataDir = t.TempDir()
+		r := newRig(t, opts)
+		name := r.backup()
+		copied, copiedDir := withBackups(t)
+		write(t, copiedDir, name, read(t, dir, name))
+		if linked {
+			write(t, copiedDir, "journal.link", read(t, dir, "journal.link"))
+		}
+		require.NoError(t, r.Close())
+		require.NoError(t, os.RemoveAll(opts.DataDir))
+
+		logged := newRig(t, copied).logged()
+		assert.Contains(t, logged, "starting without the journal")
+		assert.NotContains(t, logged, filepath.Join(copiedDir, "journal"))
+		assert.Equal(t, linked, strings.Contains(logged, filepath.Join(opts.DataDir, "journal", "default")))
+	}
 }
 
 func TestAJournalThatWentOnWithoutBackupsCannotBeDroppedByMistake(t *testing.T) {

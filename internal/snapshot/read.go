@@ -11,6 +11,7 @@ import (
 	"log/slog"
 	"reflect"
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -44,7 +45,7 @@ func ReadWith[K comparable, V any](r io.Reader, parse func(line []byte, r *Recor
 			return err
 		}
 		if bytes.HasPrefix(text, []byte(trailerPrefix)) {
-			if string(text) != trailer(count, sum) {
+			if string(bytes.TrimRight(text, blank))+"\n" != trailer(count, sum) {
 				return lines.bad("the checksum does not match")
 			}
 			if err := p.verdict(); err != nil {
@@ -66,14 +67,17 @@ func ReadWith[K comparable, V any](r io.Reader, parse func(line []byte, r *Recor
 	}
 }
 
+// blank is what an editor may add after the trailer, or take away there.
+const blank = " \t\r\n"
+
 type lineReader struct {
 	in     *bufio.Reader
 	line   []byte
 	number int
 }
 
-// next returns a line that ends in LF, even if the file has CRLF. It is valid
-// until the next call.
+// next returns a line that ends in LF, even if the file has CRLF. Only the trailer may lack
+// that. The line is valid until the next call.
 func (l *lineReader) next() ([]byte, error) {
 	l.number++
 	l.line = l.line[:0]
@@ -86,6 +90,8 @@ func (l *lineReader) next() ([]byte, error) {
 				return append(text, '\n'), nil
 			}
 			return l.line, nil
+		case errors.Is(err, io.EOF) && bytes.HasPrefix(l.line, []byte(trailerPrefix)) && bytes.Contains(l.line, []byte("}")):
+			return l.line, nil
 		case errors.Is(err, io.EOF):
 			return nil, l.bad("truncated")
 		case !errors.Is(err, bufio.ErrBufferFull):
@@ -95,13 +101,15 @@ func (l *lineReader) next() ([]byte, error) {
 }
 
 func (l *lineReader) end() error {
-	switch _, err := l.in.ReadByte(); {
-	case err == nil:
-		return l.bad("data follows the checksum")
-	case errors.Is(err, io.EOF):
-		return nil
-	default:
-		return fmt.Errorf("cacher: reading a snapshot: %w", err)
+	for {
+		switch c, err := l.in.ReadByte(); {
+		case errors.Is(err, io.EOF):
+			return nil
+		case err != nil:
+			return fmt.Errorf("cacher: reading a snapshot: %w", err)
+		case strings.IndexByte(blank, c) < 0:
+			return l.bad("data follows the checksum")
+		}
 	}
 }
 

@@ -56,8 +56,12 @@ func (m *Manager) checkDroppedJournal(loading File) error {
 		return fmt.Errorf("the journal in %s may have changes that the backups lack. To keep them, start with its --data-dir; after a "+
 			"clean stop you can leave that out. To go back to the newest backup instead, delete %s", dir, m.path(linkName))
 	case linked || start.Journaled && start.EventsAfter == nil || exists && (start.Journaled || loading.Name == ""):
-		m.Logger.Warn("starting without the journal that the backups were kept beside, which may have later changes; "+
-			"if you still have it, stop the server and start it with that --data-dir", "journal", dir)
+		log := m.Logger
+		if l.Dir != "" || exists { // otherwise nothing says where it was
+			log = log.With("journal", dir)
+		}
+		log.Warn("starting without the journal that the backups were kept beside, which may have later changes; " +
+			"if you still have it, stop the server and start it with that --data-dir")
 		_ = os.Remove(m.path(linkName)) // from here on the backups go their own way
 	}
 	return nil

@@ -2,14 +2,11 @@ package backup
 
 import (
 	"cmp"
-	"crypto/sha256"
 	"errors"
 	"fmt"
-	"io"
 	"math"
 	"os"
 	"slices"
-	"strings"
 
 	"github.com/cacherkit/cacherkit/cacher"
 	"github.com/cacherkit/cacherkit/internal/memstore"
@@ -71,35 +68,6 @@ func (m *Manager) start(journal memstore.Recovered) error {
 
 func tooLarge(files []string, err error) error {
 	return fmt.Errorf("cannot load %v: %w; raise the limit or move the file away", files, err)
-}
-
-// prewarm adds each *.rc.bak file that neither the journal nor a backup has taken in yet, and
-// returns their paths. Loading one again would bring back deleted keys.
-func (m *Manager) prewarm(to *state.Snapshot, newest File) (loaded []string, amended bool) {
-	files, _ := m.scan(isPrewarm)
-	slices.SortFunc(files, byAge)
-	m.prewarmed = map[string]string{}
-	for _, f := range files {
-		sum := sha256.New()
-		err := m.reading(f.Name, func(r io.Reader) error { _, err := io.Copy(sum, r); return err })
-		hash := fmt.Sprintf("%x", sum.Sum(nil))
-		mark, _ := os.ReadFile(m.path(f.Name + loadedSuffix))
-		first, same := strings.CutPrefix(string(mark), hash+" ")
-		inBackup, inJournal := same && newest.Name >= strings.TrimSpace(first) && newest.Name != "", to.Sources[f.Name] == hash
-		if !inBackup && !inJournal {
-			file, readErr := m.read(f.Name)
-			if err = cmp.Or(err, readErr); err != nil {
-				m.Logger.Error("PRE-WARM FILE IS DAMAGED, and was not loaded", "file", m.path(f.Name), "error", err)
-				continue
-			}
-			to.Items, loaded = append(to.Items, file.Items...), append(loaded, m.path(f.Name))
-		}
-		to.Sources[f.Name], amended = hash, amended || !inJournal
-		if !inBackup {
-			m.prewarmed[f.Name] = hash
-		}
-	}
-	return loaded, amended
 }
 
 // newestWhole returns nil if there is no whole backup.
