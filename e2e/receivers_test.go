@@ -63,6 +63,21 @@ func TestAReceiverHearsOfASilentWorkerAndRenewsABusyOne(t *testing.T) {
 	}
 }
 
+func TestAReceiverDoesNotReportAWorkerThatIsBack(t *testing.T) {
+	withEachReceiver(t, "", func(t *testing.T, receiver *testproc.Server) {
+		dir := t.TempDir()
+		s := serve(t, "--data-dir", dir, "--webhook", answeringWith(t, 503, ""))
+		want(t, 200, "PUT", s.URL+"/object/worker?ttl=10ms", "")
+		awaitListed(t, s, "pending", "503")
+		want(t, 200, "PUT", s.URL+"/object/worker", "")
+		s.Stop(t)
+
+		serve(t, "--data-dir", dir, "--webhook", receiver.URL)
+		receiver.Await(t, "worker was late, but is back", 1)
+		assert.NotContains(t, receiver.Output(), "went silent")
+	})
+}
+
 func TestAReceiverRefusesAnotherSecretOrNoneAndTheLogSaysWhy(t *testing.T) {
 	withEachReceiver(t, secret, func(t *testing.T, receiver *testproc.Server) {
 		for _, args := range [][]string{{"--webhook-secret", "whsec_b3RoZXI="}, nil} {
@@ -86,7 +101,7 @@ func TestAReceiverRepeatsItsAnswerAndRefusesAnOldOrChangedCall(t *testing.T) {
 				"webhook-id", "msg_1", "webhook-timestamp", strconv.FormatInt(at.Unix(), 10), "webhook-signature", "v1,b2xk "+signature)
 		}
 		first := post(200, time.Now(), body)
-		assert.Contains(t, first, `"ttl"`)
+		assert.Contains(t, first, `"keep"`)
 		assert.Equal(t, first, post(200, time.Now(), body))
 		post(401, time.Now().Add(-time.Hour), body)
 		post(401, time.Now(), body+" ")

@@ -109,6 +109,17 @@ func TestDeliveryIsSignedAndItsAnswerIsTheVerdict(t *testing.T) {
 	}
 }
 
+func TestKeepForATimeLeavesTheItemsOwnTTL(t *testing.T) {
+	rec := newReceiver(t)
+	r := newRig(t, options{Hooks: rec.hooks()})
+	r.want(200, "PUT /object/a?ttl=5&on_timeout=billing", "")
+	r.clock.Advance(5 * sec)
+	rec.next().reply(200, `{"keep": 600}`)
+	r.awaitDeliveries()
+	assert.Equal(t, "600", r.want(200, "GET /object/a", "").header.Get("Cacher-TTL"))
+	assert.Equal(t, "5", r.want(200, "PATCH /object/a", "").header.Get("Cacher-TTL"))
+}
+
 func TestWriteDuringADeliveryBeatsItsVerdict(t *testing.T) {
 	rec := newReceiver(t)
 	r := newRig(t, options{Hooks: rec.hooks(), Default: namespace{OnTimeout: "billing"}})

@@ -10,12 +10,17 @@ import { buffer } from 'node:stream/consumers';
 
 const secret = process.env.CACHER_WEBHOOK_SECRET?.trim();
 
-// decide does the work, and returns the verdict: {} lets the item go, and { ttl } renews it.
-function decide({ key, value }) {
+// decide does the work, and returns the verdict. {} lets the item go, { keep } gives it more time for once,
+// and { ttl } also makes that its TTL for later heartbeats.
+function decide({ key, value, final }) {
+  if (final) { // the key has been written or removed since, and a verdict would be ignored
+    console.log(`${key} was late, but is back or has signed off`);
+    return {};
+  }
   const busyFor = typeof value?.busyUntil === 'number' ? value.busyUntil - Date.now() / 1000 : 0;
   if (busyFor > 0) {
     console.log(`${key} is busy, and gets more time`);
-    return { ttl: busyFor };
+    return { keep: busyFor };
   }
   console.log(`${key} went silent`);
   return {};

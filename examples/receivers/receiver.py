@@ -21,13 +21,20 @@ KEY = base64.b64decode(SECRET.removeprefix("whsec_") + "==")  # spare padding is
 
 
 def decide(event):
-    """Does the work, and returns the verdict: {} lets the item go, and {"ttl": ...} renews it."""
+    """Does the work, and returns the verdict.
+
+    {} lets the item go, {"keep": ...} gives it more time for once, and {"ttl": ...} also makes
+    that its TTL for later heartbeats.
+    """
     key, value = event.get("key"), event.get("value")
+    if event.get("final"):  # the key has been written or removed since, and a verdict would be ignored
+        print(f"{key} was late, but is back or has signed off", flush=True)
+        return {}
     until = value.get("busyUntil") if isinstance(value, dict) else None
     busy_for = until - time.time() if isinstance(until, (int, float)) else 0
     if busy_for > 0:
         print(f"{key} is busy, and gets more time", flush=True)
-        return {"ttl": busy_for}
+        return {"keep": busy_for}
     print(f"{key} went silent", flush=True)
     return {}
 

@@ -201,7 +201,7 @@ func (m *model) decide(d *modelDelivery, v store.Verdict) {
 		return
 	}
 	prevails := v.TTL != 0 && (d.hook == store.Callback || d.hook == it.hook && !v.Keep)
-	if prevails || v.Renews() || v.TTL != 0 && it.verdict.TTL == 0 {
+	if prevails || v.Renews() || !it.verdict.Renews() && v.TTL > it.verdict.TTL {
 		it.verdict, it.author = v, d
 	}
 	left := m.of(it)

@@ -266,7 +266,8 @@ func (r *run) pick(match func(*modelDelivery) bool) *modelDelivery {
 func (r *run) answer(step int) {
 	fresh := text(fmt.Sprint(step))
 	outcomes := []store.Outcome{
-		{}, {}, {Verdict: keep}, {Verdict: store.Verdict{TTL: 2 * sec}}, {Verdict: store.Verdict{TTL: forever}},
+		{}, {}, {Verdict: keep}, {Verdict: store.Verdict{TTL: 10 * sec, Keep: true}},
+		{Verdict: store.Verdict{TTL: 2 * sec}}, {Verdict: store.Verdict{TTL: forever}},
 		{Kind: store.Retry, RetryIn: sec, Failure: "down"}, {Kind: store.Retry, RetryIn: 5 * sec, Failure: "down"},
 		{Kind: store.Unsent}, {Kind: store.Extend}, {Kind: store.GiveUp, Failure: "gone"},
 	}

@@ -42,9 +42,9 @@ func (s *State) decide(d *delivery, v store.Verdict) {
 	if d.final() {
 		return
 	}
-	// Verdicts merge as in the library. A program's, and a renewal by the item's own webhook, wait for no other.
+	// A renewal beats a keep, and a long keep a short one. A program's verdict, and a renewal by the item's own webhook, wait for no other.
 	prevails := v.TTL != 0 && d.Hook == store.Callback || d.Own && v.Renews()
-	if prevails || v.Renews() || v.TTL != 0 && h.Verdict.TTL == 0 {
+	if prevails || v.Renews() || !h.Verdict.Renews() && v.TTL > h.Verdict.TTL {
 		h.Verdict, h.Author = v, d.Label
 		h.Author.Attempts++
 	}

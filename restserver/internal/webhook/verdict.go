@@ -17,7 +17,7 @@ import (
 
 // These do not quote the answer, which may echo the value.
 var (
-	errUnusable      = errors.New(`the answer's verdict is unusable: want {"ttl": seconds} or {"keep": true}`)
+	errUnusable      = errors.New(`the answer's verdict is unusable: want {"ttl": seconds}, {"keep": seconds} or {"keep": true}`)
 	errContradictory = errors.New(`the answer's verdict contradicts itself: a field is repeated, or "keep" stands beside "ttl": 0, which is forever`)
 )
 
@@ -61,16 +61,22 @@ func parseVerdict(answer []byte, keepFor time.Duration) (v store.Verdict, unknow
 
 // verdictOf takes nil for a field that is absent.
 func verdictOf(ttlField, keepField json.RawMessage, keepFor time.Duration) (store.Verdict, error) {
-	var keep bool
-	if keepField != nil && json.Unmarshal(keepField, &keep) != nil {
-		return store.Verdict{}, errUnusable
+	var keep store.Verdict
+	switch string(keepField) {
+	case "", "false":
+	case "true":
+		keep = store.Verdict{TTL: keepFor, Keep: true}
+	default:
+		d, err := durationOf(keepField)
+		if err != nil || d == 0 { // which could mean false or forever
+			return store.Verdict{}, errUnusable
+		}
+		keep = store.Verdict{TTL: d, Keep: true}
 	}
-	if ttlField == nil && keep {
-		return store.Verdict{TTL: keepFor, Keep: true}, nil
-	} else if ttlField == nil {
-		return store.Verdict{}, nil
+	if ttlField == nil {
+		return keep, nil
 	}
-	switch ttl, err := wire.ParseDuration(wire.Arg{Data: ttlField, ContentType: store.JSON}.Text(), time.Second); {
+	switch ttl, err := durationOf(ttlField); {
 	case err != nil:
 		return store.Verdict{}, errUnusable
 	case ttl == 0 && keepField != nil: // more likely a struct's zero value than meant
@@ -78,4 +84,8 @@ func verdictOf(ttlField, keepField json.RawMessage, keepFor time.Duration) (stor
 	default:
 		return store.Verdict{TTL: cmp.Or(ttl, cacher.Forever)}, nil
 	}
+}
+
+func durationOf(field json.RawMessage) (time.Duration, error) {
+	return wire.ParseDuration(wire.Arg{Data: field, ContentType: store.JSON}.Text(), time.Second)
 }

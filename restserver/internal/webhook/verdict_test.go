@@ -20,10 +20,11 @@ func TestAnAnswerIsAVerdictNoneOrAFailure(t *testing.T) {
 		},
 		keep: {`{"keep": true}`, `{"Keep": true, "TTL": null}`},
 		renew: {
-			`{"ttl": 30}`, `{"TTL": "30s"}`, `{"ttl": 30, "keep": false}`, `{"ttl": 30, "keep": true}`, `{"ttl": 30, "ttl": 30}`,
+			`{"ttl": 30}`, `{"TTL": "30s"}`, `{"ttl": 30, "keep": false}`, `{"ttl": 30, "keep": true}`, `{"ttl": 30, "keep": 600}`, `{"ttl": 30, "ttl": 30}`,
 			"\ufeff {\"ttl\": 30}\r\n", "{\"ttl\": 30, \"by\": \"caf\xe9\"}",
 		},
-		{TTL: cacher.Forever}: {`{"ttl": 0}`},
+		{TTL: 10 * time.Minute, Keep: true}: {`{"keep": 600}`, `{"keep": "600"}`, `{"Keep": "10m", "ttl": null}`},
+		{TTL: cacher.Forever}:               {`{"ttl": 0}`},
 	} {
 		for _, answer := range answers {
 			got, _, err := parseVerdict([]byte(answer), time.Second)
@@ -33,10 +34,10 @@ func TestAnAnswerIsAVerdictNoneOrAFailure(t *testing.T) {
 	}
 	for want, answers := range map[error][]string{
 		errUnusable: {
-			`{"ttl": -1}`, `{"ttl": "soon"}`, `{"ttl": {}}`, `{"keep": "yes"}`, `{"ttl": 30`, `{'ttl': 30}`, `{ttl: 30}`,
+			`{"ttl": -1}`, `{"ttl": "soon"}`, `{"ttl": {}}`, `{"keep": "yes"}`, `{"keep": 0}`, `{"keep": -1}`, `{"ttl": 30`, `{'ttl': 30}`, `{ttl: 30}`,
 			"{\n\"a\": 1,\n\"keep\": True}", `"{\"ttl\": 30}"`, `[{"ttl": 30}]`, `{"ttl": 30} x`, "// note\n{\"ttl\": 30}",
 		},
-		errContradictory: {`{"ttl": 0, "keep": true}`, `{"ttl": 0, "keep": false}`, `{"ttl": 1, "TTL": 2}`},
+		errContradictory: {`{"ttl": 0, "keep": true}`, `{"ttl": 0, "keep": false}`, `{"ttl": 0, "keep": 600}`, `{"ttl": 1, "TTL": 2}`},
 	} {
 		for _, answer := range answers {
 			_, _, err := parseVerdict([]byte(answer), time.Second)

@@ -49,6 +49,7 @@ do
     boundFailed(failed)
   end
 
+  local function length(verdict) return tonumber(verdict.ttl) or math.huge end
   local function awaited(d) return d and isPending(d) and (d.failures == 0 or backlogged(d.hook)) end
   local function receiverDown(d) return d and d.hook ~= CALLBACK and (d.state == 'failed' or isPending(d) and d.failures > 0) end
 
@@ -58,7 +59,7 @@ do
     local prevails = false
     if verdict and verdict.ttl ~= '0' then
       prevails = d.hook == CALLBACK or d.own and verdict.keep == ''
-      if prevails or verdict.keep == '' or hold.ttl == '0' then
+      if prevails or verdict.keep == '' or hold.ttl == '0' or hold.keep ~= '' and length(verdict) > length(hold) then
         hold.ttl, hold.keep, hold.author = verdict.ttl, verdict.keep, {id = d.id, hook = d.hook, own = d.own, attempts = attemptsOf(d) + 1}
       end
     end
