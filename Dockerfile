@@ -17,4 +17,6 @@ USER 65532:65532
 ENV CACHER_ADDR=:8080 CACHER_DATA_DIR=/data
 VOLUME /data
 EXPOSE 8080
+# The start period allows for a large journal, and for the lock of a server that is still stopping.
+HEALTHCHECK --interval=10s --timeout=5s --start-period=2m CMD ["/bin/cacherd", "--health-of", "1"]
 ENTRYPOINT ["/bin/cacherd"]

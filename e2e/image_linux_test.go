@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"crypto/tls"
+	"encoding/json"
 	"io"
 	"net/http"
 	"net/http/httptest"
@@ -9,6 +10,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -105,4 +107,25 @@ func TestTheImagesBinaryKeepsATimeoutAndCallsOverHTTPSInAnEmptyRoot(t *testing.T
 	awaitRenewal(t, s)
 	s.Stop(t)
 	assert.DirExists(t, filepath.Join(root, instructions(t, "Dockerfile", `VOLUME (.*)`)[0], "journal"))
+}
+
+// The check runs outside the image, whose root has /proc only under a container engine.
+func TestTheImagesHealthCheckFollowsTheServersFlags(t *testing.T) {
+	var check []string
+	require.NoError(t, json.Unmarshal([]byte(instructions(t, "Dockerfile", `HEALTHCHECK .* CMD (.*)`)[0]), &check))
+	require.Equal(t, []string{"/bin/cacherd", "1"}, []string{check[0], check[len(check)-1]})
+	cert, key := testproc.Certificate(t)
+	for _, args := range [][]string{{"--token", "t"}, {"--tls-cert", cert, "--tls-key", key}} {
+		addr := testproc.FreeAddr(t)
+		s := run(t, append(args, "--addr", addr)...)
+		exitCode := func(pid int, env ...string) int {
+			cmd := exec.Command(cacherd, append(slices.Clone(check[1:len(check)-1]), strconv.Itoa(pid))...)
+			cmd.Env = env
+			return testproc.Start(t, cmd).ExitCode(t)
+		}
+		assert.Zero(t, exitCode(s.Process.Process.Pid, "CACHER_ADDR=:1"), "the flag beats the image's variable")
+		assert.Equal(t, args[0] == "--token", exitCode(os.Getpid(), "CACHER_ADDR="+addr) == 0, "without flags it goes by the environment")
+		s.Stop(t)
+		assert.Equal(t, 1, exitCode(os.Getpid(), "CACHER_ADDR="+addr))
+	}
 }

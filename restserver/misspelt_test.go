@@ -30,6 +30,22 @@ func TestAParameterThatIsCloseToOursIsLoggedWithTheLikelyName(t *testing.T) {
 	assert.Regexp(t, "(?s)parameter=tll likely=ttl.*parameter=expires likely=expire.*parameter=stat likely=state", r.logged())
 }
 
+func TestAParameterOfAnotherMethodIsLoggedWithTheRightOne(t *testing.T) {
+	for line, logged := range map[string]string{
+		"GET /object/a?pop=true": "method=GET parameter=pop use=DELETE", "PUT /object/a?Pop": "method=PUT parameter=pop use=DELETE",
+		"HEAD /object/a?ttl=5": `parameter=ttl use="PUT, POST, PATCH"`, "PATCH /object/a?keep_deadline": `parameter=keep_deadline use="PUT, POST"`,
+		"GET /object/a?popp": "parameter=popp likely=pop",
+	} {
+		r := newRig(t, options{})
+		r.want(200, "PUT /object/a?ttl=60&keep_deadline", "")
+		r.want(200, "GET /object/a?t=1&%zz", "")
+		assert.Empty(t, r.logged())
+		r.want(200, line, "")
+		assert.Regexp(t, "level=WARN .*"+logged, r.logged())
+		r.want(200, "DELETE /object/a?pop", "")
+	}
+}
+
 func TestAMisspeltParameterIsWarnedOfOnceAMinute(t *testing.T) {
 	r := newRig(t, options{})
 	for _, query := range []string{"on_timout", "on_timout", "on_timeot", "tll"} {

@@ -11,10 +11,11 @@ import (
 
 func main() {
 	stopping, reloads := handleSignals()
-	plan, err := settings.Load(settings.Input{Args: os.Args[1:], Getenv: os.Getenv, Environ: os.Environ(), Dotenv: ".env", Stdout: os.Stdout, Exit: os.Exit})
-	if err != nil {
-		fmt.Fprintln(os.Stderr, "cacherd:", err)
-		os.Exit(2)
+	plan, err := load(os.Args[1:])
+	exitOn(err, 2)
+	if plan.HealthOf != 0 {
+		exitOn(checkHealth(stopping, plan.HealthOf), 1)
+		return
 	}
 	plan.Options.Logger = slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: plan.LogLevel}))
 	for _, warning := range plan.Warnings {
@@ -22,8 +23,16 @@ func main() {
 	}
 
 	keepHeapFloor()
-	if err := serve(stopping, reloads, plan); err != nil {
+	exitOn(serve(stopping, reloads, plan), 1)
+}
+
+func load(args []string) (*settings.Plan, error) {
+	return settings.Load(settings.Input{Args: args, Getenv: os.Getenv, Environ: os.Environ(), Dotenv: ".env", Stdout: os.Stdout, Exit: os.Exit})
+}
+
+func exitOn(err error, status int) {
+	if err != nil {
 		fmt.Fprintln(os.Stderr, "cacherd:", err)
-		os.Exit(1)
+		os.Exit(status)
 	}
 }

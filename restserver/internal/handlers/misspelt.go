@@ -1,6 +1,7 @@
 package handlers
 
 import (
+	"net/url"
 	"strings"
 
 	"github.com/cacherkit/cacherkit/restserver/internal/typo"
@@ -17,6 +18,22 @@ func (x *exchange) noteMisspelt(ours spellings, given string) {
 	if likely := ours.likely(given); likely != "" {
 		x.ns.Log.Log(x.r.Context(), x.ns.misspelt.Level(likely, x.ns.clock.Now()),
 			"a request has an unknown parameter, which is ignored", "parameter", given, "likely", likely)
+	}
+}
+
+// methodsOf has the methods of /object that each parameter is for.
+var methodsOf = map[string]string{
+	"ttl": "PUT, POST, PATCH", "on_timeout": "PUT, POST, PATCH", "on_kickout": "PUT, POST, PATCH",
+	"keep_deadline": "PUT, POST", "if_version": "PUT, POST, PATCH, DELETE", "pop": "DELETE",
+}
+
+// noteMisplaced logs a parameter of /object that the request's method ignores.
+func (x *exchange) noteMisplaced(query url.Values) {
+	for name := range query {
+		if methods := methodsOf[name]; methods != "" && !strings.Contains(methods, x.r.Method) {
+			x.ns.Log.Log(x.r.Context(), x.ns.misspelt.Level(x.r.Method+" "+name, x.ns.clock.Now()),
+				"a request has a parameter that its method ignores", "method", x.r.Method, "parameter", name, "use", methods)
+		}
 	}
 }
 

@@ -32,11 +32,11 @@ func (s *Server) serveObject(x *exchange) error {
 		return err
 	}
 	op := store.Op{Key: key, If: store.Condition{Match: etags(x.r, "If-Match"), NoneMatch: etags(x.r, "If-None-Match")}}
-	if x.r.Method == http.MethodGet || x.r.Method == http.MethodHead {
-		return getObject(x, op)
-	}
 	query, err := x.query()
-	if err != nil {
+	x.noteMisplaced(query)
+	if x.r.Method == http.MethodGet || x.r.Method == http.MethodHead {
+		return getObject(x, op) // which takes no parameter, and so does not mind a malformed query
+	} else if err != nil {
 		return err
 	}
 	if x.r.Method == http.MethodPatch {

@@ -12,9 +12,10 @@ import (
 // which any in the tag var beats, and a key in the config file, its name in
 // camel case.
 type flags struct {
-	Config  string           `placeholder:"FILE" help:"JSON file with settings, namespaces and webhooks."`
-	Node    string           `placeholder:"NAME" help:"Run only this node of the config file."`
-	Version kong.VersionFlag `help:"Print the version."`
+	Config   string           `placeholder:"FILE" help:"JSON file with settings, namespaces and webhooks."`
+	Node     string           `placeholder:"NAME" help:"Run only this node of the config file."`
+	Version  kong.VersionFlag `help:"Print the version."`
+	HealthOf count            `placeholder:"PID" help:"Start no server, but ask that process for /healthz, at the address that its flags give. For Linux."`
 
 	Webhook           string  `group:"One webhook" placeholder:"URL" help:"Call this URL for every timeout of the default namespace."`
 	WebhookSecret     string  `group:"One webhook" placeholder:"SECRET" help:"Sign the calls with this: whsec_ and base64."`

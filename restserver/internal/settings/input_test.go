@@ -72,6 +72,43 @@ func TestAnUnknownVariableOfOursGetsAWarningWithTheNearestName(t *testing.T) {
 	assert.Len(t, sources{env: map[string]string{"CACHER_PORT": "9000"}}.must(t).Warnings, 1)
 }
 
+func TestANearMissOfAVariableWithoutOurPrefixGetsAWarningToo(t *testing.T) {
+	for name, meant := range map[string]string{
+		"EVICTION_POLICY": "EVIC_POLICY", "EVICT_POLICY": "EVIC_POLICY", "MEM_TTL": "MEMORY_TTL", "MEMORY_SLOT": "MEMORY_SLOTS",
+		"MEMROY_SLOTS": "MEMORY_SLOTS", "CACHERD_TOKEN": "CACHER_TOKEN",
+	} {
+		plan := sources{env: map[string]string{name: "1"}, dotenv: name + "=1"}.must(t)
+		ignored := " is no setting, and is ignored; the nearest is " + meant
+		assert.Equal(t, []string{name + " in the environment" + ignored, name + " in .env, line 1" + ignored}, plan.Warnings)
+	}
+	assert.Empty(t, sources{dotenv: "CACHE_STORE=file\nMEMORY_LIMIT=1G\nMEMORY_TOTAL=1\nRESTART_POLICY=no\nTTL=5"}.must(t).Warnings)
+}
+
+func TestATildeStandsForTheHomeDirectoryInEverySource(t *testing.T) {
+	home := map[string]string{"HOME": t.TempDir()}
+	require.NoError(t, os.WriteFile(filepath.Join(home["HOME"], "token"), []byte("t"), 0o600))
+	plan := sources{env: home, args: "--token-file=~/token", dotenv: "CACHER_DATA_DIR=~/data", config: `{"backupDir": "~"}`}.must(t)
+	o := plan.Options
+	assert.Equal(t, []string{"t", filepath.Join(home["HOME"], "data"), home["HOME"]}, []string{o.Token, o.DataDir, o.Backups.Dir})
+	assert.Empty(t, plan.Warnings)
+
+	plan = sources{env: home, args: "--data-dir ~ada/data --token ~/x"}.must(t)
+	assert.Equal(t, []string{"~ada/data", "~/x"}, []string{plan.Options.DataDir, plan.Options.Token})
+	assert.Equal(t, []string{"--data-dir: only ~/ stands for a home directory, so ~ada/data is in the working directory"}, plan.Warnings)
+	_, err := sources{args: "--data-dir ~/data"}.load(t)
+	assert.ErrorContains(t, err, "HOME is not set")
+}
+
+func TestADirectoryThatIsNamedWithATildeKeepsItsData(t *testing.T) {
+	t.Chdir(t.TempDir())
+	require.NoError(t, os.MkdirAll("~/data", 0o700))
+	plan, err := Load(Input{Args: []string{"--data-dir=~/data"}, Getenv: func(name string) string { return map[string]string{"HOME": "/home"}[name] }})
+	require.NoError(t, err)
+	assert.Equal(t, "~/data", plan.Options.DataDir)
+	require.Len(t, plan.Warnings, 1)
+	assert.Contains(t, plan.Warnings[0], "move it there")
+}
+
 func TestTheDefaultNamespacesVariablesHaveOurPrefixToo(t *testing.T) {
 	ns := sources{env: map[string]string{"CACHER_SLOTS": "1", "MEMORY_SLOTS": "2", "CACHER_TTL": "3"}, dotenv: "CACHER_POLICY=lru\nMEMORY_TTL=4"}.must(t).Options.Default
 	assert.Equal(t, restserver.Namespace{Slots: 2, TTL: 3 * time.Second, Strategy: policies.LRU, MaxBytes: 1 << 30, Store: "memory", Shards: 1}, ns)

@@ -24,6 +24,8 @@ type Plan struct {
 	ShutdownTimeout time.Duration
 	MaxConnections  int
 	Warnings        []string
+	// HealthOf, if set, is the only field: the process to check, in place of serving.
+	HealthOf int
 	// NewServer returns an http.Server with the timeouts and limits set.
 	NewServer func() *http.Server
 }
@@ -35,7 +37,9 @@ type Listener struct{ Addr, Namespace string }
 // and what is allowed.
 func Load(in Input) (*Plan, error) {
 	p, err := parse(in)
-	if err == nil {
+	if err == nil && p.HealthOf != 0 {
+		return &Plan{HealthOf: int(p.HealthOf)}, nil
+	} else if err == nil {
 		err = p.readSecretFiles()
 	}
 	if err == nil {

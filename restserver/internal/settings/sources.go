@@ -50,6 +50,7 @@ type parsed struct {
 	config   config
 	sources  map[string]string // by flag; none for a default
 	ranks    map[string]int    // of those sources; 0 for the command line, which is strongest
+	home     string            // the user's directory
 	warnings []string
 }
 
@@ -85,10 +86,12 @@ func configKeyOf(f *kong.Value) string {
 	return wordStart.ReplaceAllStringFunc(f.Name, func(s string) string { return strings.ToUpper(s[1:]) })
 }
 
-func isSetting(f *kong.Value) bool { return f.Name != "help" && f.Name != "version" }
+func isSetting(f *kong.Value) bool {
+	return f.Name != "help" && f.Name != "version" && f.Name != "health-of"
+}
 
 func parse(in Input) (*parsed, error) {
-	p := &parsed{sources: map[string]string{}, ranks: map[string]int{}}
+	p := &parsed{sources: map[string]string{}, ranks: map[string]int{}, home: homeIn(in)}
 	parser, err := kong.New(&p.flags, kong.Name("cacherd"), kong.Description(description), sharedDefaults(),
 		kong.Vars{"version": "cacherd " + version.String()}, kong.Writers(in.Stdout, in.Stdout), kong.Exit(in.Exit),
 		kong.ValueFormatter(func(f *kong.Value) string {
@@ -103,10 +106,16 @@ func parse(in Input) (*parsed, error) {
 	ctx, err := parser.Parse(joinNegatives(in.Args))
 	if err != nil {
 		return nil, fmt.Errorf("%w (see cacherd --help)", err)
+	} else if p.HealthOf != 0 { // the other sources are for the flags of that process to complete
+		return p, nil
 	}
 	for _, step := range ctx.Path {
-		if step.Flag != nil {
-			p.sources[step.Flag.Name] = "--" + step.Flag.Name
+		if step.Flag == nil {
+			continue
+		}
+		p.sources[step.Flag.Name] = "--" + step.Flag.Name
+		if err := p.expandHome(step.Flag.Value); err != nil {
+			return nil, err
 		}
 	}
 	var settings []*kong.Value
@@ -153,6 +162,8 @@ func (p *parsed) fill(settings []*kong.Value, rank int, lookup func(*kong.Value)
 		}
 		if err := g.readInto(target); err != nil {
 			return fmt.Errorf("%s: %w", g.source, err)
+		} else if err := p.expandHome(f); err != nil {
+			return err
 		}
 	}
 	return nil

@@ -15,6 +15,7 @@ const variablePrefix = "CACHER_"
 
 var (
 	cacherctlVariables = []string{"CACHER_URL", "CACHER_NAMESPACE", "CACHER_CA", "CACHER_HISTORY"}
+	ourPrefix          = regexp.MustCompile(`^CACHER(D|KIT)?_`)
 	// serviceLink matches NAME=value as Kubernetes sets it for a service called cacher or cacher-something.
 	serviceLink = regexp.MustCompile(`^\w+_(SERVICE_(HOST|PORT\w*)=|PORT_\d+_(TCP|UDP|SCTP)\w*=|PORT=(tcp|udp|sctp)://)`)
 )
@@ -23,12 +24,23 @@ var (
 func (p *parsed) warnOfUnknown(unread map[string]given, variables []string) {
 	for _, name := range slices.Sorted(maps.Keys(unread)) {
 		upper := strings.ToUpper(strings.NewReplacer("-", "_", ".", "_").Replace(name))
-		if !strings.HasPrefix(upper, variablePrefix) || slices.Contains(cacherctlVariables, upper) || serviceLink.MatchString(name+"="+unread[name].text) {
+		meant := slices.DeleteFunc(slices.Clone(variables), func(v string) bool { return !ourPrefix.MatchString(upper) && !resembles(upper, v) })
+		if len(meant) == 0 || slices.Contains(cacherctlVariables, upper) || serviceLink.MatchString(name+"="+unread[name].text) {
 			continue
 		}
-		nearest := slices.MinFunc(variables, func(a, b string) int { return cmp.Compare(typo.Distance(upper, a), typo.Distance(upper, b)) })
+		nearest := slices.MinFunc(meant, func(a, b string) int { return cmp.Compare(typo.Distance(upper, a), typo.Distance(upper, b)) })
 		p.warnings = append(p.warnings, fmt.Sprintf("%s is no setting, and is ignored; the nearest is %s", unread[name].source, nearest))
 	}
+}
+
+// resembles reports whether a name is one slip from a variable that lacks our prefix, or has its words longer or shorter,
+// as EVICTION_POLICY does. The other variables are left out, since CACHE_STORE and the like belong to other programs.
+func resembles(name, variable string) bool {
+	sameStem := func(a, b string) bool {
+		return min(len(a), len(b)) >= 3 && (strings.HasPrefix(a, b) || strings.HasPrefix(b, a))
+	}
+	return !ourPrefix.MatchString(variable) &&
+		(typo.Distance(name, variable) <= 1 || slices.EqualFunc(strings.Split(name, "_"), strings.Split(variable, "_"), sameStem))
 }
 
 // unreadIn returns the environment without the given variables. Windows finds those in any letter case.
