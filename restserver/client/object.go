@@ -29,7 +29,7 @@ type Object struct {
 type Item struct {
 	Object
 	// Version is higher for each new value, so it serves as a fencing token. It is 0
-	// from a server of the first release.
+	// from a server that is too old to give one.
 	Version uint64
 	// OnTimeout and OnKickout name the item's own webhooks, as in PutOptions. Those
 	// of its namespace are not among them.

@@ -35,8 +35,9 @@ func commands() []command {
 		{names: []string{"pop"}, args: "KEY", help: "remove a key and print its value", least: 1, most: 1, run: (*session).pop},
 		{names: []string{"touch"}, args: "KEY [EXPIRE]", help: "restart a key's TTL", least: 1, most: 2, run: (*session).touch},
 		{names: []string{"watch"}, args: "[PREFIX]", help: "print timeouts and kickouts until Ctrl-C", most: 1, endless: true, run: (*session).watch},
-		{names: []string{"deliveries"}, args: "[STATE]", help: "list the pending or the failed deliveries, or both", most: 1, run: (*session).deliveries},
-		{names: []string{"retry"}, args: "ID", help: "send a delivery now; the ID all means every failed one", least: 1, most: 1, run: (*session).retry},
+		{names: []string{"list"}, args: "[PREFIX] [key=KEY] [order=deadline]", help: "list items without their values", most: 3, run: (*session).list},
+		{names: []string{"deliveries"}, args: "[STATE] [hook=NAME]", help: "list the pending or the failed deliveries, or both", most: 2, run: (*session).deliveries},
+		{names: []string{"retry"}, args: "ID | all [hook=NAME]", help: "send a delivery now, or every failed one", least: 1, most: 2, run: (*session).retry},
 		{names: []string{"discard"}, args: "ID", help: "forget a delivery", least: 1, most: 1, run: (*session).discard},
 		{names: []string{"info"}, help: "print the namespace's size", run: (*session).info},
 		{names: []string{"flush"}, help: "empty the namespace", run: (*session).flush},
@@ -49,9 +50,15 @@ func commands() []command {
 }
 
 func usage(indent string) string {
+	const width = 23
 	var b strings.Builder
 	for _, c := range commands() {
-		fmt.Fprintf(&b, "%s%-23s %s\n", indent, strings.Join(c.names, ", ")+" "+c.args, c.help)
+		form := strings.Join(c.names, ", ") + " " + c.args
+		if len(form) > width {
+			fmt.Fprintf(&b, "%s%s\n", indent, form)
+			form = ""
+		}
+		fmt.Fprintf(&b, "%s%-*s %s\n", indent, width, form, c.help)
 	}
 	return b.String() + "\nEXPIRE is seconds, or a duration such as 5m or 24h; 0 is forever.\n"
 }

@@ -54,16 +54,23 @@ func (s *session) printValue(o client.Object) {
 	}
 }
 
-// printEvent prints one line, with tabs between its fields.
-func (s *session) printEvent(e client.Event) {
-	fields := []string{e.Type, printable(e.Key), printable(plain(e.Data, e.ContentType))}
-	switch e.Type {
-	case client.Gap:
-		fields = []string{e.Type, "events were missed"}
-	case client.HookFailed:
-		fields = append(fields, printable(e.Hook+": "+e.Error))
+// printFields prints one line, with tabs between its fields.
+func (s *session) printFields(fields ...string) {
+	for i, field := range fields {
+		fields[i] = printable(field)
 	}
 	fmt.Fprintln(s.out, strings.Join(fields, "\t"))
+}
+
+func (s *session) printEvent(e client.Event) {
+	switch value := plain(e.Data, e.ContentType); e.Type {
+	case client.Gap:
+		s.printFields(e.Type, "events were missed")
+	case client.HookFailed:
+		s.printFields(e.Type, e.Key, value, e.Hook+": "+e.Error)
+	default:
+		s.printFields(e.Type, e.Key, value)
+	}
 }
 
 // ok confirms a write on a terminal. In a script, silence does.

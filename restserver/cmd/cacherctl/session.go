@@ -44,6 +44,9 @@ func (s *session) learnNamespaces(ctx context.Context) error {
 	return nil
 }
 
+// errUsage is for a command to return if its arguments do not fit its form.
+var errUsage = errors.New("usage")
+
 // execute runs one command, which Ctrl-C cancels.
 func (s *session) execute(ctx context.Context, words []word) error {
 	if len(words) == 0 || strings.HasPrefix(words[0].text, "#") {
@@ -55,8 +58,9 @@ func (s *session) execute(ctx context.Context, words []word) error {
 		return fmt.Errorf("unknown command %q; try help", words[0].text)
 	}
 	c, args := all[i], words[1:]
+	misused := errors.New(strings.TrimSpace("usage: " + c.names[0] + " " + c.args))
 	if len(args) < c.least || c.most >= 0 && len(args) > c.most {
-		return errors.New(strings.TrimSpace("usage: " + c.names[0] + " " + c.args))
+		return misused
 	}
 	ctx, stop := signal.NotifyContext(ctx, os.Interrupt)
 	defer stop()
@@ -75,7 +79,10 @@ func (s *session) execute(ctx context.Context, words []word) error {
 		ctx, cancel = context.WithTimeout(ctx, s.timeout)
 		defer cancel()
 	}
-	return c.run(s, ctx, args)
+	if err := c.run(s, ctx, args); !errors.Is(err, errUsage) {
+		return err
+	}
+	return misused
 }
 
 // script runs piped commands, and stops at the first that fails.

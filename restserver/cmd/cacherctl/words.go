@@ -1,6 +1,7 @@
 package main
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -46,6 +47,16 @@ func wordsOf(args []string) []word {
 		words[i] = word{text: arg, rest: strings.Join(args[i:], " ")}
 	}
 	return words
+}
+
+// option takes the word NAME=VALUE out of the arguments, unless it is in quotes.
+func option(args []word, name string) (value string, given bool, rest []word) {
+	for i, w := range args {
+		if value, given = strings.CutPrefix(w.text, name+"="); given && !w.quoted {
+			return value, true, slices.Concat(args[:i], args[i+1:])
+		}
+	}
+	return "", false, args
 }
 
 // joined returns the words as one value, with the spaces that were typed.
