@@ -233,6 +233,7 @@ paths:
       summary: List a page of the webhook deliveries
       parameters:
         - {name: state, in: query, schema: {type: string, enum: [pending, failed], default: pending}}
+        - {name: base64, in: query, description: 'Every value comes as valueBase64, byte for byte.', schema: {type: boolean}}
         - $ref: '#/components/parameters/hook'
         - $ref: '#/components/parameters/limit'
         - $ref: '#/components/parameters/cursor'
@@ -310,10 +311,13 @@ paths:
       security: []
   /manage/console.css: *console
   /manage/console.js: *console
+  /manage/console-actions.js: *console
   /manage/console-api.js: *console
   /manage/console-deliveries.js: *console
+  /manage/console-dom.js: *console
   /manage/console-edit.js: *console
   /manage/console-events.js: *console
+  /manage/console-values.js: *console
   /manage/console-view.js: *console
   /manage/namespaces:
     get: &namespaces

@@ -3,8 +3,12 @@ package browser
 import (
 	"context"
 	"errors"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
 	"regexp"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -61,4 +65,68 @@ func TestALongErrorIsShownAsTextAndWraps(t *testing.T) {
 	r.await("#pending", `(?s)pending: timeout to the Go program \(@go\).*`+regexp.QuoteMeta(cause))
 	assert.Empty(t, r.MustElements("img"))
 	r.assertFits(320)
+}
+
+// withFailed has a failed delivery of each value, under the keys k0, k1 and so on.
+func withFailed(t *testing.T, hooks map[string]restserver.Webhook, values ...string) *rig {
+	r := newRig(t, restserver.Options{Hooks: hooks, Delivery: restserver.Delivery{Timeout: time.Hour}})
+	for i, value := range values {
+		r.call("PUT", fmt.Sprintf("/object/k%d?ttl=1&on_timeout=billing", i), value)
+		r.clock.Advance(time.Second)
+		r.await("#failed", fmt.Sprint("billing: ", i+1))
+	}
+	return r
+}
+
+func TestADoubleClickOnRetryRetriesOneDeliveryOnce(t *testing.T) {
+	hooks, mended := billing(t)
+	r := withFailed(t, hooks, "0", "1")
+	mended.Store(true)
+	r.click("#failed [data-action=Retry]")
+	r.clickHere(2)
+	r.await("#failed .gone", "^k0")
+	r.clickHere(1)
+	r.await("#objects", `^k0\s`)
+	assert.Equal(t, []string{"POST"}, r.changed())
+	assert.NotContains(t, r.text("#outcome"), "Failed")
+
+	r.Mouse.MustMoveTo(0, 0)
+	r.await("#deliveries", "^k1")
+}
+
+func TestADeliverysValueIsShownByteForByte(t *testing.T) {
+	hooks, _ := billing(t)
+	values := []string{`{"price": 19.90, "2":"b","1":"a"}`, " {\n  \"n\": 1e3\r\n}\n"}
+	r := withFailed(t, hooks, values...)
+	r.await("#deliveries", regexp.QuoteMeta(values[0]))
+	r.await("#events", regexp.QuoteMeta(values[0]))
+	for i, value := range values {
+		r.click(fmt.Sprintf(`#failed [aria-label="Value k%d"]`, i))
+		r.await("#viewer[open]", fmt.Sprintf(`k%d \(application/json, %d bytes\)`, i, len(value)))
+		assert.Equal(t, value, r.MustElement("#viewer-value").MustProperty("textContent").Str())
+		r.Keyboard.MustType(input.Escape)
+	}
+}
+
+func TestADeliveryIsAtTheTopFromItsFirstFailureAndAfterARetryThatFails(t *testing.T) {
+	var status atomic.Int32
+	status.Store(http.StatusGone)
+	receiver := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(int(status.Load())) }))
+	t.Cleanup(receiver.Close)
+	r := withFailed(t, map[string]restserver.Webhook{"billing": {URL: receiver.URL, Secret: "c2VjcmV0"}}, "0")
+
+	status.Store(http.StatusInternalServerError)
+	r.click("#failed [data-action=Retry]")
+	r.Mouse.MustMoveTo(0, 0)
+	r.await("main", `(?s)^Failing deliveries.*k0.*2 attempts\s+the receiver answered 500.*Falls due`)
+	r.call("PUT", "/object/new?ttl=10ms&on_timeout=billing", "1")
+	r.clock.Advance(10 * time.Millisecond)
+	r.await("#failing", `(?s)k0.*new.*1 attempt\s+the receiver answered 500`)
+	assert.Contains(t, r.text("header"), "Deliveries are failing")
+	r.assertFits(320)
+
+	status.Store(http.StatusOK)
+	r.clock.Advance(time.Minute)
+	r.await("main", "^Falls due")
+	assert.NotContains(t, r.text("header"), "failing")
 }

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"log/slog"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -71,6 +72,60 @@ func TestPuttingOverAnItemKeepsWhatIsNotFilledIn(t *testing.T) {
 	assert.Equal(t, want, r.order())
 }
 
+func TestATypedKeyWithoutAValueKeepsTheValue(t *testing.T) {
+	r, want := withOrder(t)
+	r.put("Stored", "#key", "order", "#ttl", "20m")
+	want.Deadline = want.Deadline.Add(10 * time.Minute)
+	assert.Equal(t, want, r.order())
+	r.put("Stored", "#key", "order", "#hook", "mail")
+	want.OnTimeout = "mail"
+	assert.Equal(t, want, r.order())
+	r.put("Nothing was changed", "#key", "order")
+
+	r.put("Stored", "#key", "new", "#ttl", "5")
+	got := r.call("GET", "/object/new", "")
+	assert.Equal(t, []string{"", "5"}, []string{got.Body.String(), got.Header().Get("Cacher-TTL")})
+}
+
+func TestEachLineKeepsItsEndWhileOthersAreAddedAndRemoved(t *testing.T) {
+	r := newRig(t, restserver.Options{}, func(r *rig) { r.call("PUT", "/object/k", "a\r\n\nb\r\n\r\nc\nd\re") })
+	r.edit()
+	replace := func(from, to int, text string) {
+		r.MustEval(`(from, to) => document.getElementById('value').setSelectionRange(from, to)`, from, to)
+		r.MustInsertText(text)
+	}
+	replace(0, 0, "first\n")
+	replace(12, 15, "D") // in place of c, its line break, and d
+	r.put("Stored")
+	assert.Equal(t, "first\r\na\r\n\nb\r\n\r\nD\re", r.call("GET", "/object/k", "").Body.String())
+}
+
+func TestADoubleClickOnPutStoresOnceAndDoesNotPassAWarning(t *testing.T) {
+	r, _ := withOrder(t)
+	r.edit()
+	r.call("PUT", "/object/order?keep_deadline", "7")
+	r.put("another value meanwhile", "#value", "2")
+	r.MustElement("#store").MustHover()
+	r.clickHere(2)
+	assert.Equal(t, "Put", r.text("#store"))
+	assert.Equal(t, "7", r.order().Preview)
+
+	r.slow.Lock()
+	release := sync.OnceFunc(r.slow.Unlock)
+	defer release()
+	r.clickHere(1)
+	r.await("#store", "Working")
+	r.clickHere(1)
+	r.MustElement("#ttl").MustFocus()
+	r.MustInsertText("5")
+	assert.Empty(t, r.MustElement("#ttl").MustProperty("value").Str(), "nothing can be typed, and so nothing is wiped")
+	release()
+	r.await("#outcome", "^Stored")
+	r.await("#store", "^Put$")
+	assert.Equal(t, "2", r.order().Preview)
+	assert.Equal(t, []string{"PUT", "PUT"}, r.changed())
+}
+
 func TestEditChangesTheValueTheTTLOrAHookAlone(t *testing.T) {
 	r, want := withOrder(t)
 	r.edit()
@@ -127,6 +182,7 @@ func TestEditKeepsBytesAndTypesThatTheFormCannotShow(t *testing.T) {
 		{key: "%FF", shown: `\(base64\)`, value: "\xfe\x00", want: "\xfe\x00"},
 		{key: "long", shown: "long", value: strings.Repeat("x", 100_001), want: strings.Repeat("x", 100_001)},
 		{key: "mixed", shown: "mixed", value: "\ufeffa\r\nb\nc\r", want: "\ufeffa\r\nb\nc\r"},
+		{key: "edited", shown: "edited", value: "a\r\nb\nc\rd", typed: "a\nB\nc\nd", want: "a\r\nB\nc\rd"},
 		{key: "windows", shown: "windows", value: "a\r\nb", typed: "a\nc", want: "a\r\nc"},
 	} {
 		r.call("PUT", "/object/"+c.key, c.value, "Content-Type", "text/csv")

@@ -2,11 +2,17 @@ package browser
 
 import (
 	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
+	"github.com/go-rod/rod/lib/input"
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
+	"github.com/cacherkit/cacherkit/internal/testproc"
 	"github.com/cacherkit/cacherkit/restserver"
 )
 
@@ -70,4 +76,59 @@ func TestThePageFitsWithNoItemsAndWithAHundredThousand(t *testing.T) {
 	look("full")
 	r.MustElement("#prefix").MustInput("session-9999")
 	r.await("#listed", `^11 found\.$`)
+}
+
+func TestARowStaysUnderThePointerOrTheFocusWhileThePageChanges(t *testing.T) {
+	const touch = `[aria-label="Touch s2"]`
+	for name, c := range map[string]struct{ aim, act func(*rig) }{
+		"pointer": {func(r *rig) { r.MustElement(touch).MustHover() }, func(r *rig) { r.clickHere(1) }},
+		"focus":   {func(r *rig) { r.tabTo(touch) }, func(r *rig) { r.Keyboard.MustType(input.Enter) }},
+	} {
+		t.Run(name, func(t *testing.T) {
+			hooks, _ := billing(t)
+			r := newRig(t, restserver.Options{Hooks: hooks, Delivery: restserver.Delivery{Timeout: time.Hour}}, func(r *rig) {
+				for _, target := range []string{"s1?ttl=5&on_timeout=billing", "s2?ttl=20", "s3?ttl=25"} {
+					r.call("PUT", "/object/"+target, "1")
+				}
+			})
+			r.await("#listed", "^3 found")
+			c.aim(r)
+			top := func() float64 { return r.MustElement(touch).MustEval(`() => this.getBoundingClientRect().top`).Num() }
+			before := top()
+
+			r.clock.Advance(10 * time.Second)
+			r.await("#deliveries", "^s1") // a panel has come in above
+			r.await("#objects", `^s1\s+not listed`)
+			assert.InDelta(t, before, top(), 1)
+			c.act(r)
+			r.await("#outcome", "Restarted the TTL of s2")
+			r.await("#objects", `(?s)s2\s+1[6-9]\.\d s.*s3`) // though s3 is now due first
+			assert.InDelta(t, before, top(), 1)
+
+			r.MustEval(`() => scrollTo(0, 0)`)
+			c.aim(r)
+			before = top()
+			r.call("DELETE", "/manage/default/deliveries/"+r.MustElement("#deliveries li").MustEval(`() => this.thing.id`).Str(), "")
+			r.await("main", "^Falls due") // it has gone again, and the page cannot scroll further up
+			assert.InDelta(t, before, top(), 1)
+
+			r.click("#prefix")
+			r.await("#objects", `(?s)^s3\s.*s2\s`)
+		})
+	}
+}
+
+func TestAValueThatIsTooLongToShowCanBeDownloaded(t *testing.T) {
+	value := strings.Repeat("0123456789abcdef", 6400)
+	r := newRig(t, restserver.Options{}, func(r *rig) { r.call("PUT", "/object/long", value) })
+	r.click("[data-action=View]")
+	r.await("#viewer[open]", `(?s)102,400 bytes.*first 100,000 bytes`)
+	dir := t.TempDir()
+	wait := r.Browser().Timeout(testproc.Patience).WaitDownload(dir)
+	r.click("#download")
+	download := wait()
+	require.NotNil(t, download)
+	got, err := os.ReadFile(filepath.Join(dir, download.GUID))
+	require.NoError(t, err)
+	assert.Equal(t, value, string(got))
 }

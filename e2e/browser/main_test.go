@@ -63,24 +63,23 @@ type rig struct {
 	*rod.Page
 	t      *testing.T
 	clock  *clocktest.Clock
-	server *restserver.Server
+	server atomic.Pointer[restserver.Server]
 	token  string
 	site   *httptest.Server
 	down   atomic.Bool // the site answers 502 for all but the page's own files
 
-	mu               sync.Mutex // guards the fields below
-	urls, complaints []string
+	slow sync.RWMutex // while it is locked, requests that change something wait
+
+	mu                        sync.Mutex // guards the fields below
+	urls, complaints, changes []string
 }
 
 // newRig calls each of before with the server, before it opens the page.
 func newRig(t *testing.T, opts restserver.Options, before ...func(*rig)) *rig {
 	r := &rig{t: t, clock: clocktest.New(), token: opts.Token}
-	opts.Clock, opts.Console, opts.Logger = r.clock, true, slog.New(slog.DiscardHandler)
-	var err error
-	r.server, err = restserver.New(opts)
-	require.NoError(t, err)
 	site := httptest.NewServer(http.StripPrefix("/cache", r))
-	t.Cleanup(func() { r.server.EndStreams(); site.Close(); _ = r.server.Close() })
+	t.Cleanup(site.Close)
+	r.start(opts)
 	r.site = site
 	for _, prepare := range before {
 		prepare(r)
@@ -108,11 +107,22 @@ func newRig(t *testing.T, opts restserver.Options, before ...func(*rig)) *rig {
 		assert.Empty(t, r.complaints)
 		assert.NotEmpty(t, r.urls)
 		for _, url := range r.urls {
-			assert.True(t, strings.HasPrefix(url, site.URL+"/cache/") || url == "data:,", url)
+			assert.True(t, strings.HasPrefix(url, site.URL+"/cache/") || strings.HasPrefix(url, "blob:"+site.URL) || url == "data:,", url)
 			assert.False(t, r.token != "" && strings.Contains(url, r.token), url)
 		}
 	})
 	return r
+}
+
+// start puts a new server behind the site.
+func (r *rig) start(opts restserver.Options) {
+	opts.Clock, opts.Console, opts.Logger = r.clock, true, slog.New(slog.DiscardHandler)
+	server, err := restserver.New(opts)
+	require.NoError(r.t, err)
+	r.t.Cleanup(func() { _ = server.Close() })
+	if old := r.server.Swap(server); old != nil {
+		require.NoError(r.t, old.Close())
+	}
 }
 
 func (r *rig) ServeHTTP(w http.ResponseWriter, req *http.Request) {
@@ -120,7 +130,19 @@ func (r *rig) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 		http.Error(w, "the proxy finds no server", http.StatusBadGateway)
 		return
 	}
-	r.server.ServeHTTP(w, req)
+	if req.Method != http.MethodGet {
+		r.note(&r.changes, req.Method)
+		r.slow.RLock()
+		defer r.slow.RUnlock()
+	}
+	r.server.Load().ServeHTTP(w, req)
+}
+
+// changed returns the methods of the page's requests so far, other than its reads.
+func (r *rig) changed() []string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.Clone(r.changes)
 }
 
 func (r *rig) note(list *[]string, text string) {
@@ -136,7 +158,7 @@ func (r *rig) call(method, target, body string, header ...string) *httptest.Resp
 	for pair := range slices.Chunk(header, 2) {
 		req.Header.Set(pair[0], pair[1])
 	}
-	r.server.ServeHTTP(w, req)
+	r.server.Load().ServeHTTP(w, req)
 	require.Equal(r.t, 200, w.Code, w.Body.String())
 	return w
 }
@@ -158,6 +180,11 @@ func (r *rig) setHidden(hidden bool) {
 
 // click is quicker than press where the keyboard has far to go.
 func (r *rig) click(selector string) { r.MustElement(selector).MustClick() }
+
+// clickHere clicks without moving the pointer. The second click of a double click has the count 2.
+func (r *rig) clickHere(count int) {
+	require.NoError(r.t, r.Mouse.Click(proto.InputMouseButtonLeft, count))
+}
 
 func (r *rig) text(selector string) string {
 	return r.MustEval(`(selector) => document.querySelector(selector)?.innerText ?? ''`, selector).Str()

@@ -23,20 +23,14 @@ export async function request(path, { headers = {}, ...options } = {}) {
   const isProblem = response.headers.get('Content-Type') === 'application/problem+json';
   const cause = isProblem ? (await response.json()).detail : (await response.text()).slice(0, 300);
   const { status } = response;
-  throw Object.assign(new (status === 401 ? Unauthorized : Error)(cause || `status ${status}`), { status });
-}
-
-// parse keeps the digits of big numbers, where the browser can.
-function parse(text) {
-  return JSON.parse(text, (_, value, context) =>
-    typeof value === 'number' && Math.abs(value) > Number.MAX_SAFE_INTEGER && JSON.rawJSON ? JSON.rawJSON(context.source) : value);
+  throw Object.assign(new (status === 401 ? Unauthorized : Error)(cause || `status ${status}`), { status, code: response.headers.get('Cacher-Error') });
 }
 
 // query leaves out the parameters that are empty.
 export const query = (params) => new URLSearchParams(Object.entries(params).filter(([, value]) => value));
 
 export async function get(path, params) {
-  return parse(await (await request(params ? `${path}?${query(params)}` : path)).text());
+  return (await request(params ? `${path}?${query(params)}` : path)).json();
 }
 
 export const manage = (namespace, rest) => `manage/${encodeURIComponent(namespace)}/${rest}`;
@@ -93,6 +87,14 @@ export async function dueFirst(namespace, prefix, rows, effort) {
 // find returns a listing that has only the key's item, if there is one. Unlike read, it does not count as a use.
 export const find = (namespace, object) => list(namespace, ({ pages }) => !pages && `key=${escapeKey(object)}&preview=true`);
 
+// eventOf leaves a JSON value as the text that was sent. Parsing would turn 19.90 into 19.9, and reorder keys.
+function eventOf(line) {
+  const event = JSON.parse(line);
+  const start = ',"value":';
+  if (!['undefined', 'string'].includes(typeof event.value)) event.value = line.slice(line.indexOf(start) + start.length, line.lastIndexOf(',"contentType":'));
+  return event;
+}
+
 // follow reads the event stream until it ends, from a position or else from the recent events. An EventSource could not send the token.
 export async function follow(namespace, position, recent, signal, onOpen, onEvent) {
   const path = `ns/${encodeURIComponent(namespace)}/events?${query({ recent, with_time: true })}`;
@@ -112,7 +114,7 @@ export async function follow(namespace, position, recent, signal, onOpen, onEven
         continue;
       }
       position.id = fields.id ?? position.id;
-      if (fields.data) onEvent(parse(fields.data));
+      if (fields.data) onEvent(eventOf(fields.data));
       fields = {};
     }
   }

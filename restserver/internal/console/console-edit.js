@@ -2,11 +2,11 @@
 // that exists, and so lose its timeout. The form changes only what the user has filled in.
 
 import * as api from './console-api.js';
-import { $, callback, hooksOf, keyOf, setText, timeLeft } from './console-view.js';
+import { $, setText } from './console-dom.js';
+import { LineEnds, isJSON, largestShown, textOf } from './console-values.js';
+import { callback, hooksOf, keyOf, timeLeft } from './console-view.js';
 
-const largestEditable = 100_000;
-
-let opened; // by Edit: the object, and its version, type, bytes and text as they were read
+let opened; // by Edit: the object, its stored value, and the text and line ends of that
 let found; // the latest lookup of the key
 let seen; // the item that the user has been told of, even if it has gone since
 let turn = 0; // of the latest lookup
@@ -32,29 +32,25 @@ export async function lookUp(namespace) {
   seen = listing?.objects[0] ?? seen;
 }
 
-// textOf is undefined for bytes that a text field would not give back as they are.
-function textOf(bytes) {
-  try {
-    return bytes.length > largestEditable ? undefined : new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(bytes);
-  } catch {
-    return undefined;
-  }
+// storedValue is in the form that value returns.
+async function storedValue(namespace, object) {
+  const { bytes, headers } = await api.read(namespace, object);
+  return { body: bytes, type: headers.get('Content-Type'), version: headers.get('Cacher-Version'), isKept: true };
 }
 
 export async function open(namespace, object) {
-  const { bytes, headers } = await api.read(namespace, object);
+  const stored = await storedValue(namespace, object);
   reset();
-  const text = textOf(bytes);
+  const text = stored.body.length > largestShown ? undefined : textOf(stored.body);
   $('key').value = keyOf(object);
   $('value').value = text ?? '';
   seen = object;
-  opened = {
-    object, bytes, version: headers.get('Cacher-Version'), type: headers.get('Content-Type'), editable: text !== undefined,
-    text: $('value').value, lineEnd: text?.includes('\r\n') ? '\r\n' : '\n', // the field knows only \n
-  };
+  opened = { object, stored, editable: text !== undefined, text: $('value').value, lineEnds: new LineEnds(text ?? '') };
   draw();
   $(opened.editable ? 'value' : 'ttl').focus();
 }
+
+export const valueChanged = () => opened?.lineEnds.follow($('value').value);
 
 function describe() {
   const object = found?.objects[0];
@@ -75,10 +71,12 @@ export function draw() {
   const object = found?.objects[0];
   setText($('put-title'), opened ? 'Edit an item' : 'Put an item');
   setText($('current'), describe());
-  $('key').readOnly = Boolean(opened);
+  const isBusy = Boolean($('put').ariaBusy);
+  setText($('store'), isBusy ? 'Working…' : 'Put');
+  for (const field of $('put').querySelectorAll('input, textarea')) field.readOnly = isBusy || (field === $('key') && Boolean(opened));
   $('cancel').hidden = !opened;
   $('value').disabled = opened?.editable === false;
-  $('value').placeholder = $('value').disabled ? 'The value is binary or too long to edit here, and is kept.' : '';
+  $('value').placeholder = $('value').disabled ? 'The value is binary or too long to edit here, and is kept.' : object && !opened ? 'keep the value' : '';
   $('unhook-label').hidden = !$('unhook').checked && !Object.values(hookFields).some((field) => webhookOf(object, field));
   $('ttl').placeholder = object && !$('unhook').checked ? 'keep the deadline' : '30, 5m, or 0 for ever';
   for (const [id, field] of Object.entries(hookFields)) {
@@ -86,38 +84,39 @@ export function draw() {
   }
 }
 
-function isJSON(text) {
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
-}
-
-// value keeps the content type of an item that was opened, and its very bytes if they were not edited.
-function value() {
+// value keeps the content type of an item that was opened. It is the stored one if that was not edited, or if the user has typed only a key.
+async function value(namespace) {
   const text = $('value').value;
-  if (!opened) return { body: text, type: isJSON(text) ? 'application/json' : 'text/plain; charset=utf-8' };
-  if (text === opened.text) return { body: opened.bytes, type: opened.type };
-  if (/\bjson\b/i.test(opened.type) && isJSON(opened.text) && !isJSON(text)) throw new Error(`the item is ${opened.type}, but the new value is not valid JSON`);
-  return { body: text.replaceAll('\n', opened.lineEnd), type: opened.type };
+  const typed = { body: text, type: isJSON(text) ? 'application/json' : 'text/plain; charset=utf-8' };
+  if (!opened) {
+    return text ? typed : storedValue(namespace, target()).catch((error) => {
+      if (seen || error.status !== 404) throw error;
+      return { ...typed, isNew: true };
+    });
+  }
+  const { stored } = opened;
+  if (text === opened.text) return stored;
+  if (/\bjson\b/i.test(stored.type) && isJSON(opened.text) && !isJSON(text)) throw new Error(`the item is ${stored.type}, but the new value is not valid JSON`);
+  return { ...stored, body: opened.lineEnds.restore(text), isKept: false };
 }
 
 async function write(namespace) {
-  const { body, type } = value();
-  const ttl = $('ttl').value.trim();
-  const given = { ttl, on_timeout: $('hook').value.trim(), on_kickout: $('kickout-hook').value.trim(), if_version: opened?.version };
   const path = api.objectPath(namespace, target());
+  const [ttl, unhook] = [$('ttl').value.trim(), $('unhook').checked];
+  const hooks = { on_timeout: $('hook').value.trim(), on_kickout: $('kickout-hook').value.trim() };
+  const { body, type, version, isKept, isNew } = await value(namespace);
+  const given = { ttl, ...hooks, if_version: version };
   const patch = (params) => api.request(`${path}?${api.query(params)}`, { method: 'PATCH' });
   // With If-Match, an item that has timed out meanwhile does not come back without its hooks.
   const put = (params, condition = seen ? { 'If-Match': '*' } : {}) =>
     api.request(`${path}?${api.query(params)}`, { method: 'PUT', body, headers: { 'Content-Type': type, ...condition } });
 
-  if ($('unhook').checked) {
+  if (isNew) {
+    await put(given, { 'If-None-Match': '*' });
+  } else if (unhook) {
     if (!ttl && seen?.deadline) throw new Error('give a TTL too, since the server cannot remove a webhook and keep the deadline');
     await put({ ...given, ttl: ttl || '0' });
-  } else if (opened?.version && body === opened.bytes && (ttl || !(given.on_timeout || given.on_kickout))) {
+  } else if (version && isKept && (ttl || !(hooks.on_timeout || hooks.on_kickout))) {
     if (!ttl) return 'Nothing was changed in';
     await patch({ ...given, if_version: '' }); // which leaves the value and its version, and so any lease
   } else if (!ttl) {
@@ -145,7 +144,7 @@ export async function save(namespace) {
     return `${done} ${key}`;
   }
   const [object] = (await api.find(namespace, target())).objects;
-  if (opened) opened.version = object?.version;
+  if (opened) opened.stored.version = object?.version;
   if (object) throw new Error(`${key} has been given another value meanwhile. Put again to replace it`);
   for (const [id, field] of Object.entries(hookFields)) $(id).value ||= $('unhook').checked ? '' : webhookOf(seen, field);
   $('unhook').checked = false;

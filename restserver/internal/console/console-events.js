@@ -1,6 +1,8 @@
 // The list of events, newest first.
 
-import { $, keyOf, number, previewOf, setText, showRows, timeOfDay } from './console-view.js';
+import { $, isAimedAt, setText, showRows } from './console-dom.js';
+import { previewOf } from './console-values.js';
+import { keyOf, number, timeOfDay } from './console-view.js';
 
 export const eventsShown = 20;
 
@@ -33,10 +35,12 @@ export class Events {
   }
 
   draw(now) {
-    showRows($('events'), 'event-row', this.#paused?.rows ?? this.#rows, (row) => ({
+    const isPointedAt = [...$('events').children].some(isAimedAt); // new events come in at the top, and would move that row
+    const rows = isPointedAt ? [...$('events').children].map((row) => row.thing) : this.#paused?.rows ?? this.#rows;
+    showRows($('events'), 'event-row', rows, (row) => ({
       key: row.key, what: [[row.type, row.hook].join(' ').trim(), when(row, now)].filter(Boolean).join(', '), value: row.value, error: row.error,
     }));
     setText($('pause'), this.#paused ? 'Resume' : 'Pause');
-    setText($('paused'), this.#paused ? `Paused, with ${number(this.#heard - this.#paused.heard)} more since.` : '');
+    setText($('paused'), this.#paused ? `Paused, with ${number(this.#heard - this.#paused.heard)} more since.` : isPointedAt ? 'Held while you point at it.' : '');
   }
 }

@@ -1,11 +1,8 @@
-// What the page shows of the items, and what its other parts share. All that comes from the server goes in as textContent.
+// What the page shows of the items, and the words that its other parts share.
 // What could not be read is undefined, and is shown as unknown rather than as empty.
 
-export const $ = (id) => document.getElementById(id);
-
-export function setText(element, text) {
-  if (element.textContent !== text) element.textContent = text; // or a selection would be lost
-}
+import { $, keepStill, setText, showRows } from './console-dom.js';
+import { largestShown, previewBytes, textOf } from './console-values.js';
 
 export const unknown = 'Not loaded.';
 
@@ -22,27 +19,6 @@ export function hooksOf({ onTimeout, onKickout }) {
   return [onTimeout && `${hookName(onTimeout)} on timeout`, onKickout && `${hookName(onKickout)} on kickout`].filter(Boolean).join(', ');
 }
 
-// showRows keeps the element of a row that stays, and with it the focus.
-export function showRows(list, template, things, fieldsOf) {
-  const wanted = new Set(things.map((thing) => thing.id));
-  const kept = new Map();
-  const focused = list.contains(document.activeElement) ? document.activeElement : null;
-  for (const row of [...list.children]) {
-    if (wanted.has(row.thing.id)) kept.set(row.thing.id, row);
-    else row.remove();
-  }
-  things.forEach((thing, i) => {
-    const row = kept.get(thing.id) ?? $(template).content.firstElementChild.cloneNode(true);
-    row.thing = thing;
-    for (const [field, text] of Object.entries(fieldsOf(thing))) setText(row.querySelector(`[data-field=${field}]`), text);
-    for (const button of row.querySelectorAll('.actions button')) button.ariaLabel = `${button.dataset.action} ${keyOf(thing)}`;
-    if (list.children[i] !== row) list.insertBefore(row, list.children[i]);
-  });
-  if (focused && focused !== document.activeElement) {
-    (focused.isConnected ? focused : list.closest('section').querySelector('h2')).focus({ preventScroll: true });
-  }
-}
-
 const connections = {
   connecting: 'Connecting…', connected: 'Connected', partial: 'Connected, but some requests fail. Retrying…',
   waiting: 'Waiting for the server…', lost: 'Not connected. Retrying…', signedOut: 'Not signed in',
@@ -51,6 +27,20 @@ const connections = {
 export function showConnection(state) {
   $('connection').className = state;
   setText($('connection'), connections[state]);
+}
+
+let outcomeTimer;
+
+// showOutcome says how an action went. An error stays, and one that comes from the form stands below it, where it covers nothing.
+export function showOutcome(text = '', { isError = false, inForm = false } = {}) {
+  clearTimeout(outcomeTimer);
+  keepStill(() => {
+    $('outcome').className = isError ? 'error' : '';
+    $('notice').className = isError && inForm ? 'in-form' : '';
+    setText($('outcome'), text);
+  });
+  if (isError) $('notice').scrollIntoView({ block: 'nearest' });
+  else if (text) outcomeTimer = setTimeout(showOutcome, 4000);
 }
 
 export function showCount(info) {
@@ -103,8 +93,6 @@ export function timeOfDay(time, now) {
   return (new Date(time).toDateString() === new Date(now).toDateString() ? timeFormat : dateFormat).format(time);
 }
 
-const previewBytes = 256;
-
 function countOf({ objects, whole, limit }, shown) {
   if (objects.length > limit) return `The first ${number(shown)}, in the order in which they fall due.`;
   return whole ? `${number(shown)} found.` : `${number(shown)} found so far. Not all keys have been searched.`;
@@ -116,8 +104,10 @@ export function showObjects(listing, exact, prefix) {
   const others = listing?.objects.slice(0, listing.limit).filter((object) => object.id !== match?.id) ?? [];
   const shown = match ? [match, ...others] : others;
   const now = performance.now() + (listing ?? exact)?.skew;
-  showRows($('objects'), 'object-row', shown, (object) => ({
-    key: keyOf(object), left: object.due > now ? timeLeft(object.due - now) : 'checking…',
+  if (listing && listing.prefix !== $('objects').prefixShown) $('objects').replaceChildren(); // no row stands through a new search
+  $('objects').prefixShown = listing?.prefix ?? $('objects').prefixShown;
+  showRows($('objects'), 'object-row', shown, (object, isGone) => ({
+    key: keyOf(object), left: isGone ? 'not listed' : object.due > now ? timeLeft(object.due - now) : 'checking…',
     value: object.preview + (object.bytes > previewBytes ? '…' : ''), hooks: hooksOf(object),
   }));
   for (const row of $('objects').children) row.classList.toggle('exact', row.thing === match);
@@ -126,24 +116,14 @@ export function showObjects(listing, exact, prefix) {
   $('more').hidden = !listing || (listing.whole && listing.objects.length <= listing.limit);
 }
 
-// textOf takes an event or a delivery, as do the two functions below.
-const textOf = ({ value }) => (typeof value === 'string' ? value : JSON.stringify(value) ?? '');
-
-export const previewOf = (event) => (event.valueBase64 ? '(binary)' : [...textOf(event).slice(0, previewBytes)].join(''));
-
-export function bytesOf(event) {
-  return event.valueBase64 ? Uint8Array.from(atob(event.valueBase64), (byte) => byte.charCodeAt(0)) : new TextEncoder().encode(textOf(event));
-}
-
 export function showValue(object, bytes) {
-  const shown = bytes.slice(0, 100_000);
-  let text;
-  try {
-    text = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(shown, { stream: shown.length < bytes.length });
-  } catch {
-    text = `In hex: ${Array.from(shown, (byte) => byte.toString(16).padStart(2, '0')).join(' ')}`;
-  }
+  const shown = bytes.slice(0, largestShown);
+  const isCut = shown.length < bytes.length;
   setText($('viewer-key'), `${keyOf(object)} (${object.contentType}, ${number(bytes.length)} bytes)`);
-  setText($('viewer-value'), shown.length < bytes.length ? `${text}…` : text);
+  setText($('viewer-value'), textOf(shown, isCut) ?? `In hex: ${Array.from(shown, (byte) => byte.toString(16).padStart(2, '0')).join(' ')}`);
+  setText($('viewer-note'), isCut ? `These are the first ${number(shown.length)} bytes. The download has them all.` : '');
+  URL.revokeObjectURL($('download').href);
+  // With its own type, a value that is opened in a tab could run as a page of this server.
+  Object.assign($('download'), { href: URL.createObjectURL(new Blob([bytes], { type: 'application/octet-stream' })), download: keyOf(object) });
   $('viewer').showModal();
 }

@@ -11,7 +11,8 @@ var files embed.FS
 
 // Names is what is served under /manage/. They have no slash, which would make them a namespace's routes.
 var Names = []string{
-	"console", "console.css", "console.js", "console-api.js", "console-deliveries.js", "console-edit.js", "console-events.js", "console-view.js",
+	"console", "console.css", "console.js", "console-api.js", "console-actions.js", "console-deliveries.js",
+	"console-dom.js", "console-edit.js", "console-events.js", "console-values.js", "console-view.js",
 }
 
 // Policy lets the page load only its own files, and call only its own server. Trusted types

@@ -1,12 +1,13 @@
 // The page's state, and what keeps it current.
 
+import { actions } from './console-actions.js';
 import * as api from './console-api.js';
-import { Deliveries } from './console-deliveries.js';
+import { Deliveries, drawFailing, readFailing } from './console-deliveries.js';
+import { $, keepStill, setText } from './console-dom.js';
 import * as edit from './console-edit.js';
 import { Events, eventsShown } from './console-events.js';
 import * as view from './console-view.js';
 
-const { $, setText } = view;
 const rowsShown = 20;
 const period = 2000; // between refreshes, and between tries while the server is away
 const patience = 5000; // after which the page says that it is waiting
@@ -30,20 +31,25 @@ function report(error) {
     $('token').focus();
     view.showConnection('signedOut');
   }
-  setText($('problem'), error ? `Cannot read from the server: ${error.message}` : '');
+  keepStill(() => setText($('problem'), error ? `Cannot read from the server: ${error.message}` : ''));
 }
 
 const storeTime = ({ sample }) => (sample ? performance.now() + sample.skew : Date.now());
 
-function draw() {
-  if (!state) return;
+const draw = () => state && keepStill(() => {
   const isWaiting = state.connection !== 'lost' && performance.now() - state.askedAt > patience;
+  const now = storeTime(state);
   view.showConnection(isWaiting ? 'waiting' : state.connection);
+  view.showCount(state.info);
   view.showChart(state.sample, state.soonest, state.info?.size);
   view.showObjects(state.matching, state.exact, $('prefix').value);
-  state.events.draw(storeTime(state));
+  state.failed.draw(state.totals, now);
+  drawFailing(state.failing, now);
+  $('trouble').hidden = !document.querySelector('.trouble:not([hidden]) .rows > :not(.gone)');
+  state.pending.draw(state.totals, now);
+  state.events.draw(now);
   edit.draw();
-}
+});
 
 // refresh leaves it to a later call if one has begun meanwhile.
 async function refresh(s) {
@@ -52,22 +58,27 @@ async function refresh(s) {
   const prefix = $('prefix').value;
   s.askedAt ??= performance.now();
   const soonest = api.dueFirst(namespace, '', rowsShown, prefix ? 1 : effort);
+  const counted = api.get(api.manage(namespace, 'deliveries/totals')).then(({ totals }) => totals);
+  const retrying = counted.then((totals) => readFailing(namespace, totals));
   const results = await Promise.allSettled([
     api.get(api.manage(namespace, 'info')), api.sample(namespace), soonest,
     prefix ? api.dueFirst(namespace, prefix, rowsShown, effort) : soonest, prefix ? api.find(namespace, { key: prefix }) : undefined,
-    s.failed.read(namespace), s.pending.read(namespace), api.get(api.manage(namespace, 'deliveries/totals')), edit.lookUp(namespace),
+    counted, retrying, retrying.catch(() => {}).then(() => s.failed.read(namespace)), // in this order, one that is given up meanwhile is not missed
+    s.pending.read(namespace), edit.lookUp(namespace),
   ]);
   if (s !== state || turn !== s.turn) return;
-  const [info, sample, first, matching, exact, failed, pending, counted] = results.map((result) => result.value);
+  // Failures that cannot be read just now have not gone away.
+  const [info, sample, first, matching, exact, totals = [], failing = s.failing, failed, pending] = results.map((result) => result.value);
   const error = results.find((result) => result.reason)?.reason;
   const connection = !error ? 'connected' : results.some((result) => result.value) ? 'partial' : 'lost';
   if (s.connection === 'lost' && connection !== 'lost') s.stream?.abort(); // it may have died without a sign
-  Object.assign(s, { info, sample, soonest: first, matching, exact, connection, askedAt: undefined });
-  view.showCount(info);
-  s.failed.show(failed, counted?.totals, storeTime(s));
-  s.pending.show(pending, counted?.totals, storeTime(s));
+  if (!error && ['lost', 'partial'].includes(s.connection) && $('outcome').matches('.error')) view.showOutcome();
+  Object.assign(s, { info, sample, soonest: first, matching, exact, totals, failing, connection, askedAt: undefined });
+  s.failed.take(failed);
+  s.pending.take(pending);
   draw();
   report(error);
+  if (error?.code === 'no_namespace') start();
 }
 
 // keepRefreshing waits longer after two slow refreshes in a row, so that they stay a small share of the server's work.
@@ -102,13 +113,15 @@ function run() {
   keepListening(state, running.signal);
 }
 
+const hashOf = (namespace) => `#${encodeURIComponent(namespace)}`;
+
 function show(namespace) {
-  state = { namespace, effort: 1, turn: 0, connection: 'connecting', events: new Events(), failed: new Deliveries('failed'), pending: new Deliveries('pending') };
-  history.replaceState(null, '', `#${encodeURIComponent(namespace)}`);
-  $('failed').hidden = true;
-  view.showCount();
-  state.failed.show();
-  state.pending.show();
+  state = {
+    namespace, effort: 1, turn: 0, connection: 'connecting', events: new Events(),
+    totals: [], failing: [], failed: new Deliveries('failed'), pending: new Deliveries('pending'),
+  };
+  history.replaceState(null, '', hashOf(namespace));
+  for (const list of document.querySelectorAll('.rows')) list.replaceChildren();
   edit.reset();
   draw();
   run();
@@ -116,14 +129,17 @@ function show(namespace) {
 
 let starts = 0;
 
-// start tries until the server answers or asks for a token, or until it is called again.
+// start shows the namespace that the URL names. It tries until the server answers or asks for a token, or until it is called again.
 async function start() {
   for (const mine = ++starts; mine === starts; await pause(period)) {
     const signingIn = !$('login').hidden;
     try {
       const { namespaces, initial } = await api.get('manage/namespaces');
       $('namespace').replaceChildren(...namespaces.map((name) => new Option(name)));
-      $('namespace').value = namespaces.find((name) => `#${encodeURIComponent(name)}` === location.hash) ?? initial;
+      const named = namespaces.find((name) => hashOf(name) === location.hash);
+      $('namespace').value = named ?? initial;
+      if (named && named === state?.namespace) return;
+      view.showOutcome(named || !location.hash ? '' : `The server has no namespace ${location.hash.slice(1)}, so this is ${initial}.`, { isError: true });
       $('login').hidden = true;
       $('picker').hidden = document.querySelector('main').hidden = false;
       if (signingIn) $('namespace').focus();
@@ -140,72 +156,39 @@ async function start() {
   }
 }
 
-let outcomeTimer;
-
-// act runs what the user asked for, and says how it went. A failure stays until the next.
-async function act(work) {
+// act runs what the user asked for, and says how it went. Until then its owner, the form or a button, takes no other action.
+async function act(owner, action, ...args) {
+  if (owner.ariaBusy) return;
   const s = state;
-  let failure;
-  const outcome = await Promise.resolve(s.namespace).then(work).catch((error) => { failure = error; });
-  clearTimeout(outcomeTimer);
-  $('outcome').className = failure ? 'error' : '';
-  setText($('outcome'), failure ? `Failed: ${failure.message}` : outcome ?? '');
-  if (!failure) outcomeTimer = setTimeout(() => setText($('outcome'), ''), 4000);
+  owner.ariaBusy = 'true';
+  draw();
+  try {
+    view.showOutcome(await action(s, ...args));
+  } catch (error) {
+    view.showOutcome(`Failed: ${error.message}`, { isError: true, inForm: action === actions.Put });
+  }
+  owner.ariaBusy = null;
+  draw();
   await refresh(s);
 }
 
-const deliveryPath = (namespace, delivery) => api.manage(namespace, `deliveries/${encodeURIComponent(delivery.id)}`);
-
-// actions are named by a button's data-action. Each gets the namespace, the thing in the
-// button's row, and the list of deliveries that the button is in.
-const actions = {
-  async View(namespace, object) {
-    view.showValue(object, (await api.read(namespace, object)).bytes);
-  },
-  Edit: edit.open,
-  Cancel: edit.reset,
-  async Touch(namespace, object) {
-    await api.request(api.objectPath(namespace, object), { method: 'PATCH' });
-    return `Restarted the TTL of ${view.keyOf(object)}`;
-  },
-  async Delete(namespace, object) {
-    if (!confirm(`Delete ${view.keyOf(object)}? It will not time out.`)) return '';
-    await api.request(api.objectPath(namespace, object), { method: 'DELETE' });
-    return `Deleted ${view.keyOf(object)}`;
-  },
-  More() {
-    state.effort *= 3;
-  },
-  Pause: () => state.events.togglePause(),
-  Value: (_, delivery) => view.showValue(delivery, view.bytesOf(delivery)),
-  async Retry(namespace, delivery) {
-    await api.request(`${deliveryPath(namespace, delivery)}/retry`, { method: 'POST' });
-    return `Retrying ${view.keyOf(delivery)}`;
-  },
-  async RetryAll(namespace, _, { hook }) {
-    if (!confirm(`Send every failed delivery${hook && ` to ${hook}`} again?`)) return '';
-    const response = await api.request(`${api.manage(namespace, 'deliveries/retry')}?${api.query({ hook })}`, { method: 'POST' });
-    return `Retrying ${view.number((await response.json()).retried)}`;
-  },
-  async Discard(namespace, delivery) {
-    if (!confirm(`Discard the ${delivery.type} of ${view.keyOf(delivery)}? It will never be sent to ${view.hookName(delivery.hook)} again.`)) return '';
-    await api.request(deliveryPath(namespace, delivery), { method: 'DELETE' });
-    return `Discarded the ${delivery.type} of ${view.keyOf(delivery)}`;
-  },
-  Choose: (_, total, deliveries) => deliveries.choose(total.id),
-  Back: (_, __, deliveries) => deliveries.back(),
-  Forward: (_, __, deliveries) => deliveries.forward(),
-};
-
-document.addEventListener('click', ({ target }) => {
-  const action = actions[target.dataset.action];
-  if (action) act((namespace) => action(namespace, target.closest('li')?.thing, state[target.closest('section').id]));
+document.addEventListener('click', (event) => {
+  const button = event.target.closest('main button');
+  if (!button) return;
+  const isSecondClick = event.detail > 1 && !button.closest('[data-part=pager]');
+  const action = actions[button.dataset.action];
+  if (isSecondClick || button.ariaDisabled === 'true') event.preventDefault();
+  else if (action) act(action === actions.Edit ? $('put') : button.form ?? button, action, button.closest('li')?.thing, state[button.closest('section').id]);
 });
+document.addEventListener('keydown', (event) => event.repeat && event.key === 'Enter' && event.target !== $('value') && event.preventDefault());
 document.addEventListener('visibilitychange', run);
+window.addEventListener('hashchange', start);
 $('put').addEventListener('submit', (event) => {
   event.preventDefault();
-  act(edit.save);
+  act($('put'), actions.Put);
 });
+$('put').addEventListener('focusin', () => $('outcome').matches('.error') && keepStill(() => $('notice').classList.add('in-form')));
+$('value').addEventListener('input', edit.valueChanged);
 $('login').addEventListener('submit', (event) => {
   event.preventDefault();
   const token = $('token').value.trim();

@@ -32,6 +32,10 @@ func listDeliveries(x *exchange) error {
 	if err != nil {
 		return err
 	}
+	inBase64, err := boolParam(query, "base64")
+	if err != nil {
+		return err
+	}
 	page, next, err := x.ns.Store.Deliveries(x.r.Context(), store.Query{
 		Failed: state == "failed", Hook: hook, Cursor: cursor, Limit: limit, Values: true,
 	})
@@ -43,7 +47,7 @@ func listDeliveries(x *exchange) error {
 		if i > 0 {
 			body = append(body, ',')
 		}
-		body = append(body, wire.Delivery(x.ns.Name, d, state)...)
+		body = append(body, wire.Delivery(x.ns.Name, d, state, inBase64)...)
 	}
 	x.send(http.StatusOK, jsonType, fmt.Appendf(body, `],"next":%q}`, cursorText(next)))
 	return nil

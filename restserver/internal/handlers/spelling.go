@@ -33,7 +33,7 @@ func spellingsOf(names ...string) spellings {
 
 var (
 	parameters = spellingsOf("ttl", "keep_deadline", "on_timeout", "on_kickout", "if_version", "pop",
-		"type", "prefix", "last_event_id", "state", "limit", "cursor", "preview", "order", "key", "recent", "with_time", "hook")
+		"type", "prefix", "last_event_id", "state", "limit", "cursor", "preview", "order", "key", "recent", "with_time", "hook", "base64")
 	touchFields  = spellingsOf("ttl", "on_timeout", "on_kickout", "if_version")
 	smittyFields = spellingsOf("value", "expire", "expiration")
 )

@@ -12,7 +12,9 @@ import (
 )
 
 // Event returns an event as one line of JSON.
-func Event(namespace string, e *events.Event) []byte { return append(openEvent(namespace, e), '}') }
+func Event(namespace string, e *events.Event) []byte {
+	return append(openEvent(namespace, e, false), '}')
+}
 
 // EventEnd returns what takes the place of an event's closing brace, to add "time".
 func EventEnd(e *events.Event) []byte {
@@ -23,12 +25,12 @@ func EventEnd(e *events.Event) []byte {
 }
 
 // openEvent leaves the object open for more fields.
-func openEvent(namespace string, e *events.Event) []byte {
+func openEvent(namespace string, e *events.Event, inBase64 bool) []byte {
 	out := make([]byte, 0, len(e.Data)+len(e.Key)+200)
 	out = AppendString(append(out, `{"type":`...), e.Type)
 	out = AppendString(append(out, `,"namespace":`...), namespace)
 	out = appendKey(append(out, ','), e.Key)
-	if value, err := Embed(e.Data, e.ContentType); err == nil {
+	if value, err := Embed(e.Data, e.ContentType); err == nil && !inBase64 {
 		out = value.Append(append(out, `,"value":`...))
 	} else {
 		out = appendBase64(append(out, `,"valueBase64":`...), e.Data)
@@ -44,12 +46,13 @@ func openEvent(namespace string, e *events.Event) []byte {
 
 // Webhook returns the body of a delivery: the event, with "final".
 func Webhook(namespace string, e *events.Event, final bool) []byte {
-	return append(strconv.AppendBool(append(openEvent(namespace, e), `,"final":`...), final), '}')
+	return append(strconv.AppendBool(append(openEvent(namespace, e, false), `,"final":`...), final), '}')
 }
 
-// Delivery returns a delivery as it is listed: its body, with how it stands.
-func Delivery(namespace string, d store.Delivery, state string) []byte {
-	out := strconv.AppendBool(append(openEvent(namespace, d.Event), `,"final":`...), d.Final)
+// Delivery returns a delivery as it is listed: its body, with how it stands. inBase64 is for the value's very
+// bytes, since JSON loses its line breaks when it is embedded.
+func Delivery(namespace string, d store.Delivery, state string, inBase64 bool) []byte {
+	out := strconv.AppendBool(append(openEvent(namespace, d.Event, inBase64), `,"final":`...), d.Final)
 	out = AppendString(append(out, `,"id":`...), d.ID)
 	out = AppendString(append(out, `,"hook":`...), d.Hook)
 	out = AppendString(append(out, `,"state":`...), state)
