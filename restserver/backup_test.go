@@ -229,6 +229,27 @@ func TestOfRESTCachesOwnBackupsOnlyTheLatestIsEverLoaded(t *testing.T) {
 	}
 }
 
+func TestOfAUsersFileAndRESTCachesLatestTheNewerHasTheLastWord(t *testing.T) {
+	for user, changed := range map[string]time.Time{`["2"]`: time.Unix(0, 0), `["seed"]`: time.Unix(2, 0)} {
+		opts, dir := withBackups(t)
+		fromRESTCache(t, dir)
+		write(t, dir, "seed.rc.bak", []byte(`{"user":"seed"}`))
+		require.NoError(t, os.Chtimes(filepath.Join(dir, "seed.rc.bak"), time.Time{}, changed))
+		newRig(t, opts).command("/get?user", user)
+	}
+}
+
+func TestIfRESTCachesLatestBackupCannotBeOpenedNoOlderOneIsLoaded(t *testing.T) {
+	opts, dir := withBackups(t)
+	elsewhere := t.TempDir()
+	fromRESTCache(t, elsewhere)
+	write(t, dir, olderOfRESTCache, read(t, elsewhere, olderOfRESTCache))
+	require.NoError(t, os.Symlink(filepath.Join(elsewhere, latestOfRESTCache), filepath.Join(dir, latestOfRESTCache)))
+	r := newRig(t, opts)
+	r.command("/keys", "[]")
+	assert.Regexp(t, "level=ERROR .*"+latestOfRESTCache, r.logged())
+}
+
 func TestAJournalRemembersWhichOfRESTCachesBackupsWasTheLatest(t *testing.T) {
 	opts, dir := withBoth(t)
 	fromRESTCache(t, dir)

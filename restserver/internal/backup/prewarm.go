@@ -28,10 +28,11 @@ func dateOf(name string) string {
 // again would bring back deleted keys. So would loading any but the latest of RESTCache's own, as each is a full backup.
 func (m *Manager) prewarm(to *state.Snapshot, newest File) (loaded []string, amended bool) {
 	files, _ := m.scan(isPrewarm)
-	slices.SortFunc(files, func(a, b File) int { return cmp.Or(cmp.Compare(dateOf(b.Name), dateOf(a.Name)), byAge(a, b)) })
+	slices.SortFunc(files, func(a, b File) int { return cmp.Compare(dateOf(b.Name), dateOf(a.Name)) })
 	m.prewarmed = map[string]string{}
 	latest := m.latestLoaded(to)
 	var passedOver []string
+	fresh := map[string]*state.Snapshot{} // by name
 	for _, f := range files {
 		if date := dateOf(f.Name); date != "" && date < latest {
 			passedOver = append(passedOver, f.Name)
@@ -45,15 +46,24 @@ func (m *Manager) prewarm(to *state.Snapshot, newest File) (loaded []string, ame
 		inBackup, inJournal := same && newest.Name >= strings.TrimSpace(first) && newest.Name != "", to.Sources[f.Name] == hash
 		if !inBackup && !inJournal {
 			file, readErr := m.read(f.Name)
+			if err != nil { // it may be whole, and be loaded at a later start
+				latest = max(latest, dateOf(f.Name))
+			}
 			if err = cmp.Or(err, readErr); err != nil {
 				m.Logger.Error("PRE-WARM FILE IS DAMAGED, and was not loaded", "file", m.path(f.Name), "error", err)
 				continue
 			}
-			to.Items, loaded = append(to.Items, file.Items...), append(loaded, m.path(f.Name))
+			fresh[f.Name] = file
 		}
 		to.Sources[f.Name], amended, latest = hash, amended || !inJournal, max(latest, dateOf(f.Name))
 		if !inBackup {
 			m.prewarmed[f.Name] = hash
+		}
+	}
+	slices.SortFunc(files, byAge) // of two with the same key, the newer wins
+	for _, f := range files {
+		if file := fresh[f.Name]; file != nil {
+			to.Items, loaded = append(to.Items, file.Items...), append(loaded, m.path(f.Name))
 		}
 	}
 	if passedOver != nil {
