@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/go-rod/rod/lib/input"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -37,7 +38,8 @@ func (r *rig) put(outcome string, fields ...string) {
 		r.MustElement(fields[i]).MustSelectAllText().MustInput(fields[i+1])
 	}
 	r.MustEval(`() => { document.getElementById('outcome').textContent = ''; }`)
-	r.click("#put button")
+	r.Mouse.MustMoveTo(0, 0)                      // off any row
+	r.MustElement("#store").MustType(input.Enter) // a click could miss, as the form grows when it learns of the key
 	r.await("#outcome", outcome)
 }
 
@@ -98,13 +100,23 @@ func TestEachLineKeepsItsEndWhileOthersAreAddedAndRemoved(t *testing.T) {
 	replace(12, 15, "D") // in place of c, its line break, and d
 	r.put("Stored")
 	assert.Equal(t, "first\r\na\r\n\nb\r\n\r\nD\re", r.call("GET", "/object/k", "").Body.String())
+
+	r.call("PUT", "/object/k", "a\r\nb")
+	r.edit()
+	replace(0, 3, "x")
+	replace(1, 1, "\ny")
+	r.put("Stored")
+	assert.Equal(t, "x\r\ny", r.call("GET", "/object/k", "").Body.String())
 }
 
 func TestADoubleClickOnPutStoresOnceAndDoesNotPassAWarning(t *testing.T) {
 	r, _ := withOrder(t)
 	r.edit()
 	r.call("PUT", "/object/order?keep_deadline", "7")
-	r.put("another value meanwhile", "#value", "2")
+	r.await("#current", "Falls due")
+	r.MustElement("#value").MustSelectAllText().MustInput("2")
+	r.MustElement("#store").MustType(input.Enter, input.Enter)
+	r.await("#outcome", "another value meanwhile")
 	r.MustElement("#store").MustHover()
 	r.clickHere(2)
 	assert.Equal(t, "Put", r.text("#store"))
@@ -182,7 +194,7 @@ func TestEditKeepsBytesAndTypesThatTheFormCannotShow(t *testing.T) {
 		{key: "%FF", shown: `\(base64\)`, value: "\xfe\x00", want: "\xfe\x00"},
 		{key: "long", shown: "long", value: strings.Repeat("x", 100_001), want: strings.Repeat("x", 100_001)},
 		{key: "mixed", shown: "mixed", value: "\ufeffa\r\nb\nc\r", want: "\ufeffa\r\nb\nc\r"},
-		{key: "edited", shown: "edited", value: "a\r\nb\nc\rd", typed: "a\nB\nc\nd", want: "a\r\nB\nc\rd"},
+		{key: "edited", shown: "edited", value: "a\r\nb\nc\rd", typed: "A\nb\nc\nd\ne", want: "A\r\nb\nc\rd\re"},
 		{key: "windows", shown: "windows", value: "a\r\nb", typed: "a\nc", want: "a\r\nc"},
 	} {
 		r.call("PUT", "/object/"+c.key, c.value, "Content-Type", "text/csv")

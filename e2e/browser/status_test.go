@@ -20,7 +20,9 @@ func TestAnErrorCoversNoFieldAndGoesWhenDismissedOrReconnected(t *testing.T) {
 	r := newRig(t, restserver.Options{})
 	r.MustSetViewport(360, 640, 1, false)
 	r.await("#connection", "^Connected$")
-	r.put("Failed: ttl", "#key", "k", "#ttl", "soon")
+	r.MustElement("#key").MustInput("k")
+	r.await("#current", "A new item")
+	r.put("Failed: ttl", "#ttl", "soon")
 	for _, selector := range []string{"#outcome", "#store", "#kickout-hook", "#hook", "#value"} {
 		assert.True(t, r.isUncovered(selector), selector)
 	}

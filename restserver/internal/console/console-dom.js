@@ -6,10 +6,12 @@ export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text; // or a selection would be lost
 }
 
-const pointedAt = '.rows > li:hover';
-const focused = '.rows > li:has(:focus-visible)';
+let isTouched = false; // a touch screen goes on hovering over whatever was tapped last
+document.addEventListener('pointerover', ({ pointerType }) => { isTouched = pointerType === 'touch'; });
 
-export const isAimedAt = (row) => row.matches(`${pointedAt}, ${focused}`);
+const isPointedAt = (row) => !isTouched && row.matches('.rows > :hover');
+
+export const isAimedAt = (row) => isPointedAt(row) || row.matches('.rows > :has(:focus-visible)');
 
 // showRows keeps the element of a row that stays, and with it the focus. A row that is aimed at keeps its
 // place, as do those above it, even if they are no longer among the things. Such a row is marked as gone.
@@ -39,7 +41,8 @@ export function showRows(list, template, things, fieldsOf) {
 // keepStill makes a change, and scrolls by as much as that has moved the row that is aimed at. Where the
 // page ends too soon for that, it gets blank space until no row is aimed at.
 export function keepStill(change) {
-  const row = document.querySelector(pointedAt) ?? document.querySelector(focused);
+  const rows = [...document.querySelectorAll('.rows > li')];
+  const row = rows.find(isPointedAt) ?? rows.find(isAimedAt);
   const before = row?.getBoundingClientRect();
   change();
   const main = document.querySelector('main');

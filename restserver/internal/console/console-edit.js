@@ -143,6 +143,7 @@ export async function save(namespace) {
     reset();
     return `${done} ${key}`;
   }
+  await new Promise((resolve) => { setTimeout(resolve, 500); }); // or the second of two quick presses would go ahead unwarned
   const [object] = (await api.find(namespace, target())).objects;
   if (opened) opened.stored.version = object?.version;
   if (object) throw new Error(`${key} has been given another value meanwhile. Put again to replace it`);

@@ -33,27 +33,31 @@ export function isJSON(text) {
 
 // LineEnds remembers how each line of a text ended, since a text field turns \r\n and \r into \n.
 export class LineEnds {
-  #lines;
-  #ends;
+  #lines; // each with its text and its end. The last has the end that it would get
+  #original; // the ends at first, by the text of their lines
 
   constructor(text) {
-    this.#lines = text.split(/\r\n|\r|\n/);
-    this.#ends = text.match(/\r\n|\r|\n/g) ?? [];
+    const ends = text.match(/\r\n|\r|\n/g) ?? ['\n'];
+    this.#lines = text.split(/\r\n|\r|\n/).map((line, i) => ({ line, end: ends[i] ?? ends.at(-1) }));
+    this.#original = new Map(this.#lines.map(({ line, end }) => [line, end]));
   }
 
-  // follow takes the field's text after each change. A new line ends as its neighbour does.
+  // follow takes the field's text after each change. A line that is pasted back gets its own end, and any other that of the line in its place.
   follow(text) {
-    const lines = text.split('\n');
-    const differing = lines.findIndex((line, i) => line !== this.#lines[i]);
-    const at = Math.min(differing < 0 ? Infinity : differing, lines.length - 1, this.#ends.length);
-    const added = lines.length - this.#lines.length;
-    const fresh = Array(Math.max(added, 0)).fill(this.#ends[at] ?? this.#ends.at(-1) ?? '\n');
-    this.#ends = [...this.#ends.slice(0, at), ...fresh, ...this.#ends.slice(at + Math.max(-added, 0))];
-    this.#lines = lines;
+    const [old, lines] = [this.#lines, text.split('\n')];
+    const most = Math.min(old.length, lines.length);
+    let [head, tail] = [0, 0]; // lines that are as they were
+    while (head < most && old[head].line === lines[head]) head++;
+    while (head + tail < most && old.at(-1 - tail).line === lines.at(-1 - tail)) tail++;
+    const changed = lines.slice(head, lines.length - tail).map((line, i) => {
+      const replaced = old[head + Math.max(i + old.length - lines.length, 0)] ?? old.at(-1);
+      return { line, end: this.#original.get(line) ?? replaced.end };
+    });
+    this.#lines = [...old.slice(0, head), ...changed, ...old.slice(old.length - tail)];
   }
 
   restore(text) {
     this.follow(text);
-    return this.#lines.map((line, i) => line + (this.#ends[i] ?? '')).join('');
+    return this.#lines.flatMap(({ line, end }) => [line, end]).slice(0, -1).join('');
   }
 }

@@ -167,9 +167,10 @@ async function act(owner, action, ...args) {
   } catch (error) {
     view.showOutcome(`Failed: ${error.message}`, { isError: true, inForm: action === actions.Put });
   }
+  const refreshed = refresh(s);
+  if (owner.closest('.actions')) await refreshed; // until then its row is as it was before
   owner.ariaBusy = null;
   draw();
-  await refresh(s);
 }
 
 document.addEventListener('click', (event) => {
