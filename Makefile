@@ -72,7 +72,7 @@ bench:
 
 # Needs wrk, redis-server and webdis. As in: make bench-server ONLY=Backup
 bench-server:
-	cd bench && go test ./server -run '^$$' -bench '$(or $(ONLY),.)' -benchtime 1x -timeout 30m
+	cd bench && go test ./server -run '^$$' -bench '$(or $(ONLY),.)' -benchtime 1x -timeout 60m
 
 # Needs redis-server, and for ONLY=Queues Postgres.
 bench-durable:

@@ -154,8 +154,10 @@ func killPrograms(p *place, programs ...string) {
 	checkRecord(p.T, string(text))
 	if p.redis != nil {
 		openIn(p, Options[int]{})
-		p.pass(0) // for a poll, which clears up after an earlier release
-		assert.Empty(p, p.redis.Leftovers(p))
+		testproc.Eventually(p, func() bool {
+			p.pass(sec) // for a poll, each of which clears up a part of what an earlier release has left
+			return len(p.redis.Leftovers(p)) == 0
+		})
 	}
 }
 

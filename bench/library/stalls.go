@@ -62,7 +62,7 @@ func oldDeadlines(s policies.Strategy) time.Duration {
 	keys := million()
 	c := must(cacher.New(cacher.Options[string, value]{Max: len(keys), MaxStrategy: s, Sliding: true, Interval: time.Minute}))
 	defer c.Close()
-	due := time.Now().Add(4 * time.Second)
+	due := time.Now().Add(10 * time.Second) // long enough for a slow machine to fill and slide them
 	for _, key := range keys {
 		check(c.Set(key, value{}, time.Until(due)))
 	}
