@@ -12,9 +12,9 @@ const secret = process.env.CACHER_WEBHOOK_SECRET?.trim();
 
 // decide does the work, and returns the verdict. {} lets the item go, { keep } gives it more time for once,
 // and { ttl } also makes that its TTL for later heartbeats.
-function decide({ key, value, final }) {
+function decide({ type, key, value, final }) {
   if (final) { // the key has been written or removed since, and a verdict would be ignored
-    console.log(`${key} was late, but is back or has signed off`);
+    console.log(type === 'kickout' ? `${key} was evicted` : `${key} was late, but is back or has signed off`);
     return {};
   }
   const busyFor = typeof value?.busyUntil === 'number' ? value.busyUntil - Date.now() / 1000 : 0;

@@ -28,7 +28,8 @@ def decide(event):
     """
     key, value = event.get("key"), event.get("value")
     if event.get("final"):  # the key has been written or removed since, and a verdict would be ignored
-        print(f"{key} was late, but is back or has signed off", flush=True)
+        evicted = event.get("type") == "kickout"
+        print(f"{key} was evicted" if evicted else f"{key} was late, but is back or has signed off", flush=True)
         return {}
     until = value.get("busyUntil") if isinstance(value, dict) else None
     busy_for = until - time.time() if isinstance(until, (int, float)) else 0
