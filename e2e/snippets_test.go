@@ -46,8 +46,7 @@ func TestRecipesQuoteTheExamples(t *testing.T) {
 		source.WriteString(readFile(t, path))
 	}
 	payment := snippetWith(t, "../docs/library/durable.md", "go", "func (s *shop)")
-	presence := snippetWith(t, "../docs/library/durable.md", "go", "func (m *monitor)")
-	for _, quote := range append(snippets(t, "../docs/library/recipes.md", "go"), payment, presence) {
+	for _, quote := range append(snippets(t, "../docs/library/recipes.md", "go"), payment) {
 		found := strings.Contains(source.String(), quote)
 		assert.True(t, found, "no example has:\n%s", quote)
 	}

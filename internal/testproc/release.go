@@ -33,11 +33,11 @@ func BuildAt(t testing.TB, commit, dir string) string {
 		t.Skip("this is no clone with that release in its history")
 	}
 	if version.Compare(runtime.Version(), "go1.26") < 0 {
-		t.Skip("the first release needs Go 1.26")
+		t.Skip("the releases need Go 1.26")
 	}
 	require.NoError(t, sh(`git -C "$1" archive "$3" | tar -x -C "$2"; cd "$2"; cp "$1/go.mod" "$1/go.sum" .; go mod edit -go 1.26.0`))
 	if sh(`go -C "$2" get github.com/joho/godotenv@v1.5.1`) != nil && os.Getenv("REQUIRE_REDIS") == "" {
-		t.Skip("a module that the first release needs cannot be fetched")
+		t.Skip("a module that release 0cf4d49 needs cannot be fetched")
 	}
 	require.NoError(t, sh(`cd "$2"; dir=$4; [ -d "$dir" ] || { dir=added; cp -R "$1/$4" added; }; `+
 		`if [ "$(go list -f '{{.Name}}' "./$dir")" = main ]; then go build -o program "./$dir"; else go test -c -o program "./$dir"; fi`))

@@ -31,7 +31,7 @@ var kinds = map[string]error{
 // Error is a request that the server refused.
 type Error struct {
 	Status  int
-	Code    string // empty from a proxy, and from the first release
+	Code    string // empty from a proxy, and from a server that is too old to give one
 	Message string
 }
 

@@ -50,7 +50,7 @@ func TestTheServerGivesCodes(t *testing.T) {
 	assert.Equal(t, "full", failed.Code)
 }
 
-// The answers are those of the first release, which has no codes.
+// The answers are those of release 0cf4d49, which has no codes.
 func TestErrorsWithoutACodeAreStillToldApart(t *testing.T) {
 	for _, c := range []struct {
 		status  int

@@ -16,7 +16,7 @@ var kindOfStatus = map[int]error{
 	http.StatusGatewayTimeout:        ErrUnavailable,
 }
 
-// guessKind is for an answer without a code. The messages are those of the first release,
+// guessKind is for an answer without a code. The messages are those of release 0cf4d49,
 // so they must not follow the server's.
 func guessKind(status int, message string) error {
 	switch {
