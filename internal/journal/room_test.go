@@ -158,15 +158,18 @@ func TestAJournalThatKeptNoRoomGoesOnWhenALittleComesFree(t *testing.T) {
 		disk.SetCapacity(disk.Used())
 
 		c = open(t, journal.Config{Dir: disk, Slack: 64 << 10})
+		c.SetLive(100, 0) // as an owner does at its start
 		for range 100 {
 			require.True(t, journal.IsFull(c.addPatiently()))
 			c.clock.Advance(time.Second)
 		}
 		synctest.Wait()
-		disk.SetCapacity(disk.Used() + 2500)
+		disk.SetCapacity(disk.Used() + 6000)
 		c.clock.Advance(time.Second)
 		synctest.Wait()
-		c.mustAdd(t, 100)
+		for i := range 100 {
+			require.NoError(t, c.addPatiently(), "entry %d", i)
+		}
 		require.NoError(t, c.Close())
 		assert.Equal(t, uint64(1100), countOn(t, disk))
 		assert.Equal(t, 1, strings.Count(c.log.String(), "cannot be compacted"))
