@@ -17,8 +17,10 @@ func (p *parsed) expandHome(f *kong.Value) error {
 	}
 	path, source := f.Target.String(), p.sources[f.Name]
 	rest, found := strings.CutPrefix(path, "~")
+	if !found {
+		return nil
+	}
 	switch _, err := os.Stat(path); {
-	case !found:
 	case err == nil: // which may hold data
 		p.warnings = append(p.warnings, fmt.Sprintf("%s: %s exists in the working directory, and is used. If you meant your home directory, "+
 			"stop the server and move it there", source, path))

@@ -22,9 +22,14 @@ var (
 
 // warnOfUnknown takes variables that have not been read, by name.
 func (p *parsed) warnOfUnknown(unread map[string]given, variables []string) {
+	// A name without our prefix is compared only with these, since CACHE_STORE and the like belong to other programs.
+	unprefixed := slices.DeleteFunc(slices.Clone(variables), ourPrefix.MatchString)
 	for _, name := range slices.Sorted(maps.Keys(unread)) {
 		upper := strings.ToUpper(strings.NewReplacer("-", "_", ".", "_").Replace(name))
-		meant := slices.DeleteFunc(slices.Clone(variables), func(v string) bool { return !ourPrefix.MatchString(upper) && !resembles(upper, v) })
+		meant := variables
+		if !ourPrefix.MatchString(upper) {
+			meant = slices.DeleteFunc(slices.Clone(unprefixed), func(v string) bool { return !resembles(upper, v) })
+		}
 		if len(meant) == 0 || slices.Contains(cacherctlVariables, upper) || serviceLink.MatchString(name+"="+unread[name].text) {
 			continue
 		}
@@ -33,14 +38,12 @@ func (p *parsed) warnOfUnknown(unread map[string]given, variables []string) {
 	}
 }
 
-// resembles reports whether a name is one slip from a variable that lacks our prefix, or has its words longer or shorter,
-// as EVICTION_POLICY does. The other variables are left out, since CACHE_STORE and the like belong to other programs.
+// resembles reports whether a name is one slip from a variable, or has its words longer or shorter, as EVICTION_POLICY does.
 func resembles(name, variable string) bool {
 	sameStem := func(a, b string) bool {
 		return min(len(a), len(b)) >= 3 && (strings.HasPrefix(a, b) || strings.HasPrefix(b, a))
 	}
-	return !ourPrefix.MatchString(variable) &&
-		(typo.Distance(name, variable) <= 1 || slices.EqualFunc(strings.Split(name, "_"), strings.Split(variable, "_"), sameStem))
+	return typo.Distance(name, variable) <= 1 || slices.EqualFunc(strings.Split(name, "_"), strings.Split(variable, "_"), sameStem)
 }
 
 // unreadIn returns the environment without the given variables. Windows finds those in any letter case.

@@ -30,11 +30,7 @@ func openEvent(namespace string, e *events.Event, inBase64 bool) []byte {
 	out = AppendString(append(out, `{"type":`...), e.Type)
 	out = AppendString(append(out, `,"namespace":`...), namespace)
 	out = appendKey(append(out, ','), e.Key)
-	if value, err := Embed(e.Data, e.ContentType); err == nil && !inBase64 {
-		out = value.Append(append(out, `,"value":`...))
-	} else {
-		out = appendBase64(append(out, `,"valueBase64":`...), e.Data)
-	}
+	out = appendValue(out, e, inBase64)
 	out = AppendString(append(out, `,"contentType":`...), e.ContentType)
 	out = appendDeadline(out, e.Deadline)
 	if e.Type == events.HookFailed {
@@ -89,6 +85,15 @@ func appendKey(dst []byte, key string) []byte {
 		return AppendString(append(dst, `"key":`...), key)
 	}
 	return appendBase64(append(dst, `"keyBase64":`...), []byte(key))
+}
+
+func appendValue(dst []byte, e *events.Event, inBase64 bool) []byte {
+	if !inBase64 {
+		if value, err := Embed(e.Data, e.ContentType); err == nil {
+			return value.Append(append(dst, `,"value":`...))
+		}
+	}
+	return appendBase64(append(dst, `,"valueBase64":`...), e.Data)
 }
 
 func appendDeadline(dst []byte, deadline time.Time) []byte {
