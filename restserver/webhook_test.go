@@ -183,6 +183,7 @@ func TestHangingReceiverDelaysNoOtherHookAndItsBacklogIsBounded(t *testing.T) {
 
 	r.clock.Advance(9 * sec)
 	assert.Contains(t, hanging.next().body, `"key":"c"`)
+	testproc.Eventually(t, func() bool { return r.logged() != "" }) // the next call may start before the failure is logged
 	assert.Contains(t, r.logged(), "no answer within 10s")
 }
 
