@@ -138,8 +138,8 @@ func TestRefusedWriteCostsNoOverdueItemItsVerdict(t *testing.T) {
 }
 
 func TestRefusedWriteKeepsOverdueItemsInDeadlineOrder(t *testing.T) {
-	refused := func() *rig {
-		r := newRig(t, options{MaxCost: 10, Cost: valueCost, Interval: time.Hour})
+	refused := func(shardOf map[string]int) *rig {
+		r := newRigWith(t, cacher.Layout[string]{Shards: 4, ShardOf: shardOf}, options{MaxCost: 10, Cost: valueCost, Interval: time.Hour})
 		r.set("live", 8, forever)
 		r.set("a", 1, sec)
 		r.set("b", 1, 2*sec)
@@ -147,12 +147,20 @@ func TestRefusedWriteKeepsOverdueItemsInDeadlineOrder(t *testing.T) {
 		require.ErrorIs(t, r.Set("a", 3, forever), cacher.ErrFull)
 		return r
 	}
-	r := refused()
-	r.Sweep()
-	r.heard("timeout a=1", "Expired a=1", "timeout b=1", "Expired b=1")
-	r = refused()
+	for _, shardOf := range []map[string]int{
+		{"a": 0, "b": 0, "new": 0}, {"a": 0, "b": 0, "new": 1}, {"a": 0, "b": 1, "new": 0}, {"a": 0, "b": 1, "new": 2},
+	} {
+		r := refused(shardOf)
+		r.Sweep()
+		r.heard("timeout a=1", "Expired a=1", "timeout b=1", "Expired b=1")
+		r = refused(shardOf)
+		r.set("new", 1, forever)
+		r.heard("final a=1", "Expired a=1")
+	}
+	// A write takes an overdue item of its own shard before an earlier one elsewhere, as rule 11 allows.
+	r := refused(map[string]int{"a": 0, "b": 1, "new": 1})
 	r.set("new", 1, forever)
-	r.heard("final a=1", "Expired a=1")
+	r.heard("final b=1", "Expired b=1")
 }
 
 func TestRule11_AWriteThatRacesTheLoopLeaksNoRoom(t *testing.T) {

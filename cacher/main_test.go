@@ -45,7 +45,15 @@ type rig struct {
 	log []string
 }
 
-func newRig(t *testing.T, opts options) *rig {
+// newRig leaves each key's shard to chance, as New does. A test whose result depends on
+// which keys share a shard needs newRigWith.
+func newRig(t *testing.T, opts options) *rig { return rigOn(t, opts, open) }
+
+func newRigWith(t *testing.T, l cacher.Layout[string], opts options) *rig {
+	return rigOn(t, opts, func(t *testing.T, opts options) *cacher.Cache[string, int] { return openWith(t, l, opts) })
+}
+
+func rigOn(t *testing.T, opts options, open func(*testing.T, options) *cacher.Cache[string, int]) *rig {
 	r := &rig{t: t, clock: clocktest.New()}
 	r.start = r.clock.Now()
 	opts.Clock = r.clock
