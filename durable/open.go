@@ -23,14 +23,16 @@ import (
 
 // backend is what a cache runs on, besides its options. Only tests change it.
 type backend struct {
-	memory memstore.Options
-	redis  redisstore.Options
+	memory     memstore.Options
+	redis      redisstore.Options
+	claimAhead time.Duration // on Redis
 }
 
 func defaultBackend() backend {
 	return backend{
-		memory: memstore.Options{LockTimeout: time.Second}, // time for a process that was killed to end
-		redis:  redisstore.Options{Prefix: store.DefaultPrefix, Timeout: 2 * time.Second, Lease: 12 * time.Second},
+		memory:     memstore.Options{LockTimeout: time.Second}, // time for a process that was killed to end
+		redis:      redisstore.Options{Prefix: store.DefaultPrefix, Timeout: 2 * time.Second, Lease: 12 * time.Second},
+		claimAhead: dispatcher.DefaultClaimAhead,
 	}
 }
 
@@ -72,7 +74,7 @@ func open[V any](ctx context.Context, o Options[V], b backend) (*Cache[V], error
 		},
 	}
 	if o.Redis != "" {
-		calls.ClaimAhead, calls.Lease, calls.StartWithin = true, b.redis.Lease, b.redis.Lease/2
+		calls.ClaimAhead, calls.Lease, calls.StartWithin = b.claimAhead, b.redis.Lease, b.redis.Lease/2
 	}
 	if c.dispatcher = dispatcher.New(calls); o.Redis != "" {
 		err = c.openRedis(ctx, config, b.redis)

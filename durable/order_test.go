@@ -79,6 +79,7 @@ func TestRule13TheOrderSurvivesARestart(t *testing.T) {
 
 func TestRule2FirstAttemptsGoBeforeRetriesAndThoseGetAShare(t *testing.T) {
 	whereItLasts(t, func(p *place) {
+		p.backend.claimAhead = time.Hour // so that every call counts as quick, however busy the machine is
 		var fired lines
 		o := Options[int]{Workers: 1, OnTimeout: func(_ context.Context, t Timeout[int]) (Verdict, error) {
 			if fired.add(t.Key[:1]); t.Key[0] == 'r' && t.Attempt == 1 {

@@ -25,9 +25,10 @@ type Config struct {
 	Concurrency int           // calls at once for each hook, so that one which hangs delays no other
 	RetryFor    time.Duration // from a delivery's first failure; 0 is without end
 
-	// ClaimAhead is for a store that is a round trip away. While a hook's calls are quick, it has up to twice
-	// Concurrency claimed besides, so that none waits for the store, and that gets them in larger batches.
-	ClaimAhead bool
+	// ClaimAhead, if set, is how long a claim may wait for a worker before it is given back. It is for a store that is a
+	// round trip away. While a hook's calls take less than a tenth of that time, it has up to twice Concurrency claimed
+	// besides, so that none waits for the store, and that gets them in larger batches.
+	ClaimAhead time.Duration
 	// StartWithin, if set, is how long after asking for a claim its call may still start. A process that was frozen, or whose
 	// claim was slow to arrive, lets its lease run out instead: by then another may have had the delivery, or it may have been cancelled.
 	StartWithin time.Duration
@@ -37,6 +38,9 @@ type Config struct {
 	// Clock, if set, starts the calls from a timer. A fake clock's Advance then waits for them.
 	Clock clock.Clock
 }
+
+// DefaultClaimAhead is the Config.ClaimAhead for Redis.
+const DefaultClaimAhead = 100 * time.Millisecond
 
 // Dispatcher delivers for one store. It has no goroutine while nothing is due.
 type Dispatcher struct {

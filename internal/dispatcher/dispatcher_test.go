@@ -1,8 +1,10 @@
 package dispatcher_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"math/rand/v2"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -29,7 +31,7 @@ func start(t *testing.T, c dispatcher.Config, clk *clocktest.Clock, keys ...stri
 
 // prepare returns a dispatcher for a store in which the keys have just timed out.
 func prepare(t *testing.T, c dispatcher.Config, clk *clocktest.Clock, keys ...string) (*dispatcher.Dispatcher, *memstore.Store) {
-	if c.Concurrency = 2; c.Settled == nil {
+	if c.Concurrency = cmp.Or(c.Concurrency, 2); c.Settled == nil {
 		c.Settled = func(a *store.Answer) { assert.NoError(t, a.Err) }
 	}
 	d := dispatcher.New(c)
@@ -66,7 +68,7 @@ func TestAdvanceWaitsForCallsRetriesAndVerdicts(t *testing.T) {
 func TestWhatIsClaimedAheadIsGivenBackWhenTheCallsStall(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		clk, calls, proceed := clocktest.New(), make(chan string, 20), make(chan struct{})
-		d, s := start(t, dispatcher.Config{ClaimAhead: true, Call: func(_ context.Context, d store.Delivery) (store.Verdict, error) {
+		d, s := start(t, dispatcher.Config{ClaimAhead: dispatcher.DefaultClaimAhead, Call: func(_ context.Context, d store.Delivery) (store.Verdict, error) {
 			if calls <- d.Event.Key; d.Event.Key > "b" {
 				<-proceed
 			}
@@ -86,6 +88,41 @@ func TestWhatIsClaimedAheadIsGivenBackWhenTheCallsStall(t *testing.T) {
 		require.NoError(t, d.Close(t.Context()))
 		assert.Len(t, calls, 4)
 	})
+}
+
+// distant is a store whose answers take a while.
+type distant struct {
+	store.Outbox
+	delay func() time.Duration
+}
+
+func (d distant) Claim(ctx context.Context, demand store.Demand, answers ...*store.Answer) ([]store.Delivery, error) {
+	defer time.Sleep(d.delay()) // of a bubble's time
+	return d.Outbox.Claim(ctx, demand, answers...)
+}
+
+func TestNoClaimOvertakesOneThatIsGivenBack(t *testing.T) {
+	delays := func(seed uint64) func() time.Duration {
+		rnd := rand.New(rand.NewPCG(seed, 1))
+		return func() time.Duration { return []time.Duration{1, 2, 3, 7, 61, 127}[rnd.IntN(6)] * time.Millisecond }
+	}
+	keys := strings.Split("abcdefghijklmnopqrstuvwxyz", "")
+	for seed := range uint64(50) {
+		synctest.Test(t, func(t *testing.T) {
+			calls, delay := make(chan string), delays(2*seed)
+			d, s := prepare(t, dispatcher.Config{Concurrency: 1, ClaimAhead: dispatcher.DefaultClaimAhead, Call: func(_ context.Context, d store.Delivery) (store.Verdict, error) {
+				calls <- d.Event.Key
+				time.Sleep(delay())
+				return store.Verdict{}, nil
+			}}, clocktest.New(), keys...)
+			d.Start(distant{s, delays(2*seed + 1)})
+			var started []string
+			for range keys {
+				started = append(started, <-calls)
+			}
+			require.Equal(t, keys, started, "seed %d", seed)
+		})
+	}
 }
 
 func TestCallsAreBoundedAndThoseThatCloseCutsOffStayPending(t *testing.T) {

@@ -11,12 +11,8 @@ import (
 	"github.com/cacherkit/cacherkit/internal/store"
 )
 
-// These are for Config.ClaimAhead. They are real time, as the round trips to a store are.
-const (
-	quickCall = 10 * time.Millisecond  // a hook whose last call took less has deliveries claimed ahead
-	turnEvery = 5 * time.Millisecond   // at the latest, while there are any
-	patience  = 100 * time.Millisecond // after which one that has not been started is given back
-)
+// turnEvery is the longest pause between turns while deliveries are claimed ahead. It is real time, as the round trips to a store are.
+const turnEvery = 5 * time.Millisecond
 
 // pass delivers until nothing is due and no call is running. It goes in turns. Each records the
 // answers that have come and claims more, in one call to the store.
@@ -50,7 +46,7 @@ type lane struct {
 // take no retries. Another quarter prefer one, after every third first attempt.
 func (l *lane) quota(c *Config) store.Quota {
 	quarter, total := max(c.Concurrency/4, 1), c.Concurrency-l.workers-len(l.ahead)
-	if l.quick && c.ClaimAhead {
+	if l.quick {
 		total += 2 * c.Concurrency
 	}
 	return store.Quota{
@@ -160,21 +156,29 @@ func (p *pass) await() {
 func (p *pass) collect() (demand store.Demand, answers []*store.Answer) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	closed := p.closed.Load()
 	demand, answers, p.answers = store.Demand{"": new(lane).quota(&p.config)}, p.answers, nil
 	for hook, l := range p.lanes {
-		for ; len(l.ahead) > 0 && (closed || time.Since(l.ahead[0].got) > patience); l.ahead, l.quick = l.ahead[1:], false {
-			answers = append(answers, l.answered(l.ahead[0].answer(store.Outcome{Kind: store.Unsent})))
+		if p.mustGiveBack(l) {
+			for _, c := range l.ahead {
+				answers = append(answers, l.answered(c.answer(store.Outcome{Kind: store.Unsent})))
+			}
+			l.ahead, l.quick = nil, false
 		}
 		demand[hook] = l.quota(&p.config)
 	}
-	if closed {
+	if p.closed.Load() {
 		return nil, answers
 	}
 	return demand, answers
 }
 
-// hand gives the deliveries to new workers, and those beyond the bound to the ones that are running.
+// mustGiveBack reports whether a lane has claims ahead that are not to be started. They all go back with the
+// oldest, since the others would otherwise overtake it. It needs mu.
+func (p *pass) mustGiveBack(l *lane) bool {
+	return len(l.ahead) > 0 && (p.closed.Load() || time.Since(l.ahead[0].got) > p.config.ClaimAhead)
+}
+
+// hand gives the deliveries to new workers. They queue if there can be no more of those, or if older ones are queued.
 func (p *pass) hand(claimed []store.Delivery, asked time.Time) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -188,7 +192,7 @@ func (p *pass) hand(claimed []store.Delivery, asked time.Time) {
 		if l.firstAttempts++; d.IsRetry() {
 			l.retries, l.firstAttempts = l.retries+1, 0
 		}
-		if l.workers >= p.config.Concurrency {
+		if l.workers >= p.config.Concurrency || len(l.ahead) > 0 {
 			l.ahead = append(l.ahead, c)
 			continue
 		}
@@ -215,7 +219,7 @@ func (p *pass) work(c *claim) {
 	for c != nil {
 		began := time.Now()
 		answer := p.call(c)
-		if c = p.next(c.lane, answer, time.Since(began) < quickCall); c == nil {
+		if c = p.next(c.lane, answer, time.Since(began) < p.config.ClaimAhead/10); c == nil {
 			c = <-p.idle
 		}
 	}
@@ -226,7 +230,7 @@ func (p *pass) next(l *lane, answer *store.Answer, quick bool) (c *claim) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.answers, l.quick = append(p.answers, l.answered(answer)), quick
-	if len(l.ahead) > 0 && time.Since(l.ahead[0].got) <= patience && !p.closed.Load() {
+	if len(l.ahead) > 0 && !p.mustGiveBack(l) {
 		c, l.ahead = l.ahead[0], l.ahead[1:]
 		l.latest, l.movedAt = c, c.got
 	} else {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/benbjohnson/clock"
 
+	"github.com/cacherkit/cacherkit/internal/dispatcher"
 	"github.com/cacherkit/cacherkit/internal/memstore"
 	"github.com/cacherkit/cacherkit/internal/redisstore"
 	"github.com/cacherkit/cacherkit/internal/store"
@@ -65,7 +66,7 @@ func Open(configs []Config, m *metrics.Metrics) (Set, error) {
 func (ns *Namespace) open(c Config) error {
 	c.Hooks.Namespace, c.Hooks.Clock, c.Hooks.Logger = ns.Name, cmp.Or(c.Clock, clock.New()), ns.Log
 	if c.Redis.URL != "" {
-		c.Hooks.ClaimAhead, c.Hooks.StartWithin = true, 2*c.Redis.Timeout
+		c.Hooks.ClaimAhead, c.Hooks.StartWithin = dispatcher.DefaultClaimAhead, 2*c.Redis.Timeout
 		c.Redis.Lease = c.Hooks.StartWithin + c.Hooks.Timeout
 	}
 	ns.hooks = webhook.New(c.Hooks)

@@ -29,7 +29,7 @@ type Config struct {
 	Timeout     time.Duration // of one attempt
 	RetryFor    time.Duration
 	KeepFor     time.Duration
-	ClaimAhead  bool // see dispatcher.Config, as for the next
+	ClaimAhead  time.Duration // see dispatcher.Config, as for the next
 	StartWithin time.Duration
 
 	Clock  clock.Clock
