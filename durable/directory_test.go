@@ -128,8 +128,14 @@ func TestACopyThatOverlapsACompactionIsWholeOrRefused(t *testing.T) {
 
 	p.dir = copied
 	p.ok(os.WriteFile(p.files("*.log")[0], append(start, rest...), 0o600))
-	_, err = tryOpen(p, Options[string]{})
-	require.ErrorIs(t, err, ErrDamaged, "as the log that follows is missing")
+	if c, err = tryOpen(p, Options[string]{}); err != nil {
+		require.ErrorIs(t, err, ErrDamaged, "as the log's end mark leads to one that is missing")
+	} else { // the checkpoint was ready before the log had its end mark, so it never got one
+		for i := range 20 {
+			assert.Len(t, shown(c.Get(p.ctx, fmt.Sprint(i))), 1000)
+		}
+		p.ok(c.Close(p.ctx))
+	}
 
 	for _, name := range p.files("0*") { // all were renamed between the listing and the copying
 		p.ok(os.Remove(name))
