@@ -38,14 +38,15 @@ func (r *rig) put(outcome string, fields ...string) {
 		r.MustElement(fields[i]).MustSelectAllText().MustInput(fields[i+1])
 	}
 	r.MustEval(`() => { document.getElementById('outcome').textContent = ''; }`)
-	r.Mouse.MustMoveTo(0, 0)                      // off any row
-	r.MustElement("#store").MustType(input.Enter) // a click could miss, as the form grows when it learns of the key
+	r.Mouse.MustMoveTo(0, 0) // off any row
+	r.MustElement("#store").MustType(input.Enter)
 	r.await("#outcome", outcome)
 }
 
 func (r *rig) edit() {
 	r.click("[data-action=Edit]")
 	r.await("#put-title", "Edit")
+	r.Mouse.MustMoveTo(0, 0) // or the page would scroll to keep that row still, and back when the pointer leaves
 }
 
 // withOrder has the item "order", which has both hooks and falls due in ten minutes.
@@ -61,8 +62,11 @@ func withOrder(t *testing.T) (*rig, item) {
 
 func TestPuttingOverAnItemKeepsWhatIsNotFilledIn(t *testing.T) {
 	r, want := withOrder(t)
+	place := func() int { return r.MustElement("#store").MustProperty("offsetTop").Int() }
+	before := place()
 	r.MustElement("#key").MustInput("order")
 	r.await("#current", `^Falls due in 9 min \d+ s\. Calls billing on timeout, mail on kickout\.`)
+	assert.Equal(t, before, place(), "Put stays where it was")
 	r.put("Stored", "#value", "2")
 	want.Preview = "2"
 	assert.Equal(t, want, r.order())
@@ -115,7 +119,14 @@ func TestADoubleClickOnPutStoresOnceAndDoesNotPassAWarning(t *testing.T) {
 	r.call("PUT", "/object/order?keep_deadline", "7")
 	r.await("#current", "Falls due")
 	r.MustElement("#value").MustSelectAllText().MustInput("2")
-	r.MustElement("#store").MustType(input.Enter, input.Enter)
+	r.MustEval(`() => { // the pause before the warning lasts until the test ends it
+		const real = setTimeout;
+		window.setTimeout = (run, ms) => { if (ms !== 500) return real(run, ms); window.setTimeout = real; window.endPause = run; };
+	}`)
+	r.MustElement("#store").MustType(input.Enter)
+	r.MustWait(`() => 'endPause' in window`)
+	r.Keyboard.MustType(input.Enter)
+	r.MustEval(`() => endPause()`)
 	r.await("#outcome", "another value meanwhile")
 	r.MustElement("#store").MustHover()
 	r.clickHere(2)

@@ -193,11 +193,9 @@ func (r *rig) text(selector string) string {
 // await waits until an element's text matches.
 func (r *rig) await(selector, pattern string) {
 	r.t.Helper()
-	defer func() {
-		assert.Regexp(r.t, pattern, r.text(selector), "%s; the page says: %s", selector, r.text("#problem"))
-	}()
-	want := regexp.MustCompile(pattern)
-	testproc.Eventually(r.t, func() bool { return want.MatchString(r.text(selector)) })
+	want, last := regexp.MustCompile(pattern), ""
+	defer func() { assert.Regexp(r.t, want, last, "%s; the page says: %s", selector, r.text("#problem")) }()
+	testproc.Eventually(r.t, func() bool { last = r.text(selector); return want.MatchString(last) })
 }
 
 // tabTo uses only the keyboard to reach an element.

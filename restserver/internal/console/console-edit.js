@@ -77,7 +77,7 @@ export function draw() {
   $('cancel').hidden = !opened;
   $('value').disabled = opened?.editable === false;
   $('value').placeholder = $('value').disabled ? 'The value is binary or too long to edit here, and is kept.' : object && !opened ? 'keep the value' : '';
-  $('unhook-label').hidden = !$('unhook').checked && !Object.values(hookFields).some((field) => webhookOf(object, field));
+  $('unhook-label').classList.toggle('unseen', !$('unhook').checked && !Object.values(hookFields).some((field) => webhookOf(object, field)));
   $('ttl').placeholder = object && !$('unhook').checked ? 'keep the deadline' : '30, 5m, or 0 for ever';
   for (const [id, field] of Object.entries(hookFields)) {
     $(id).placeholder = object?.[field] && !$('unhook').checked ? `keep ${object[field]}` : '';

@@ -45,7 +45,7 @@ export function showOutcome(text = '', { isError = false, inForm = false } = {})
 
 export function showCount(info) {
   const { size = 0, capacity = 0 } = info ?? {};
-  const text = capacity ? `${number(size)} of ${number(capacity)} items` : `${number(size)} items, and no limit on their number`;
+  const text = capacity ? `${number(size)} of ${number(capacity)} items` : `${number(size)} ${size === 1 ? 'item' : 'items'}, and no limit on their number`;
   setText($('count'), info ? text : '');
   Object.assign($('fill'), { hidden: !capacity, max: capacity || 1, high: capacity * 0.9, optimum: 0, value: size });
 }
