@@ -35,7 +35,7 @@ func commands() []command {
 		{names: []string{"pop"}, args: "KEY", help: "remove a key and print its value", least: 1, most: 1, run: (*session).pop},
 		{names: []string{"touch"}, args: "KEY [EXPIRE]", help: "restart a key's TTL", least: 1, most: 2, run: (*session).touch},
 		{names: []string{"watch"}, args: "[PREFIX]", help: "print timeouts and kickouts until Ctrl-C", most: 1, endless: true, run: (*session).watch},
-		{names: []string{"list"}, args: "[PREFIX] [key=KEY] [order=deadline]", help: "list items without their values", most: 3, run: (*session).list},
+		{names: []string{"list"}, args: "[[prefix=]PREFIX] [key=KEY] [order=deadline]", help: "list items without their values", most: 3, run: (*session).list},
 		{names: []string{"deliveries"}, args: "[STATE] [hook=NAME]", help: "list the pending or the failed deliveries, or both", most: 2, run: (*session).deliveries},
 		{names: []string{"retry"}, args: "ID | all [hook=NAME]", help: "send a delivery now, or every failed one", least: 1, most: 2, run: (*session).retry},
 		{names: []string{"discard"}, args: "ID", help: "forget a delivery", least: 1, most: 1, run: (*session).discard},
