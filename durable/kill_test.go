@@ -38,6 +38,7 @@ func program(dir, redis, record, run string) error {
 		<-time.After(rand.N(3 * time.Millisecond))
 		switch n := rand.N(20); {
 		case faulty && t.Attempt == 1 && time.Since(t.Deadline) > faultyLease:
+			note("takenOver", t.Key, t.Value, "-")
 			return Verdict{}, errTakenOver
 		case n == 0 && t.Attempt == 1:
 			note("failed", t.Key, t.Value, t.ID)
@@ -170,7 +171,8 @@ func checkRecord(t *testing.T, record string) (count map[string]int) {
 		if seen[key] == nil {
 			seen[key] = map[string]int{}
 		}
-		if id != "-" {
+		// A callback that was frozen past its lease may still end, as nothing can stop one that has begun.
+		if event == "started" || id != "-" && seen[key]["takenOver"] == 0 {
 			require.Zero(t, seen[key]["cancelled"], "after a true Cancel: %s", line)
 		}
 		if before, repeated := ids[timeout]; event == "started" && repeated {

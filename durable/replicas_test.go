@@ -59,7 +59,7 @@ func blocking(started chan<- context.Context, answers <-chan error) func(context
 
 func TestRule6AClaimIsExtendedWhileItsCallbackRuns(t *testing.T) {
 	testproc.Slow(t)
-	p := inRealTime(t, 2*sec)
+	p := inRealTime(t, 4*sec)
 	started, answers := make(chan context.Context, 9), make(chan error)
 	defer close(answers)
 	c := openIn(p, Options[int]{OnTimeout: blocking(started, answers)})

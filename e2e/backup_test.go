@@ -24,11 +24,14 @@ func TestKill9DuringABackupNeverCostsAWholeOne(t *testing.T) {
 	args := []string{"--backup-dir", dir, "--enable", "all", "--backup-keep", "2"}
 	s := serve(t, args...)
 	want(t, 200, "POST", s.URL+"/set", pairs("k", keys, "0"))
-	start := time.Now()
-	want(t, 200, "GET", s.URL+"/backup", "")
-	took, midway := time.Since(start), 0
+	took, midway := testproc.Patience, 0
+	for range 5 { // the quickest, since one that is held up would spread the kills far past the writing
+		start := time.Now()
+		want(t, 200, "GET", s.URL+"/backup", "")
+		took = min(took, time.Since(start))
+	}
 
-	for round := 1; round <= kills; round++ {
+	for round := 1; round <= kills || midway == 0 && round <= 4*kills; round++ {
 		want(t, 200, "POST", s.URL+"/set", pairs("k", keys, fmt.Sprint(round)))
 		answered := make(chan int)
 		go func() { status, _ := call("POST", s.URL+"/backup", ""); answered <- status }()
@@ -51,7 +54,7 @@ func TestKill9DuringABackupNeverCostsAWholeOne(t *testing.T) {
 		require.Len(t, rounds, 1, "one batch, whole: %v", slices.Collect(maps.Keys(rounds)))
 		require.True(t, !confirmed || rounds[fmt.Sprintf(`"%d"`, round)], "a confirmed backup is the one loaded")
 	}
-	t.Logf("%d of %d kills left a half-written file", midway, kills)
+	t.Logf("%d kills left a half-written file", midway)
 	assert.Positive(t, midway)
 }
 

@@ -158,10 +158,13 @@ func TestNoTimeoutIsLostWhenSentinelsReplaceAKilledPrimary(t *testing.T) {
 	const keys = 10_000
 	primary, hooks := testproc.StartRedis(t), newTally(t)
 	testproc.StartReplica(t, primary)
-	url, _ := startSentinels(t, primary)
+	url, sentinels := startSentinels(t, primary)
 	s := serve(t, "--config", hooks.config(t, url, 2))
 	expireOver(t, s, "k", keys, 2*time.Second, 3*time.Second)
 	primary.Replicated(t)
+	for _, sentinel := range sentinels {
+		require.Equal(t, "OK", sentinel.Do(t, "sentinel", "set", "main", "down-after-milliseconds", "1000"))
+	}
 
 	testproc.Eventually(t, func() bool { return hooks.arrived() > keys/4 })
 	primary.Kill()

@@ -78,6 +78,7 @@ func TestClusterLosesNoHookToADeadProcessAndOutlivesADeadMaster(t *testing.T) {
 	require.NotEqual(t, "0", master.Do(t, "dbsize"))
 	master.Replicated(t)
 	master.Kill()
+	testproc.SetNodeTimeout(t, 2*time.Second, nodes[1:]...)
 	killed, refused, slowest := time.Now(), 0, time.Duration(0)
 	testproc.Eventually(t, func() bool {
 		start := time.Now()

@@ -45,6 +45,7 @@ func twoHomes(t *testing.T, nodes []*testproc.Redis) [2]*testproc.Redis {
 	give("16383", added, nodes[2], nodes[1], nodes[0]) // a master that loses its last slot becomes a replica
 	testproc.Eventually(t, func() bool { return exec.Command("redis-cli", "--cluster", "check", added.Addr).Run() == nil })
 	give(defaultSlot, nodes[2], nodes[1], nodes[0], added)
+	testproc.SetNodeTimeout(t, testproc.Patience, added)
 	return [2]*testproc.Redis{nodes[2], added}
 }
 
@@ -106,9 +107,6 @@ func TestAShardThatIsTooLargeToMoveIsWarnedOfAndCanBeRescued(t *testing.T) {
 	// The same values pass a limit that stands in for 512 MiB, even once Redis has compressed them.
 	s = serve(t, "--store", url)
 	from, to := nodes[1], nodes[2]
-	for _, node := range nodes {
-		node.Do(t, "config", "set", "cluster-node-timeout", "60000")
-	}
 	to.Do(t, "config", "set", "proto-max-bulk-len", "1mb")
 	to.Do(t, "cluster", "setslot", defaultSlot, "importing", idOf(t, from))
 	from.Do(t, "cluster", "setslot", defaultSlot, "migrating", idOf(t, to))

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -60,7 +61,7 @@ func TestShardsAreVisitedSideBySide(t *testing.T) {
 func TestFarFromRedisACallerDoesNotWaitForTheBatchesBeforeIt(t *testing.T) {
 	redis, clk := testproc.StartRedis(t), clocktest.New()
 	proxy := testproc.StartProxy(t, testproc.Link{To: redis.Addr, Delay: 10 * time.Millisecond})
-	s := open(t, store.Config{}, redisstore.Options{URL: proxy.URL(), Shards: 2, TestClock: clk, Timeout: testproc.Patience}) // two start the client's pipeline
+	s := open(t, store.Config{}, redisstore.Options{URL: proxy.URL(), Shards: 16, TestClock: clk, Timeout: testproc.Patience}) // their calls overlap, which starts the client's pipeline
 	do(t, s, put("first", time.Hour, ""))
 	clk.Advance(time.Second) // for a poll, which measures the distance
 	var callers sync.WaitGroup
@@ -69,7 +70,7 @@ func TestFarFromRedisACallerDoesNotWaitForTheBatchesBeforeIt(t *testing.T) {
 	for i := range 5 {
 		callers.Go(func() { assert.NoError(t, errorOf(s.Do(t.Context(), put("k", time.Hour, fmt.Sprint("hook", i))))) })
 		testproc.Eventually(t, func() bool {
-			return strings.Contains(redis.Do(t, "hget", "cacher:v1:{test/1}:items", "k"), fmt.Sprint("hook", i))
+			return strings.Contains(redis.Do(t, "hget", "cacher:v1:{test/13}:items", "k"), fmt.Sprint("hook", i))
 		})
 	}
 }
@@ -150,13 +151,16 @@ func TestOnASlowLinkTheWritesOfAllShardsTakeTurnsAndNoneIsLate(t *testing.T) {
 func TestAPollThatIsHeldUpStartsNoGrace(t *testing.T) {
 	testproc.Slow(t)
 	redis, log, held := testproc.StartRedis(t), new(logged), make(chan struct{})
-	s := open(t, store.Config{Interval: tick, Due: func() { <-held }}, redisstore.Options{URL: redis.URL(), Grace: time.Hour, Logger: log.logger()})
+	var holding atomic.Bool
+	// The interval adds to the time for which a process vouches, and so leaves slack for a busy machine.
+	config := store.Config{Interval: 2 * time.Second, Due: func() { holding.Store(true); <-held }}
+	s := open(t, config, redisstore.Options{URL: redis.URL(), Grace: time.Hour, Logger: log.logger()})
 	defer close(held)
 	do(t, s, put("a", -1, "hook"))
-	spans := map[string]bool{}
+	testproc.Eventually(t, holding.Load)
+	vouched := redis.Do(t, "hget", "cacher:v1:{test/0}:meta", "reachedUntil")
 	testproc.Eventually(t, func() bool {
-		spans[redis.Do(t, "hget", "cacher:v1:{test/0}:meta", "reachedUntil")] = true
-		return len(spans) > 4
+		return redis.Do(t, "eval", "return redis.call('TIME')[1] * 1e6 > ARGV[1] + 0", "0", vouched) == "1"
 	})
 	do(t, s, put("b", time.Hour, ""))
 	assert.Empty(t, log.take())

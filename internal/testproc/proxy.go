@@ -14,6 +14,9 @@ import (
 type Proxy struct {
 	Addr string
 
+	ended    <-chan struct{} // the test has, so nothing is delayed any more
+	carriers sync.WaitGroup
+
 	mu    sync.Mutex // guards the fields below, and the lanes
 	moved sync.Cond
 	link  Link
@@ -56,7 +59,7 @@ type packet struct {
 func StartProxy(t testing.TB, link Link) *Proxy {
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
-	p := &Proxy{Addr: l.Addr().String(), link: link}
+	p := &Proxy{Addr: l.Addr().String(), ended: t.Context().Done(), link: link}
 	p.moved.L = &p.mu
 	var accepting sync.WaitGroup
 	accepting.Go(func() {
@@ -68,6 +71,7 @@ func StartProxy(t testing.TB, link Link) *Proxy {
 		_ = l.Close()
 		accepting.Wait()
 		p.each(func(l *lane) { l.holds, _ = 0, l.from.Close() })
+		p.carriers.Wait()
 	})
 	return p
 }
@@ -138,8 +142,8 @@ func (p *Proxy) connect(client net.Conn) {
 	}
 	for _, l := range []*lane{{direction: Requests, from: client, to: server}, {direction: Replies, from: server, to: client}} {
 		p.lanes = append(p.lanes, l)
-		go p.receive(l)
-		go p.deliver(l)
+		p.carriers.Go(func() { p.receive(l) })
+		p.carriers.Go(func() { p.deliver(l) })
 	}
 }
 
@@ -178,7 +182,10 @@ func (p *Proxy) deliver(l *lane) {
 		if len(next.data) == 0 {
 			return
 		}
-		<-time.After(time.Until(next.due))
+		select {
+		case <-time.After(time.Until(next.due)):
+		case <-p.ended:
+		}
 		_, _ = l.to.Write(next.data)
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 )
@@ -48,7 +49,8 @@ func StartClusterNode(t testing.TB) *Redis {
 	return StartRedis(t, "--cluster-enabled", "yes", "--cluster-port", Port(FreeAddr(t)), "--cluster-node-timeout", "2000", "--repl-diskless-sync-delay", "0")
 }
 
-// StartCluster returns three masters, then their three replicas, all in sync.
+// StartCluster returns three masters, then their three replicas, all in sync. So that a slow
+// node does not pass for a dead one, none is replaced until a test lowers the node timeout.
 func StartCluster(t testing.TB) []*Redis {
 	var nodes []*Redis
 	create := []string{"--cluster", "create"}
@@ -64,7 +66,15 @@ func StartCluster(t testing.TB) []*Redis {
 				(i < 3 || strings.Contains(node.Do(t, "info", "replication"), "master_link_status:up"))
 		})
 	}
+	SetNodeTimeout(t, Patience, nodes...)
 	return nodes
+}
+
+// SetNodeTimeout says how long the nodes of a cluster bear with one that is silent.
+func SetNodeTimeout(t testing.TB, timeout time.Duration, nodes ...*Redis) {
+	for _, node := range nodes {
+		require.Equal(t, "OK", node.Do(t, "config", "set", "cluster-node-timeout", fmt.Sprint(timeout.Milliseconds())))
+	}
 }
 
 // StartReplica returns a replica that is in sync.
@@ -75,11 +85,12 @@ func StartReplica(t testing.TB, primary *Redis, args ...string) *Redis {
 	return r
 }
 
-// StartSentinel watches a primary under the name "main", with a quorum of two.
+// StartSentinel watches a primary under the name "main", with a quorum of two. It takes a server for
+// dead only after a minute, unless a test lowers down-after-milliseconds.
 func StartSentinel(t testing.TB, primaryAddr string, args ...string) *Redis {
 	addr, config := FreeAddr(t), filepath.Join(t.TempDir(), "sentinel.conf")
 	text := fmt.Sprintf("bind 127.0.0.1\nport %s\nsentinel monitor main 127.0.0.1 %s 2\n", Port(addr), Port(primaryAddr)) +
-		"sentinel down-after-milliseconds main 1000\nsentinel failover-timeout main 3000\n"
+		"sentinel down-after-milliseconds main 60000\nsentinel failover-timeout main 3000\n"
 	require.NoError(t, os.WriteFile(config, []byte(text), 0o600))
 	r := &Redis{Start(t, exec.Command("redis-server", slices.Concat([]string{config, "--sentinel"}, args)...)), addr}
 	r.Await(t, "+monitor", 1)

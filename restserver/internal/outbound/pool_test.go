@@ -46,7 +46,8 @@ func (l *deafening) Accept() (net.Conn, error) {
 
 func (c deafConn) Read(p []byte) (int, error) {
 	n, err := c.Conn.Read(p)
-	if n == 0 || !c.l.deaf.CompareAndSwap(true, false) {
+	// A client that is held up may hang up before it has sent anything.
+	if errors.Is(err, os.ErrDeadlineExceeded) || !c.l.deaf.CompareAndSwap(true, false) {
 		return n, err
 	}
 	for err == nil || errors.Is(err, os.ErrDeadlineExceeded) { // the server sets those to end a read
