@@ -214,8 +214,8 @@ func TestASubscriberResumesAcrossCleanRestartsWithTheEventsOfTheDrain(t *testing
 		r.want(200, "PUT /object/"+target, "1")
 	}
 	r.clock.Advance(sec)
-	assert.Contains(t, before.next(), `"key":"heard"`)
 	r.EndStreams()
+	assert.Contains(t, before.next(), `"key":"heard"`)
 	r.clock.Advance(sec + 5*time.Millisecond)
 	for _, key := range []string{"overwritten", "x", "y", "z"} {
 		r.want(200, "PUT /object/"+key, "2")
