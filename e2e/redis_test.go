@@ -105,9 +105,7 @@ func TestAStartGraceCoversADowntimeOfEveryProcess(t *testing.T) {
 	want(t, 200, "PUT", s.URL+"/object/k?ttl=5", "alive")
 	s.Kill()
 	deadline := redis.Do(t, "zscore", "cacher:v1:{default/0}:deadlines", "k")
-	testproc.Eventually(t, func() bool {
-		return redis.Do(t, "eval", "return redis.call('TIME')[1] * 1e6 > ARGV[1] + 0", "0", deadline) == "1"
-	})
+	redis.AwaitTime(t, deadline)
 	s = serve(t, args...)
 	found, err := get(t, s.URL, "k")
 	require.NoError(t, err)

@@ -159,9 +159,7 @@ func TestAPollThatIsHeldUpStartsNoGrace(t *testing.T) {
 	do(t, s, put("a", -1, "hook"))
 	testproc.Eventually(t, holding.Load)
 	vouched := redis.Do(t, "hget", "cacher:v1:{test/0}:meta", "reachedUntil")
-	testproc.Eventually(t, func() bool {
-		return redis.Do(t, "eval", "return redis.call('TIME')[1] * 1e6 > ARGV[1] + 0", "0", vouched) == "1"
-	})
+	redis.AwaitTime(t, vouched)
 	do(t, s, put("b", time.Hour, ""))
 	assert.Empty(t, log.take())
 }

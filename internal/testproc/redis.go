@@ -106,6 +106,13 @@ func (r *Redis) Replicated(t testing.TB) {
 	})
 }
 
+// AwaitTime waits until the server's clock has passed a time that the store has written, in microseconds.
+func (r *Redis) AwaitTime(t testing.TB, micros string) {
+	Eventually(t, func() bool {
+		return r.Do(t, "eval", "return redis.call('TIME')[1] * 1e6 > ARGV[1] + 0", "0", micros) == "1"
+	})
+}
+
 // DocumentedACL returns the rules that the manual gives the user "cacher", whose password is "password".
 func DocumentedACL(t testing.TB) []string {
 	_, here, _, _ := runtime.Caller(0)
